@@ -1,0 +1,1 @@
+"""Talks: Modbus, MQTT, InfluxDB, files, feeds and the state folder."""

@@ -1,0 +1,1 @@
+"""Decides. No socket, no file, no wall clock: all of them are passed in."""

@@ -1,0 +1,1 @@
+"""Series, their age, and learned forecasts."""

@@ -1,0 +1,1 @@
+"""Snapshot, fallback ladder, guard, overrides and the state carried between steps."""

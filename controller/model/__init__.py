@@ -1,0 +1,1 @@
+"""The optimisation problem: shared blocks, and one file for each kind of unit."""

@@ -1,0 +1,105 @@
+"""The whole plant file."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property, reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from controller.plant.control import Control
+from controller.plant.series import SeriesSource
+from controller.plant.site import Bus, Site
+from controller.plant.state import Activity, PlantState, UnitState
+from controller.plant.units import unit_kinds
+from controller.plant.units.base import KeyPath, Unit
+from controller.plant.values import Mistake, Name, Outlook, Section
+from controller.plant.wiring import Connections, Point, check_points
+from controller.timeline import Floats, Timeline
+
+if TYPE_CHECKING:
+    AnyUnit = Unit
+else:
+    AnyUnit = Annotated[reduce(or_, dict.fromkeys(unit_kinds().values())), Field(discriminator="type")]
+
+Kind = TypeVar("Kind", bound=Unit)
+
+
+class Plant(Section):
+    """One file describes the plant for every command."""
+
+    version: Literal[1]
+    """The version of this format."""
+    site: Site = Site()
+    """The plant's name and place."""
+    control: Control = Control()
+    """The rhythm of the loop."""
+    buses: Annotated[dict[Name, Bus], Field(min_length=1)]
+    """Name → a place where flows balance."""
+    units: Annotated[dict[Name, AnyUnit], Field(min_length=1)]
+    """Name → a machine, store, connection or load."""
+    series: dict[Name, SeriesSource] = {}
+    """Name → where that series comes from."""
+    connections: Connections = Connections()
+    """The broker, the database, the page and the Modbus devices."""
+    points: dict[str, Point] = {}
+    """Name → where a value is read or written."""
+
+    @model_validator(mode="after")
+    def _units_fit(self) -> Self:
+        taken = set(self.units)
+        for name, unit in self.units.items():
+            for path, bus in unit.bus_keys():
+                if bus not in self.buses:
+                    raise Mistake(f"unknown bus {bus!r}", "units", name, *path, word=bus, choices=self.buses)
+            for clash in (set(self.groups[name]) - {name}) & taken:
+                raise Mistake(f"one of these machines is named {clash!r}, like another unit", "units", name)
+            try:
+                unit.check_within(self)
+            except Mistake as mistake:
+                mistake.path = ("units", name, *mistake.path)
+                raise
+        check_points(self.points, self.connections, self.machines)
+        return self
+
+    @property
+    def zone(self) -> str:
+        return self.site.timezone
+
+    @cached_property
+    def groups(self) -> dict[str, dict[str, Unit]]:
+        """Each entry of `units`, with the single machines that it stands for."""
+        return {name: dict(unit.machines(name)) for name, unit in self.units.items()}
+
+    @cached_property
+    def machines(self) -> dict[str, Unit]:
+        """Every unit under the name that plans, points and overrides use: `count` is spelled out."""
+        return {name: unit for group in self.groups.values() for name, unit in group.items()}
+
+    def of_kind(self, kind: type[Kind]) -> dict[str, Kind]:
+        return {name: unit for name, unit in self.machines.items() if isinstance(unit, kind)}
+
+    def series_keys(self) -> Iterator[tuple[KeyPath, str]]:
+        """Each series that a plan needs, with the key that names it."""
+        for name, unit in self.units.items():
+            yield from ((("units", name, *path), series) for path, series in unit.series_keys())
+
+    @cached_property
+    def series_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(series for _, series in self.series_keys()))
+
+    def profiles(self, timeline: Timeline, series: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
+        """Each machine's prices, powers and limits in each step, from the series' means in those steps."""
+        outlook = Outlook(timeline, series, self.site)
+        return {name: unit.profiles(outlook) for name, unit in self.machines.items()}
+
+    def initial_state(self, now: float) -> dict[str, UnitState]:
+        return {name: unit.initial_state(now, self.zone) for name, unit in self.machines.items()}
+
+    def advance(
+        self, state: PlantState, activities: Mapping[str, Activity], start: float, end: float
+    ) -> dict[str, UnitState]:
+        return {
+            name: unit.advance(state[name], activities.get(name, Activity()), start, end, self.zone)
+            for name, unit in self.machines.items()
+        }

@@ -1,0 +1,39 @@
+"""Power on offer, free of charge."""
+
+from math import inf
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from controller.plant.units.base import OneBusUnit
+from controller.plant.values import AmountProfile, Outlook
+from controller.timeline import Floats
+
+
+class AnySource(OneBusUnit):
+    """What all sources share. A kind of source says only what is on offer."""
+
+    curtailable: bool = True
+    """Whether less than the offer may be taken."""
+
+    writes: ClassVar[tuple[str, ...]] = ("setpoint",)
+
+    def offer(self, outlook: Outlook) -> Floats:
+        raise NotImplementedError
+
+    def profiles(self, outlook: Outlook) -> dict[str, Floats]:
+        return {"power": np.maximum(self.offer(outlook), 0.0)}
+
+    def setpoint_range(self) -> tuple[float, float] | None:
+        return (0.0, inf) if self.curtailable else None
+
+
+class Source(AnySource):
+    """Power on offer, given as a number or a series."""
+
+    type: Literal["source"]
+    power: AmountProfile
+    """kW on offer."""
+
+    def offer(self, outlook: Outlook) -> Floats:
+        return self.power.over(outlook)

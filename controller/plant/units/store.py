@@ -1,0 +1,219 @@
+"""Tanks and batteries."""
+
+from dataclasses import replace
+from datetime import datetime, time, timedelta
+from functools import cached_property
+from math import exp, inf, pi
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from controller.plant.state import Activity, UnitState
+from controller.plant.units.base import OneBusUnit
+from controller.plant.values import Amount, Efficiency, Fraction, Mistake, Number, Outlook, Positive, Section
+from controller.timeline import INSTANT, Floats, Timeline, local_time, to_seconds
+
+WATER_KWH_PER_M3_K = 1000 * 4.186 / 3600
+
+
+def _written_as_time(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError("expected a time of day such as 06:00, or a date and time")
+    if isinstance(value, str):
+        is_time_of_day = ":" in value[:3]
+        return time.fromisoformat(value.zfill(5)) if is_time_of_day else datetime.fromisoformat(value)
+    return value
+
+
+class Target(Section):
+    """A level wanted at a given time."""
+
+    at: Annotated[time | datetime, BeforeValidator(_written_as_time)]
+    """A time of day (every day), or a date and time (once)."""
+    soc: Fraction
+    """The least level then."""
+
+    def times(self, timeline: Timeline) -> list[float]:
+        if isinstance(self.at, datetime):
+            return [to_seconds(self.at, timeline.zone)]
+        first = local_time(timeline.start, timeline.zone).date()
+        days = (first + timedelta(days=n) for n in range(int(timeline.days[-1] - timeline.days[0]) + 2))
+        return [to_seconds(datetime.combine(day, self.at), timeline.zone) for day in days]
+
+
+class Taper(Section):
+    """Power that falls in a straight line as the store fills or empties."""
+
+    charge_from: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Above this level `max_charge` falls, to `floor` times itself when full."""
+    discharge_from: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Below this level `max_discharge` falls, to `floor` times itself when empty."""
+    floor: Fraction = 0.0
+    """The share of the power that is left at the very end."""
+
+
+class Vessel(Section):
+    """A cylinder of water. Level 0 is the usable temperature and level 1 the full one."""
+
+    volume: Positive
+    """m³."""
+    usable_temperature: Number
+    """°C beyond which the tank gives nothing."""
+    full_temperature: Number
+    """°C when full: above the usable temperature for heat, below it for cold."""
+    ambient_temperature: Number = 15.0
+    """°C around the tank."""
+    u_value: Amount = 0.0
+    """W/(m²·K) through the insulation."""
+    height_to_diameter: Positive = 1.0
+    """The cylinder's shape, which sets its surface."""
+
+    @model_validator(mode="after")
+    def _temperatures_in_order(self) -> Self:
+        if self.full_temperature == self.usable_temperature:
+            raise Mistake("must differ from usable_temperature", "full_temperature")
+        if self.soc_at(self.ambient_temperature) > 0:
+            raise Mistake("must lie beyond usable_temperature, on the empty side", "ambient_temperature")
+        return self
+
+    def soc_at(self, temperature: float) -> float:
+        return (temperature - self.usable_temperature) / (self.full_temperature - self.usable_temperature)
+
+    @property
+    def capacity(self) -> float:
+        return WATER_KWH_PER_M3_K * self.volume * abs(self.full_temperature - self.usable_temperature)
+
+    @property
+    def loss_per_hour(self) -> float:
+        """The share of its energy above ambient that the tank loses in an hour."""
+        diameter = (4 * self.volume / (pi * self.height_to_diameter)) ** (1 / 3)
+        surface = pi * diameter**2 * (self.height_to_diameter + 0.5)
+        return 1 - exp(-self.u_value / 1000 * surface / (WATER_KWH_PER_M3_K * self.volume))
+
+
+class StoreStart(Section):
+    """The level at the start of a plan, until a measurement replaces it."""
+
+    soc: Fraction = 0.5
+    """0 is empty and 1 is full."""
+    temperature: Number | None = None
+    """°C, instead of `soc`, for a tank with a `vessel`."""
+
+
+class Store(OneBusUnit):
+    """A tank or a battery."""
+
+    type: Literal["tank", "battery"]
+    stated_capacity: Positive | None = Field(None, alias="capacity")
+    """kWh from level 0 to level 1."""
+    vessel: Vessel | None = None
+    """Volume, temperatures and insulation, instead of `capacity` and `loss_per_hour`."""
+    min_soc: Fraction = 0.0
+    """It is never discharged below this."""
+    max_soc: Fraction = 1.0
+    """It is never charged above this."""
+    reserve_soc: Fraction | None = None
+    """A level that is drawn on only when demand would otherwise go unserved."""
+    max_charge: Amount | None = None
+    """kW at the bus; unlimited by default."""
+    max_discharge: Amount | None = None
+    """kW at the bus; unlimited by default."""
+    taper: Taper | None = None
+    """Power that falls near full or empty."""
+    charge_efficiency: Efficiency = 1.0
+    """The share of the charge that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """The share of what leaves the store that reaches the bus."""
+    stated_loss: Annotated[Fraction, Field(lt=1)] = Field(0.0, alias="loss_per_hour")
+    """The share of the stored energy that is lost each hour."""
+    energy_cost: Amount = 0.0
+    """Wear per kWh discharged."""
+    initial: StoreStart = StoreStart()
+    """The level at the start."""
+    final_soc: Fraction | None = None
+    """The least level at the horizon's end."""
+    end_value: Number | None = None
+    """The worth of each kWh left at the horizon's end. With neither this nor `final_soc` it is estimated."""
+    targets: tuple[Target, ...] = ()
+    """Levels wanted at given times."""
+    sensors: Annotated[int, Field(ge=0, le=64)] = 0
+    """Temperature points `temperature_1`… up a `vessel`, for equal layers, read instead of `soc`."""
+
+    writes: ClassVar[tuple[str, ...]] = ("setpoint",)
+
+    @model_validator(mode="after")
+    def _sized_once(self) -> Self:
+        if (self.stated_capacity is None) == (self.vessel is None):
+            raise Mistake("needs either 'capacity' or 'vessel'")
+        if self.vessel and self.stated_loss:
+            raise Mistake("a vessel's losses come from its u_value", "loss_per_hour")
+        if not self.vessel and self.sensors:
+            raise Mistake("needs a 'vessel', to turn temperatures into a level", "sensors")
+        if not self.vessel and self.initial.temperature is not None:
+            raise Mistake("needs a 'vessel', to turn it into a level", "initial", "temperature")
+        if not self.ambient_soc <= self.initial_soc <= 1:
+            raise Mistake("must lie between the ambient and the full temperature", "initial", "temperature")
+        return self
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        for key in ("min_soc", "reserve_soc", "final_soc"):
+            if (getattr(self, key) or 0.0) > self.max_soc:
+                raise Mistake(f"is above max_soc ({self.max_soc:g})", key)
+        for place, target in enumerate(self.targets):
+            if target.soc > self.max_soc:
+                raise Mistake(f"is above max_soc ({self.max_soc:g})", "targets", place, "soc")
+        for key, limit in (("charge_from", "max_charge"), ("discharge_from", "max_discharge")):
+            if self.taper and getattr(self.taper, key) is not None and getattr(self, limit) is None:
+                raise Mistake(f"needs {limit}", "taper", key)
+        return self
+
+    @cached_property
+    def capacity(self) -> float:
+        return self.vessel.capacity if self.vessel else self.stated_capacity or 0.0
+
+    @cached_property
+    def loss_per_hour(self) -> float:
+        return self.vessel.loss_per_hour if self.vessel else self.stated_loss
+
+    @cached_property
+    def ambient_soc(self) -> float:
+        """The level that losses lead to: below 0 for a vessel, which cools past its usable temperature."""
+        return self.vessel.soc_at(self.vessel.ambient_temperature) if self.vessel else 0.0
+
+    @property
+    def initial_soc(self) -> float:
+        if self.vessel and self.initial.temperature is not None:
+            return self.vessel.soc_at(self.initial.temperature)
+        return self.initial.soc
+
+    def readable_points(self) -> tuple[str, ...]:
+        return ("soc", "power", *(f"temperature_{n + 1}" for n in range(self.sensors)))
+
+    def setpoint_range(self) -> tuple[float, float]:
+        charge, discharge = (inf if kw is None else kw for kw in (self.max_charge, self.max_discharge))
+        return -charge, discharge
+
+    def profiles(self, outlook: Outlook) -> dict[str, Floats]:
+        """`target`: the level wanted at each step's end, or -inf. One inside a step counts at its start."""
+        timeline = outlook.timeline
+        wanted = np.full(len(timeline), -np.inf)
+        for target in self.targets:
+            for moment in target.times(timeline):
+                if timeline.start + INSTANT < moment <= timeline.end + INSTANT:
+                    step = max(0, int(np.searchsorted(timeline.ends, moment + INSTANT)) - 1)
+                    wanted[step] = max(wanted[step], target.soc)
+        return {"target": wanted}
+
+    def initial_state(self, now: float, zone: str) -> UnitState:
+        return UnitState(soc=self.initial_soc)
+
+    def advance(self, state: UnitState, activity: Activity, start: float, end: float, zone: str) -> UnitState:
+        return state if activity.soc is None else replace(state, soc=activity.soc)
+
+    def soc_after(self, soc: float, discharge: float, hours: float) -> float:
+        """The level after giving `discharge` kW to the bus; a charge is negative."""
+        drawn = discharge / self.discharge_efficiency if discharge > 0 else discharge * self.charge_efficiency
+        kept = float((1 - self.loss_per_hour) ** hours)
+        return self.ambient_soc + (soc - self.ambient_soc) * kept - drawn * hours / self.capacity

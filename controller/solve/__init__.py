@@ -1,0 +1,1 @@
+"""Solvers, the re-planning strategy and the check of every plan."""

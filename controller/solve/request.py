@@ -1,0 +1,37 @@
+"""What a planner is asked, and what any planner offers."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+from controller.plan import Plan
+from controller.plant.control import Control
+from controller.situation import Situation
+
+
+@dataclass(frozen=True)
+class Effort:
+    solver: str = "highs"
+    gap: float = 0.001
+    time_limit: float = 60.0
+
+    @classmethod
+    def of(cls, control: Control) -> Self:
+        return cls(control.solver, control.gap, control.time_limit)
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRequest:
+    """With a `previous` plan the answer is a quick repair of it, unless `thorough` asks for a full search.
+
+    A thorough search values stored energy as `previous` did, so that their objectives can be compared.
+    """
+
+    situation: Situation
+    previous: Plan | None = None
+    thorough: bool = False
+    effort: Effort = Effort()
+
+
+class Planner(Protocol):
+    def plan(self, request: PlanRequest) -> Plan:
+        """A checked plan, or a `PlanningError`."""

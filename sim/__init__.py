@@ -1,0 +1,1 @@
+"""The simulated plant and its servers; backtests, reports and sizing."""

@@ -1,0 +1,1 @@
+"""Stoker's supported Python API."""
