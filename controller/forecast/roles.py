@@ -1,0 +1,98 @@
+"""What each series is, judged by how the plant uses it."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.plant.forecast import Role
+from controller.plant.plant import Plant
+from controller.plant.units.base import KeyPath, Unit
+from controller.plant.units.demand import Demand
+from controller.plant.units.source import AnySource, Source
+from controller.plant.values import Varying
+
+Weather = Literal["air", "irradiance", "wind"]
+
+WEATHER_WORDS: dict[Weather, set[str]] = {
+    "irradiance": {"ghi", "dni", "dhi", "poa", "irradiance", "irradiation", "radiation", "sunshine"},
+    "air": {"air", "temp", "temperature", "ambient", "outdoor", "outside", "t2m", "tamb"},
+    "wind": {"wind", "windspeed"},
+}
+# Words that may stand beside those. Any other, as in `air_conditioning` or `tank_temp`, means something else.
+FILLER_WORDS = {
+    "speed",
+    "global",
+    "horizontal",
+    "shortwave",
+    "solar",
+    "forecast",
+    "dry",
+    "bulb",
+    "c",
+    "m",
+    "t",
+}
+PRECEDENCE: tuple[Role, ...] = ("load", "price", "weather", "generation", "schedule")
+
+
+@dataclass(frozen=True)
+class Use:
+    """One key of one unit that names a series."""
+
+    series: str
+    unit: Unit
+    path: KeyPath
+
+    @property
+    def key(self) -> str:
+        return str(self.path[0])
+
+    @property
+    def profile(self) -> Varying:
+        """How the series is scaled there."""
+        value = getattr(self.unit, self.key, None)
+        return value if isinstance(value, Varying) else Varying(series=self.series)
+
+    @property
+    def role(self) -> Role:
+        if self.key in ("buy", "sell"):
+            return "price"
+        if self.key == "power" and isinstance(self.unit, Source):
+            return "weather" if weather_named(self.series) == "irradiance" else "generation"
+        if self.key == "power":
+            return "load"
+        if "correction" in self.path or (isinstance(self.unit, AnySource) and self.key != "available"):
+            return "weather"
+        return "schedule"
+
+
+def weather_named(name: str) -> Weather | None:
+    words = set(re.findall("[a-z]+", name.replace("t2m", "air").lower())) - FILLER_WORDS
+    return next((kind for kind, known in WEATHER_WORDS.items() if words and words <= known), None)
+
+
+def series_uses(plant: Plant) -> dict[str, list[Use]]:
+    """Each series that the plant needs, with its most telling use first."""
+    uses: dict[str, list[Use]] = {}
+    for unit in plant.units.values():
+        for path, series in unit.series_keys():
+            uses.setdefault(series, []).append(Use(series, unit, path))
+    return {name: sorted(found, key=lambda use: PRECEDENCE.index(use.role)) for name, found in uses.items()}
+
+
+def role_of(plant: Plant, name: str) -> Role | None:
+    """None for a series of no use. One that no unit names counts as weather only if its name says so."""
+    if stated := plant.forecast.of(name).role:
+        return stated
+    if name in plant.series_names:
+        return series_uses(plant)[name][0].role
+    return "weather" if weather_named(name) else None
+
+
+def metered_profiles(plant: Plant) -> dict[str, Varying]:
+    """The units whose measured power gives away a series, with the scaling to undo."""
+    return {
+        name: unit.power
+        for name, unit in plant.machines.items()
+        if isinstance(unit, Demand | Source) and unit.power.series is not None and unit.power.scale != 0
+    }

@@ -1,0 +1,45 @@
+"""The plant file's `forecast` section: what is learned, and how much is kept back for its errors."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
+from controller.plant.values import Amount, Duration, Mistake, Name, Section
+from controller.timeline import DAY, HOUR
+
+if TYPE_CHECKING:
+    from controller.plant.plant import Plant
+
+Role = Literal["load", "generation", "price", "weather", "schedule"]
+
+
+class SeriesForecast(Section):
+    """How one series is forecast."""
+
+    role: Role | None = None
+    """What it is; by default, what its use in the plant says. A `schedule` is a limit or an availability."""
+    learn: bool = False
+    """Nobody sends a forecast of it, so a learned one raises no alarm."""
+    day_ahead: bool = False
+    """A price that comes one day at a time, so that an estimate past the published day raises no alarm."""
+
+
+class Forecasting(Section):
+    """Forecasts that Stoker makes itself."""
+
+    margin: Annotated[Amount, Field(le=10)] = 1.0
+    """Scales what is kept in the stores for the error of estimated loads; 0 keeps nothing."""
+    published: Annotated[Duration, Field(lt=DAY)] = 13 * HOUR
+    """How long after the site's midnight the next day's prices come out."""
+    series: dict[Name, SeriesForecast] = {}
+    """Name → how that series is forecast."""
+
+    def of(self, name: str) -> SeriesForecast:
+        return self.series.get(name) or SeriesForecast()
+
+    def check_within(self, plant: "Plant") -> None:
+        known = (*plant.series_names, *plant.series)
+        for name, entry in self.series.items():
+            if name not in known and entry.role != "weather":
+                cause = f"no unit uses the series {name!r}; weather to learn from needs 'role: weather'"
+                raise Mistake(cause, "forecast", "series", name, word=name, choices=known)
