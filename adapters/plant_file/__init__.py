@@ -3,27 +3,66 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ruamel.yaml import YAML
-
+from adapters.plant_file.document import Document, parse_document, read_document
+from adapters.plant_file.explain import number_advice, validate
 from controller.errors import InputError
 from controller.plant.plant import Plant
 
+__all__ = ["Document", "beside", "load_plant", "locate", "parse_plant", "read_document", "validate"]
+
+VERSION = 1
+TLS_FILES = ("ca", "cert", "key")
+
 
 def load_plant(path: Path | str) -> Plant:
-    return parse_plant(Path(path).read_text(), str(path))
+    """The plant, or an `InputError` that names the file, the line, the key and the cause."""
+    return _plant(read_document(path))
 
 
 def parse_plant(text: str, name: str = "plant") -> Plant:
-    try:
-        return Plant.model_validate(YAML(typ="safe").load(text))
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    return _plant(parse_document(text, name))
 
 
 def locate(path: Path | str, key_path: Sequence[str | int]) -> str:
-    return f"{path}:1"
+    """`file:line` of a key, or of the nearest key above it that the file has."""
+    try:
+        return read_document(path).locate(key_path) if Path(path).is_file() else str(path)
+    except InputError:
+        return str(path)
 
 
 def beside(plant_path: Path | str, file: Path | str) -> Path:
     """A file that the plant file names: a relative path starts at the plant file's folder."""
-    return Path(plant_path).parent / Path(file).expanduser()
+    return Path(plant_path).parent / (Path.home() / str(file)[2:] if str(file).startswith("~/") else file)
+
+
+def _plant(document: Document) -> Plant:
+    _check_version(document)
+    _anchor_tls_files(document)
+    plant = validate(document, Plant)
+    for path, series in plant.series_keys():
+        if series not in plant.series and (advice := number_advice(series)):
+            raise document.error(path, f"{series!r} is not a number; {advice}")
+    return plant
+
+
+def _check_version(document: Document) -> None:
+    """Before anything else, since a newer file's keys would all be unknown."""
+    if not isinstance(document.root.value, dict):
+        raise document.error((), f"this is not a plant file, which begins with 'version: {VERSION}'")
+    version = document.root.child("version")
+    number = (version.text or "").partition(".")[0] if version else ""
+    if version and number.isdecimal() and float(number) > VERSION:
+        cause = f"this file is for a newer Stoker (format {number[:9]}); this one reads format {VERSION}"
+        raise document.error(("version",), cause)
+    if version and version.value == str(VERSION):
+        document.data["version"] = VERSION
+
+
+def _anchor_tls_files(document: Document) -> None:
+    tls = document.data
+    for key in ("connections", "mqtt", "tls"):
+        tls = tls.get(key) if isinstance(tls, dict) else None
+    for key in TLS_FILES if isinstance(tls, dict) else ():
+        if isinstance(tls.get(key), str) and tls[key]:
+            tls[key] = str(beside(document.name, tls[key]).absolute())
