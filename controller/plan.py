@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from controller.plant.state import Activity
+from controller.situation import Situation
 from controller.timeline import Bools, Floats, Ints, Timeline, iso_time
 
 
@@ -41,11 +42,12 @@ class Shortfall:
 
 @dataclass(frozen=True, eq=False)
 class Seed:
-    """What one search hands to the next, so that it need not start cold."""
+    """What one plan hands to the next, so that it need not start cold."""
 
     decisions: Mapping[str, Floats] = field(default_factory=dict)  # each whole-number variable, by step
     worth: Mapping[str, float] = field(default_factory=dict)  # of a kWh left in each store
     valued_at: float = -np.inf
+    searched: Situation | None = None  # the last situation in which the decisions were open to change
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 from pydantic import Field, model_validator
 
 from controller.plant.control import Control
+from controller.plant.forecast import Forecasting
 from controller.plant.series import SeriesSource
 from controller.plant.site import Bus, Site
 from controller.plant.state import Activity, PlantState, UnitState
@@ -40,6 +41,8 @@ class Plant(Section):
     """Name → a machine, store, connection or load."""
     series: dict[Name, SeriesSource] = {}
     """Name → where that series comes from."""
+    forecast: Forecasting = Forecasting()
+    """How series that nobody forecasts are learned."""
     connections: Connections = Connections()
     """The broker, the database, the page and the Modbus devices."""
     points: dict[str, Point] = {}
@@ -59,6 +62,7 @@ class Plant(Section):
             except Mistake as mistake:
                 mistake.path = ("units", name, *mistake.path)
                 raise
+        self.forecast.check_within(self)
         check_points(self.points, self.connections, self.machines)
         return self
 

@@ -64,6 +64,10 @@ class Unit(Section):
         """What to do when there is no plan, for a kind that the rules know nothing about."""
         return None
 
+    def permitted(self, state: UnitState, run: bool, now: float, step: float, zone: str) -> bool:
+        """Whether it runs, after its own least and longest times, when a plan or an override wants `run`."""
+        return run
+
     def _varying_keys(self) -> Iterator[tuple[str, Varying]]:
         return ((key, value) for key, value in self.__dict__.items() if isinstance(value, Varying))
 

@@ -168,11 +168,20 @@ class Converter(Mode, Unit):
         return reached[-1] if reached else self.start_kinds[0]
 
     @cached_property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(bus for _, bus in self.bus_keys()))
+
+    @cached_property
+    def runs_up(self) -> bool:
+        """Whether its output is held back after a start."""
+        return self.start_output is not None or any(kind.delay or kind.ramp_up for kind in self.start_kinds)
+
+    @cached_property
     def switches(self) -> bool:
         """Whether it has an on/off state of its own, beyond an output above 0."""
         has_minimum = len(self.curves) > 1 or not self.curves[0].starts_from_nothing
-        start_matters = any(kind.cost or kind.delay or kind.ramp_up for kind in self.start_kinds)
-        limits = (self.max_starts_per_day, self.ramp_up, self.ramp_down, self.start_output)
+        start_matters = self.runs_up or any(kind.cost for kind in self.start_kinds)
+        limits = (self.max_starts_per_day, self.ramp_up, self.ramp_down)
         keys = (self.min_up, self.min_down, self.start_energy, self.standby, self.hourly_cost, self.must_run)
         return has_minimum or start_matters or any(keys) or any(limit is not None for limit in limits)
 

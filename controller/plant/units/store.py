@@ -148,6 +148,8 @@ class Store(OneBusUnit):
             raise Mistake("needs either 'capacity' or 'vessel'")
         if self.vessel and self.stated_loss:
             raise Mistake("a vessel's losses come from its u_value", "loss_per_hour")
+        if self.vessel and self.taper:
+            raise Mistake("goes with 'capacity', not with a vessel", "taper")
         if not self.vessel and self.sensors:
             raise Mistake("needs a 'vessel', to turn temperatures into a level", "sensors")
         if not self.vessel and self.initial.temperature is not None:

@@ -1,0 +1,175 @@
+"""A converter. In each step it is off, or runs in one mode on the line between two neighbouring points:
+
+    flow = correction · (pointₖ + share · (pointₖ₊₁ − pointₖ)),   0 ≤ share ≤ 1
+           − start · start_energy / h − (1 − on) · standby
+    cost = h · (energy_cost · output + hourly_cost · on) + start · start_cost(time off)
+    Σ starts within min_up ≤ on,   Σ stops within min_down ≤ 1 − on
+    Σ starts ≤ max_starts_per_day, over each calendar day
+    −ramp_down · minutes ≤ output − output before ≤ ramp_up · minutes,   between two running steps
+
+With `region: true` the flows are any mix of the points. After a start there are no flows until the middle of
+a step lies past that kind of start's `delay`; its `ramp_up` and then `start_output` cap the output.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.model.blocks import follow_held_setpoint
+from controller.model.commitment import Commitment, commit
+from controller.model.curves import Loading, corrected_points, load, share_out
+from controller.model.fleet import Fleet, assign_modes, available, interchangeable, roster
+from controller.model.kinds import formulate
+from controller.model.problem import Priority, Problem, Vector
+from controller.model.ramps import formulate_run_up, limit_ramps
+from controller.plan import Plan, Schedule
+from controller.plant.plant import Plant
+from controller.plant.units.converter import Converter, factor
+from controller.situation import Situation
+from controller.timeline import Bools, Floats, Ints
+
+NO_OUTPUT = 1e-6  # kW
+
+
+@formulate.register
+def formulate_converter(unit: Converter, name: str, problem: Problem) -> None:
+    names = tuple(problem.plant.groups[name])
+    together = len(names) == 1 or problem.assume(lambda now: interchangeable(unit, names, now))
+    for members in [names] if together else [(machine,) for machine in names]:
+        fleet = Fleet(name, unit, members)
+        (_switched if is_switched(unit, problem.plant) else _modulating)(fleet, problem)
+
+
+def is_switched(unit: Converter, plant: Plant) -> bool:
+    """Whether the model needs to know if it is on. A bus's reserve counts what is on."""
+    fed = (bus for curve in unit.curves for bus, points in curve.flows.items() if max(points) > 0)
+    return unit.switches or any(plant.buses[bus].reserve is not None for bus in fed)
+
+
+def _modulating(fleet: Fleet, problem: Problem) -> None:
+    usable = problem.given(lambda now: available(fleet.lead, now) * len(fleet))
+    loadings, output = _run(fleet, problem, [usable])
+    follow_held_setpoint(problem, fleet.lead, output, Priority.OVERRIDE, usable)
+    problem.read_with(_Reader(fleet, loadings, None, [problem.report(usable)]))
+
+
+def _switched(fleet: Fleet, problem: Problem) -> None:
+    commitment = commit(fleet, problem)
+    run_up = formulate_run_up(fleet, problem, commitment)
+    producing = commitment.on - run_up.warming
+    if fleet.unit.runs_up:
+        problem.at_most(0, producing)
+    in_mode = _modes(fleet, problem, producing)
+    loadings, output = _run(fleet, problem, in_mode)
+    limit_ramps(fleet, problem, commitment, run_up, output)
+    follow_held_setpoint(problem, fleet.lead, output, Priority.OVERRIDE, producing)
+    _charge_for_switching(fleet, problem, commitment)
+    problem.read_with(
+        _Reader(fleet, loadings, problem.report(commitment.on), [*map(problem.report, in_mode)])
+    )
+
+
+def _modes(fleet: Fleet, problem: Problem, producing: Vector) -> list[Vector]:
+    """How many machines run in each mode."""
+
+    def decide(mode: int) -> Vector:
+        def recall(plan: Plan) -> Floats:
+            return np.array([plan.units[name].mode == mode for name in fleet.names], dtype=float).sum(axis=0)
+
+        return problem.decision(f"{fleet.label}/mode {mode}", 0, len(fleet), recall)
+
+    others = [decide(mode) for mode in range(2, len(fleet.unit.curves) + 1)]
+    if others:
+        problem.at_most(sum(others), producing)
+    return [producing - sum(others), *others]
+
+
+def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Loading], Vector]:
+    """Put each mode's flows on the buses. Also returns the output."""
+    loadings = []
+    for curve, count in zip(fleet.unit.curves, in_mode, strict=True):
+        loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet)))
+        for bus, points in curve.flows.items():
+            problem.connect(
+                bus, loading.flows[bus], len(fleet) * max(map(abs, points)) * loading.factors[bus]
+            )
+            problem.buses[bus].running_capacity += count * max(0, *points) * loading.factors[bus]
+    output = sum(loading.output for loading in loadings)
+    if fleet.unit.energy_cost:
+        problem.pay(fleet.entry, "upkeep", fleet.unit.energy_cost * output * problem.hours)
+    return loadings, output
+
+
+def _charge_for_switching(fleet: Fleet, problem: Problem, commitment: Commitment) -> None:
+    unit, size = fleet.unit, len(fleet)
+    if unit.hourly_cost:
+        problem.pay(fleet.entry, "upkeep", unit.hourly_cost * commitment.on * problem.hours)
+    for kind, starts in zip(unit.start_kinds, commitment.starts_by_kind, strict=True):
+        if kind.cost:
+            problem.pay(fleet.entry, "starts", kind.cost * starts)
+    for bus, kwh in unit.start_energy.items():
+        problem.connect(bus, -kwh / problem.hours * commitment.start, size * kwh / problem.hours)
+    for bus, kw in unit.standby.items():
+        problem.connect(bus, kw * (commitment.on - size), size * kw)
+
+
+def side_flows(unit: Converter, name: str, running: Bools, now: Situation) -> dict[str, Floats]:
+    """Start energy and standby power, as kW into each bus that the unit names."""
+    flows = {bus: np.zeros(len(running)) for bus in unit.buses}
+    for bus, kwh in unit.start_energy.items():
+        flows[bus] -= kwh / now.timeline.hours * (running & ~before_each(running, now.state[name].running))
+    for bus, kw in unit.standby.items():
+        flows[bus] -= kw * ~running
+    return flows
+
+
+def before_each(running: Bools, was_running: bool) -> Bools:
+    return np.concatenate([[was_running], running[:-1]])
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Turns a fleet's counts and weights into each machine's schedule."""
+
+    fleet: Fleet
+    loadings: list[Loading]
+    on_row: int | None
+    mode_rows: list[int]
+
+    def __call__(self, now: Situation, table: Floats) -> dict[str, Schedule]:
+        fleet, in_mode = self.fleet, np.rint(table[self.mode_rows]).astype(np.int64)
+        if self.on_row is None:
+            running = np.repeat(in_mode > 0, len(fleet), axis=0)
+        else:
+            running = roster(fleet, np.rint(table[self.on_row]).astype(np.int64), now)
+        modes = assign_modes(fleet, running & in_mode.any(axis=0), in_mode, now)
+        weights = [
+            share_out(curve, table[loading.weight_rows], modes == place + 1)
+            for place, (curve, loading) in enumerate(zip(fleet.unit.curves, self.loadings, strict=True))
+        ]
+        return {
+            name: self._schedule(name, running[n], modes[n], [by_mode[n] for by_mode in weights], now)
+            for n, name in enumerate(fleet.names)
+        }
+
+    def _schedule(
+        self, name: str, running: Bools, mode: Ints, weights: list[Floats], now: Situation
+    ) -> Schedule:
+        unit, profiles = self.fleet.unit, now.profiles[self.fleet.lead]
+        flows, output = side_flows(unit, name, running, now), np.zeros(len(running))
+        for curve, weight in zip(unit.curves, weights, strict=True):
+            for bus, kw in zip(
+                curve.flows, (corrected_points(curve, profiles) * weight).sum(axis=1), strict=True
+            ):
+                flows[bus] += kw
+            output += np.dot(curve.outputs, weight) * factor(profiles, curve, curve.output_bus)
+        if self.on_row is None:
+            running = np.any([np.abs(kw) > NO_OUTPUT for kw in (output, *flows.values())], axis=0)
+        return Schedule(flows, running, output, _mode_to_come(mode) * running)
+
+
+def _mode_to_come(mode: Ints) -> Ints:
+    """A machine that is still warming up is already in the mode that it will run in."""
+    chosen = np.flatnonzero(mode)
+    following = np.searchsorted(chosen, np.arange(len(mode)))
+    return np.append(mode[chosen], 1)[following]

@@ -1,0 +1,114 @@
+"""Operating points, for N machines in one mode.
+
+    flow = N · point₀ + Σₖ weightₖ · (pointₖ − point₀),   Σₖ weightₖ ≤ N
+
+Unless the points span a region, each machine mixes only two neighbours: for each inner point k, a whole
+number lies between the weight beyond k and the weight from k on.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.model.problem import Problem, Vector
+from controller.plant.curves import Curve
+from controller.plant.units.base import Profiles
+from controller.plant.units.converter import factor
+from controller.timeline import Bools, Floats
+
+DUST = 1e-9
+
+
+@dataclass(frozen=True)
+class Loading:
+    flows: dict[str, Vector]
+    output: Vector
+    factors: dict[str, Vector]
+    weight_rows: list[int]
+
+
+def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) -> Loading:
+    names = (f"{lead}/{curve.name}/point {point}" for point in range(1, len(curve.outputs)))
+    weights = [problem.variable(name, upper=size) for name in names]
+    if weights:
+        problem.at_most(sum(weights), running)
+    for point in range(0 if curve.region else len(weights) - 1):
+        problem.whole_between(sum(weights[point + 1 :]), sum(weights[point:]))
+    factors = {bus: _factor(curve, bus, lead, problem) for bus in curve.flows}
+
+    def mixed(points: Sequence[float]) -> Vector:
+        return running * points[0] + sum(
+            w * (kw - points[0]) for w, kw in zip(weights, points[1:], strict=True)
+        )
+
+    flows = {bus: factors[bus] * mixed(points) for bus, points in curve.flows.items()}
+    output = factors[curve.output_bus] * mixed(curve.outputs)
+    return Loading(flows, output, factors, [problem.report(weight) for weight in weights])
+
+
+def _factor(curve: Curve, bus: str, lead: str, problem: Problem) -> Vector:
+    if curve.correction is None or bus not in curve.correction.scale:
+        return 1.0
+    return problem.given(lambda now: factor(now.profiles[lead], curve, bus))
+
+
+def share_out(curve: Curve, weights: Floats, running: Bools) -> Floats:
+    """Each running machine's weights, by machine, point and step, from the sums of all but the first point."""
+    count = running.sum(axis=0)
+    weights = np.maximum(np.vstack([count - weights.sum(axis=0), weights]), 0)
+    if curve.region or len(weights) < 3 or len(running) == 1:
+        return np.asarray(running[:, None, :] * weights / np.maximum(weights.sum(axis=0), DUST))
+    rank = (np.cumsum(running, axis=0) - 1)[:, None, :]
+    reached = np.clip(np.cumsum(weights, axis=0) - rank, 0, 1)  # machine n takes the n-th unit of weight
+    position = _even_within_segments((1 - reached[:, :-1]).sum(axis=1), running, len(weights) - 1)
+    nearness = 1 - np.abs(position[:, None, :] - np.arange(len(weights))[:, None])
+    return np.asarray(running[:, None, :] * np.maximum(nearness, 0))
+
+
+def _even_within_segments(position: Floats, running: Bools, segments: int) -> Floats:
+    """Machines on one straight piece of the curve share their load equally, which changes no total."""
+    for segment in range(segments):
+        together = running & (position >= segment - DUST) & (position <= segment + 1 + DUST)
+        mean = (position * together).sum(axis=0) / np.maximum(together.sum(axis=0), 1)
+        position = np.where(together, mean, position)
+    return position
+
+
+def corrected_points(curve: Curve, profiles: Profiles) -> Floats:
+    """kW by bus, point and step."""
+    return np.array([np.outer(points, factor(profiles, curve, bus)) for bus, points in curve.flows.items()])
+
+
+def output_range(curve: Curve, profiles: Profiles) -> tuple[Floats, Floats]:
+    scale = factor(profiles, curve, curve.output_bus)
+    return min(curve.outputs) * scale, max(curve.outputs) * scale
+
+
+def distance_from(curve: Curve, profiles: Profiles, flows: Floats) -> Floats:
+    """In each step, how many kW `flows` (by bus and step) lie off the curve.
+
+    For a region this is a lower bound: how far they lie outside its shadow on any two buses.
+    """
+    points = corrected_points(curve, profiles)
+    if curve.region:
+        return _outside_region(points, flows)
+    if points.shape[1] == 1:
+        return np.asarray(np.abs(flows - points[:, 0]).max(axis=0))
+    offset, along = flows[:, None, :] - points[:, :-1], np.diff(points, axis=1)
+    share = np.clip((offset * along).sum(axis=0) / np.maximum((along**2).sum(axis=0), DUST), 0, 1)
+    return np.asarray(np.abs(offset - share * along).max(axis=0).min(axis=0))
+
+
+def _outside_region(points: Floats, flows: Floats) -> Floats:
+    offsets = points - flows[:, None, :]
+    outside = np.maximum(offsets.min(axis=1), -offsets.max(axis=1)).max(axis=0)
+    first, second = np.triu_indices(points.shape[1], 1)
+    for one, other in zip(*np.triu_indices(len(points), 1), strict=True):
+        across, up = points[other, first] - points[other, second], points[one, second] - points[one, first]
+        heights = across[:, None] * offsets[one] + up[:, None] * offsets[other]  # by edge, point and step
+        beyond = np.maximum(heights.min(axis=1), -heights.max(axis=1)) / np.maximum(
+            np.hypot(across, up), DUST
+        )
+        outside = np.maximum(outside, beyond.max(axis=0, initial=0))
+    return np.asarray(outside)

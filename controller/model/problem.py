@@ -1,0 +1,207 @@
+"""The problem while it is being written, in CasADi vectors over time.
+
+The structure is built once. Whatever changes between plans (prices, demands, state, the length of the first
+step) enters through `given`, a parameter that is filled from each new `Situation`.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+from math import inf
+from typing import Any, TypeAlias, TypeVar
+
+import casadi as ca
+from numpy.typing import ArrayLike
+
+from controller.plan import Plan, Schedule
+from controller.plant.plant import Plant
+from controller.situation import Situation
+from controller.timeline import Floats
+
+Vector: TypeAlias = Any  # a casadi.SX column, or a number
+Feed = Callable[[Situation], ArrayLike]
+Recall = Callable[[Plan], ArrayLike]
+Reader = Callable[[Situation, Floats], Mapping[str, Schedule]]
+Fact = TypeVar("Fact", bound=Hashable)
+Derived = TypeVar("Derived")
+
+SMALLEST_LIMIT = 1e-6
+
+
+class Priority(IntEnum):
+    """What a slack weighs against other slacks. No amount of money buys one."""
+
+    TARGET = 1
+    LIMIT = 10
+    SURPLUS = 300
+    DEMAND = 10_000
+    OVERRIDE = 100_000
+    SUPPLY = 1_000_000
+
+
+@dataclass
+class Variable:
+    name: str
+    symbols: Vector
+    place: slice
+    lower: Vector
+    upper: Vector
+    whole: bool = False
+    recall: Recall | None = None
+
+
+@dataclass(frozen=True)
+class Slack:
+    variable: Variable
+    what: str
+    cause: str
+    priority: Priority
+    is_level: bool  # kWh missing at a moment, and not kW during a step
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """In each step some whole number lies between `low` and `high`."""
+
+    low: Vector
+    high: Vector
+    expected: Vector  # 1 in the steps where the solver would otherwise break it
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Energy that outlasts the horizon. Its worth per kWh is `worth`, or is estimated if that is None."""
+
+    name: str
+    bus: str
+    opening: Variable
+    level: Variable
+    worth: float | None
+    delivered: float  # the share of a stored kWh that reaches the bus
+    wear: float  # per kWh delivered
+
+
+@dataclass
+class BusTerms:
+    flow: Vector = 0.0
+    throughput: Vector = 0.0  # the most that its units can move, unlimited connections aside
+    demand: Vector = 0.0
+    running_capacity: Vector = 0.0
+
+
+@dataclass
+class Problem:
+    plant: Plant
+    first: Situation  # the situation that the structure is built for; read it only through `assume`
+    variables: list[Variable] = field(default_factory=list)
+    parameters: list[tuple[Vector, Feed]] = field(default_factory=list)
+    facts: list[tuple[Callable[[Situation], Hashable], Hashable]] = field(default_factory=list)
+    equalities: list[Vector] = field(default_factory=list)
+    inequalities: list[Vector] = field(default_factory=list)
+    brackets: list[Bracket] = field(default_factory=list)
+    slacks: list[Slack] = field(default_factory=list)
+    stocks: list[Stock] = field(default_factory=list)
+    buses: dict[str, BusTerms] = field(default_factory=lambda: defaultdict(BusTerms))
+    balances: dict[str, Vector] = field(default_factory=dict)
+    payments: dict[tuple[str, str], Vector] = field(default_factory=dict)
+    reports: list[Vector] = field(default_factory=list)
+    readers: list[Reader] = field(default_factory=list)
+    finishers: list[Callable[[], None]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.steps = self.assume(lambda now: len(now.timeline))
+        self.step_seconds = self.assume(lambda now: now.timeline.step)
+        self.hours = self.given(lambda now: now.timeline.hours)
+
+    def assume(self, fact: Callable[[Situation], Fact]) -> Fact:
+        """A fact that shapes the structure, which is built again when the fact changes."""
+        value = fact(self.first)
+        self.facts.append((fact, value))
+        return value
+
+    def given(self, feed: Feed, size: int | None = None) -> Vector:
+        """A parameter: by default one number for each step."""
+        symbols = ca.SX.sym("given", self.steps if size is None else size)
+        self.parameters.append((symbols, feed))
+        return symbols
+
+    def profile(self, unit: str, key: str) -> Vector:
+        return self.given(lambda now: now.profiles[unit][key])
+
+    def variable(
+        self, name: str, lower: Vector = 0.0, upper: Vector = inf, size: int | None = None
+    ) -> Vector:
+        return self.declare(name, lower, upper, size).symbols
+
+    def declare(self, name: str, lower: Vector, upper: Vector, size: int | None = None) -> Variable:
+        symbols = ca.SX.sym("x", self.steps if size is None else size)
+        start = self.variables[-1].place.stop if self.variables else 0
+        self.variables.append(Variable(name, symbols, slice(start, start + symbols.numel()), lower, upper))
+        return self.variables[-1]
+
+    def decision(
+        self, name: str, lower: Vector = 0.0, upper: Vector = 1.0, recall: Recall | None = None
+    ) -> Vector:
+        """A whole number in each step. A re-plan starts from its last values: by `name`, or from `recall`."""
+        variable = self.declare(name, lower, upper)
+        variable.whole, variable.recall = True, recall
+        return variable.symbols
+
+    def slack(
+        self, what: str, cause: str, priority: Priority, upper: Vector = inf, is_level: bool = False
+    ) -> Vector:
+        """kW in each step (kWh, if `is_level`) that is above 0 only when there is no real way."""
+        variable = self.declare(f"{what}/{cause}", 0.0, upper)
+        self.slacks.append(Slack(variable, what, cause, priority, is_level))
+        return variable.symbols
+
+    def equal(self, left: Vector, right: Vector) -> None:
+        self.equalities.append(left - right)
+
+    def at_most(self, left: Vector, right: Vector) -> None:
+        """An infinite parameter on the right lifts the rule in that step."""
+        self.inequalities.append(left - right)
+
+    def whole_between(self, low: Vector, high: Vector, expected: Vector = 0.0) -> None:
+        """An either-or rule. It gets an integer variable only in the steps where a solution breaks it."""
+        self.brackets.append(Bracket(low, high, expected))
+
+    def never_both(
+        self, one: Vector, one_limit: Vector, other: Vector, other_limit: Vector, expected: Vector = 0.0
+    ) -> None:
+        """At most one of the two is above 0 in a step. Both limits must be finite."""
+        one_share = one / ca.fmax(one_limit, SMALLEST_LIMIT)
+        self.whole_between(one_share, 1 - other / ca.fmax(other_limit, SMALLEST_LIMIT), expected)
+
+    def connect(self, bus: str, flow: Vector, most: Vector) -> None:
+        """`flow` is kW into the bus, and never more than `most` either way."""
+        self.buses[bus].flow += flow
+        self.buses[bus].throughput += most
+
+    def pay(self, unit: str, item: str, money: Vector) -> None:
+        """Money in each step; income is negative."""
+        self.payments[unit, item] = self.payments.get((unit, item), 0.0) + money
+
+    def report(self, values: Vector) -> int:
+        """The row that holds these values, for each step, in the table that a reader is given."""
+        self.reports.append(values)
+        return len(self.reports) - 1
+
+    def read_with(self, reader: Reader) -> None:
+        self.readers.append(reader)
+
+    def when_connected(self, finish: Callable[[], None]) -> None:
+        """Run `finish` once every unit is on its bus."""
+        self.finishers.append(finish)
+
+
+def once(derive: Callable[[Situation], Derived]) -> Callable[[Situation], Derived]:
+    """For several feeds that share one calculation."""
+    return lru_cache(maxsize=1)(derive)
+
+
+def previous(values: Vector, first: Vector) -> Vector:
+    """Each step's predecessor."""
+    return ca.vertcat(first, values[:-1]) if values.numel() > 1 else ca.SX(first)

@@ -1,0 +1,36 @@
+"""A source.
+
+0 ≤ flow ≤ offer,   or flow = offer if it cannot be curtailed
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.model.blocks import held_setpoint
+from controller.model.kinds import above, audit, formulate
+from controller.model.problem import Problem
+from controller.plan import Schedule
+from controller.plant.units.source import AnySource
+from controller.situation import Situation
+from controller.timeline import Floats
+
+
+def _on_offer(now: Situation, name: str) -> Floats:
+    return np.asarray(np.maximum(np.fmin(now.profiles[name]["power"], held_setpoint(now, name)), 0.0))
+
+
+@formulate.register
+def formulate_source(unit: AnySource, name: str, problem: Problem) -> None:
+    offer = problem.given(lambda now: _on_offer(now, name))
+    taken = problem.variable(f"{name}/taken", upper=offer) if unit.curtailable else offer
+    problem.connect(unit.bus, taken, offer)
+    flow = problem.report(taken)
+    problem.read_with(lambda now, table: {name: Schedule({unit.bus: table[flow]}, output=table[flow])})
+
+
+@audit.register
+def audit_source(unit: AnySource, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+    taken, offer = schedule.flows[unit.bus], _on_offer(now, name)
+    yield from above(taken, offer, "gives more than is on offer")
+    yield from above(0.0 if unit.curtailable else offer, taken, "gives less than it can be curtailed to")

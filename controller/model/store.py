@@ -1,0 +1,184 @@
+"""A tank or a battery. Over a step of h hours:
+
+    stored' − ambient = (stored − ambient) · (1 − loss_per_hour)^h
+                        + h · (charge · charge_efficiency − discharge / discharge_efficiency)
+    flow = discharge − charge,   charge · discharge = 0
+    cost = h · energy_cost · discharge
+
+`ambient` is 0, or for a vessel the negative level at which it is as warm as its surroundings. Only losses
+take the level below min_soc, and nothing is discharged in a step that ends there. With a taper, at the
+step's mean level:
+
+    charge ≤ max_charge · (floor + (1 − floor) · (1 − soc) / (1 − charge_from))
+    discharge ≤ max_discharge · (floor + (1 − floor) · soc / discharge_from)
+"""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from controller.model.blocks import follow_held_setpoint
+from controller.model.kinds import TOLERANCE, above, apart, audit, formulate, wherever
+from controller.model.problem import Priority, Problem, Stock, Vector, previous
+from controller.plan import Schedule
+from controller.plant.units.store import Store
+from controller.situation import Situation
+from controller.timeline import HOUR, INSTANT, Floats
+
+
+class Flows(NamedTuple):
+    net: Vector
+    charge: Vector
+    discharge: Vector
+    most_charge: Vector
+    most_discharge: Vector
+
+
+@formulate.register
+def formulate_store(unit: Store, name: str, problem: Problem) -> None:
+    stored = problem.given(lambda now: _opening_soc(unit, name, now) * unit.capacity, 1)
+    lowest = problem.given(lambda now: _lowest_soc(unit, name, now) * unit.capacity)
+    highest = ca.fmax(stored, unit.max_soc * unit.capacity)
+    opening = problem.declare(f"{name}/opening", stored, stored, size=1)
+    level = problem.declare(f"{name}/level", lowest, highest)
+    before = previous(level.symbols, opening.symbols)
+
+    flows = _flows(unit, name, problem, (highest - unit.ambient_soc * unit.capacity) / problem.hours)
+    problem.equal(level.symbols, _level_after(unit, before, flows, problem.hours))
+    _keep_limits(unit, name, problem, level.symbols, flows, lowest, highest)
+    _meet_wishes(unit, name, problem, level.symbols)
+    for flow, limit in _tapered_limits(unit, flows.charge, flows.discharge, (before + level.symbols) / 2):
+        problem.at_most(flow, limit)
+    follow_held_setpoint(problem, name, flows.net, Priority.LIMIT)
+
+    problem.connect(unit.bus, flows.net, ca.fmax(flows.most_charge, flows.most_discharge))
+    if unit.energy_cost:
+        problem.pay(name, "upkeep", unit.energy_cost * flows.discharge * problem.hours)
+    worth = 0.0 if unit.end_value is None and unit.final_soc is not None else unit.end_value
+    problem.stocks.append(
+        Stock(name, unit.bus, opening, level, worth, unit.discharge_efficiency, unit.energy_cost)
+    )
+    net, soc = problem.report(flows.net), problem.report(level.symbols / unit.capacity)
+    problem.read_with(
+        lambda now, table: {name: Schedule({unit.bus: table[net]}, output=table[net], soc=table[soc])}
+    )
+
+
+def _opening_soc(unit: Store, name: str, now: Situation) -> float:
+    soc = now.state[name].soc
+    return max(unit.initial_soc if soc is None else soc, unit.ambient_soc)
+
+
+def _lowest_soc(unit: Store, name: str, now: Situation) -> Floats:
+    """Where losses alone take a store that is at its minimum now, or below it."""
+    kept = (1 - unit.loss_per_hour) ** np.cumsum(now.timeline.hours)
+    return unit.ambient_soc + (min(_opening_soc(unit, name, now), unit.min_soc) - unit.ambient_soc) * kept
+
+
+def _in_service(name: str, now: Situation) -> Floats:
+    hold = now.holds.get(name)
+    return 1.0 - now.timeline.before(hold.until if hold and hold.run is False else -inf)
+
+
+def _flows(unit: Store, name: str, problem: Problem, whole_store_in_a_step: Vector) -> Flows:
+    least, most = unit.setpoint_range()
+    in_service = problem.given(lambda now: _in_service(name, now))
+    most_charge = in_service * ca.fmin(-least, whole_store_in_a_step / unit.charge_efficiency)
+    most_discharge = in_service * ca.fmin(most, whole_store_in_a_step)
+    if unit.charge_efficiency == unit.discharge_efficiency == 1 and not unit.energy_cost:
+        net = problem.variable(f"{name}/discharge", -most_charge, most_discharge)
+        return Flows(net, -net, net, most_charge, most_discharge)
+    charge = problem.variable(f"{name}/charge", upper=most_charge)
+    discharge = problem.variable(f"{name}/discharge", upper=most_discharge)
+    problem.never_both(charge, most_charge, discharge, most_discharge)
+    return Flows(discharge - charge, charge, discharge, most_charge, most_discharge)
+
+
+def _level_after(unit: Store, before: Vector, flows: Flows, hours: Vector) -> Vector:
+    ambient = unit.ambient_soc * unit.capacity
+    wasted = flows.charge * (1 - unit.charge_efficiency) + flows.discharge * (
+        1 / unit.discharge_efficiency - 1
+    )
+    return ambient + (before - ambient) * (1 - unit.loss_per_hour) ** hours - hours * (flows.net + wasted)
+
+
+def _keep_limits(
+    unit: Store, name: str, problem: Problem, level: Vector, flows: Flows, lowest: Vector, highest: Vector
+) -> None:
+    least, most = unit.min_soc * unit.capacity, unit.max_soc * unit.capacity
+    over = problem.slack(name, "is above its maximum", Priority.LIMIT, highest - most, is_level=True)
+    problem.at_most(level - over, most)
+    problem.never_both(flows.charge, flows.most_charge, over, highest - most)
+    if unit.min_soc == unit.ambient_soc:
+        return
+    if unit.min_soc:
+        under = problem.slack(name, "is below its minimum", Priority.LIMIT, least - lowest, is_level=True)
+    else:  # a vessel may cool down, and is not the worse for it
+        under = problem.variable(f"{name}/cooled", upper=least - lowest)
+    problem.at_most(least, level + under)
+    problem.never_both(flows.discharge, flows.most_discharge, under, least - lowest)
+
+
+def _meet_wishes(unit: Store, name: str, problem: Problem, level: Vector) -> None:
+    wishes = {}
+    if unit.targets or unit.final_soc is not None:
+        wishes["misses its target"] = problem.given(lambda now: _target_soc(unit, name, now))
+    if problem.assume(lambda now: "reserve" in now.profiles[name]) or unit.reserve_soc:
+        wishes["draws on its reserve"] = problem.given(lambda now: _reserve_soc(unit, name, now))
+    for cause, soc in wishes.items():
+        missing = problem.slack(name, cause, Priority.TARGET, ca.if_else(soc > -inf, inf, 0), is_level=True)
+        problem.at_most(-level - missing, -soc * unit.capacity)
+
+
+def _target_soc(unit: Store, name: str, now: Situation) -> Floats:
+    wanted = now.profiles[name]["target"].copy()
+    if unit.final_soc is not None:
+        wanted[-1] = max(wanted[-1], unit.final_soc)
+    return wanted
+
+
+def _reserve_soc(unit: Store, name: str, now: Situation) -> Floats:
+    margin = now.profiles[name].get("reserve", np.zeros(len(now.timeline)))
+    wanted = np.clip(margin, unit.reserve_soc or 0.0, unit.max_soc)
+    if now.timeline.hours[0] * HOUR < now.timeline.step - INSTANT:
+        wanted[0] = min(wanted[0], _opening_soc(unit, name, now))  # no hurry in what is left of a step
+    return np.where(wanted > unit.min_soc, wanted, -inf)
+
+
+def _tapered_limits(
+    unit: Store, charge: Vector, discharge: Vector, level: Vector
+) -> Iterator[tuple[Vector, Vector]]:
+    if (taper := unit.taper) is None:
+        return
+    soc, (least, most) = level / unit.capacity, unit.setpoint_range()
+    if taper.charge_from is not None:
+        yield charge, -least * (taper.floor + (1 - taper.floor) * (1 - soc) / (1 - taper.charge_from))
+    if taper.discharge_from is not None:
+        yield discharge, most * (taper.floor + (1 - taper.floor) * soc / taper.discharge_from)
+
+
+@audit.register
+def audit_store(unit: Store, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+    if schedule.soc is None:
+        yield "has no level"
+        return
+    net, level = schedule.flows[unit.bus], schedule.soc * unit.capacity
+    charge, discharge = np.maximum(-net, 0), np.maximum(net, 0)
+    before = np.concatenate([[_opening_soc(unit, name, now) * unit.capacity], level[:-1]])
+    least, most = unit.setpoint_range()
+    flows = Flows(net, charge, discharge, -least, most)
+    yield from apart(
+        level, _level_after(unit, before, flows, now.timeline.hours), "does not follow its flows"
+    )
+    yield from above(charge, -least, "charges too fast")
+    yield from above(discharge, most, "discharges too fast")
+    yield from wherever((_in_service(name, now) == 0) & (abs(net) > TOLERANCE), "is used while held off")
+    yield from above(np.where(charge > TOLERANCE, level, -inf), unit.max_soc * unit.capacity, "is overfilled")
+    yield from above(
+        unit.min_soc * unit.capacity, np.where(discharge > TOLERANCE, level, inf), "is overdrawn"
+    )
+    for flow, limit in _tapered_limits(unit, charge, discharge, (before + level) / 2):
+        yield from above(flow, limit, "passes its taper")

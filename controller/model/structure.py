@@ -1,0 +1,151 @@
+"""The problem, built once for a plant and a horizon, and filled with numbers for each plan."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from controller.errors import PlanningError
+from controller.model.bus import formulate_bus
+from controller.model.kinds import formulate, register_kinds
+from controller.model.problem import Problem, Vector
+from controller.model.program import Brackets, Matrix, Program
+from controller.plan import Schedule
+from controller.plant.plant import Plant
+from controller.situation import Situation
+from controller.timeline import Floats
+
+
+class Evaluator:
+    """A CasADi function on numpy arrays, without the copies of an ordinary call."""
+
+    def __init__(self, inputs: Sequence[Vector], outputs: Sequence[Vector]) -> None:
+        self._function = ca.Function("evaluate", list(inputs), list(outputs))
+        self._buffer, self._run = self._function.buffer()
+
+    def __call__(self, *arguments: Floats) -> list[Floats]:
+        results = [np.empty(self._function.nnz_out(place)) for place in range(self._function.n_out())]
+        for place, argument in enumerate(arguments):
+            self._buffer.set_arg(place, memoryview(argument))
+        for place, result in enumerate(results):
+            self._buffer.set_res(place, memoryview(result))
+        self._run()
+        return results
+
+
+class Affine:
+    """Expressions as matrix · x + offset, both in terms of the parameters."""
+
+    def __init__(self, expressions: Vector, x: Vector) -> None:
+        jacobian = ca.jacobian(expressions, x)
+        self.entries = jacobian
+        self.offset = ca.densify(ca.substitute(expressions, x, ca.SX.zeros(x.shape)))
+        self._rows, self._columns = (
+            np.array(places, dtype=np.int64) for places in jacobian.sparsity().get_triplet()
+        )
+
+    def matrix(self, entries: Floats) -> Matrix:
+        kept = entries != 0
+        return Matrix(self._rows[kept], self._columns[kept], entries[kept], self.offset.numel())
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """The structure with one situation's numbers in it. The program's first rows are the buses' balances."""
+
+    situation: Situation
+    parameters: Floats
+    program: Program
+    brackets: Brackets
+
+
+@dataclass(frozen=True)
+class Reading:
+    units: dict[str, Schedule]
+    dumped: dict[str, Floats]
+    bill: dict[tuple[str, str], Floats]
+
+
+class Structure:
+    def __init__(self, plant: Plant, first: Situation) -> None:
+        register_kinds()
+        self.problem = problem = Problem(plant, first)
+        for name, unit in plant.units.items():
+            formulate(unit, name, problem)
+        for finish in problem.finishers:
+            finish()
+        self._dumped_rows = {name: formulate_bus(bus, name, problem) for name, bus in plant.buses.items()}
+        self._bill_rows = {item: problem.report(money) for item, money in problem.payments.items()}
+        self._compile()
+
+    def fits(self, situation: Situation) -> bool:
+        return all(fact(situation) == value for fact, value in self.problem.facts)
+
+    def instance(self, situation: Situation) -> Instance:
+        parameters = np.empty(self._parameter_count)
+        for place, feed in self._feeds:
+            parameters[place] = feed(situation)
+        cost, offset, lower, upper, *affine, expected = self._numbers(parameters)
+        entries, row_offset, low, low_offset, high, high_offset = affine
+        if np.isnan(parameters).any() or not (np.isfinite(cost).all() and np.isfinite(entries).all()):
+            raise PlanningError("a price, a demand or a state is not a finite number")
+        row_lower = np.where(self._is_equality, -row_offset, -np.inf)
+        program = Program(
+            cost, offset[0], lower, upper, self._whole, self._rows.matrix(entries), row_lower, -row_offset
+        )
+        lows, highs = self._lows.matrix(low), self._highs.matrix(high)
+        brackets = Brackets(lows, low_offset, highs, high_offset, expected > 0, self.problem.steps)
+        return Instance(situation, parameters, program, brackets)
+
+    def read(self, instance: Instance, x: Floats) -> Reading:
+        table = self._reports(np.ascontiguousarray(x), instance.parameters)[0].reshape(-1, self.problem.steps)
+        units = {
+            name: unit
+            for read in self.problem.readers
+            for name, unit in read(instance.situation, table).items()
+        }
+        dumped = {bus: table[row] for bus, row in self._dumped_rows.items()}
+        return Reading(units, dumped, {item: table[row] for item, row in self._bill_rows.items()})
+
+    def _compile(self) -> None:
+        problem, variables = self.problem, self.problem.variables
+        x = ca.vertcat(*(variable.symbols for variable in variables))
+        p = ca.vertcat(*(symbols for symbols, _ in problem.parameters))
+        ends = np.cumsum([symbols.numel() for symbols, _ in problem.parameters]).tolist()
+        self._feeds = [
+            (slice(end - s.numel(), end), feed)
+            for end, (s, feed) in zip(ends, problem.parameters, strict=True)
+        ]
+        self._parameter_count = ends[-1]
+        self._whole = np.concatenate([np.full(v.symbols.numel(), v.whole) for v in variables])
+
+        equalities = ca.vertcat(self._by_step(problem.balances.values()), *problem.equalities)
+        self._rows = Affine(ca.vertcat(equalities, *problem.inequalities), x)
+        self._is_equality = np.arange(self._rows.offset.numel()) < equalities.numel()
+        self._lows = Affine(self._by_step(bracket.low for bracket in problem.brackets), x)
+        self._highs = Affine(self._by_step(bracket.high for bracket in problem.brackets), x)
+        money = ca.sum1(self._by_step([0.0, *problem.payments.values()]))
+        numbers = [
+            ca.densify(ca.gradient(money, x)),
+            ca.densify(ca.substitute(money, x, ca.SX.zeros(x.shape))),
+            ca.vertcat(*(_spread(v.lower, v.symbols.numel()) for v in variables)),
+            ca.vertcat(*(_spread(v.upper, v.symbols.numel()) for v in variables)),
+            *(
+                part
+                for affine in (self._rows, self._lows, self._highs)
+                for part in (affine.entries, affine.offset)
+            ),
+            self._by_step(bracket.expected for bracket in problem.brackets),
+        ]
+        self._numbers = Evaluator([p], numbers)
+        self._reports = Evaluator([x, p], [self._by_step(problem.reports)])
+
+    def _by_step(self, vectors: Iterable[Vector]) -> Vector:
+        return ca.vertcat(ca.SX(0, 1), *(_spread(vector, self.problem.steps) for vector in vectors))
+
+
+def _spread(vector: Vector, size: int) -> Vector:
+    """A dense column of this size; one number stands for all."""
+    column = ca.densify(ca.SX(vector))
+    return column if column.numel() == size else ca.repmat(column, size, 1)

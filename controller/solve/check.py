@@ -1,0 +1,41 @@
+"""The check of a finished plan against the plant, by plain arithmetic. No plan is used without it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.errors import PlanningError
+from controller.model.kinds import RELATIVE_TOLERANCE, above, audit, register_kinds
+from controller.plan import Plan
+from controller.plant.plant import Plant
+from controller.situation import Situation
+
+
+def checked(plant: Plant, situation: Situation, plan: Plan) -> Plan:
+    try:
+        fault = next(faults(plant, situation, plan), None)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        fault = f"it is not a plan for this plant ({error!r})"
+    if fault:
+        raise PlanningError(f"the solver's plan failed its check: {fault}")
+    return plan
+
+
+def faults(plant: Plant, situation: Situation, plan: Plan) -> Iterator[str]:
+    register_kinds()
+    if not np.array_equal(plan.timeline.edges, situation.timeline.edges):
+        yield "it covers other steps than were asked for"
+    if not np.isfinite(plan.cost):
+        yield "its cost is not a number"
+    for name, unit in plant.machines.items():
+        yield from (f"{name} {fault}" for fault in audit(unit, name, plan.units[name], situation))
+    short = {shortfall.what for shortfall in plan.shortfalls}
+    for name, bus in plant.buses.items():
+        flows = np.array(
+            [plan.dumped[name], *(-u.flows[name] for u in plan.units.values() if name in u.flows)]
+        )
+        margin = RELATIVE_TOLERANCE * np.abs(flows).max(axis=0)
+        yield from above(np.abs(flows.sum(axis=0)), margin, f"the bus {name} does not balance")
+        if name not in short:
+            unreported = (-flows[0] if bus.dump else np.abs(flows[0])) * plan.timeline.hours
+            yield from above(unreported, margin, f"the bus {name} has a shortfall that is not reported")

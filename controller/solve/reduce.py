@@ -1,0 +1,88 @@
+"""Takes out of a program what is already settled. With commitments fixed, that is most of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.model.program import Matrix, Program
+from controller.timeline import Bools, Floats
+
+ROUNDS = 3
+SETTLED = 1e-9
+FEASIBLE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    program: Program
+    columns: Bools  # which of the original's are left
+    rows: Bools
+    settled: Floats
+
+    def restore(self, x: Floats) -> Floats:
+        whole = self.settled.copy()
+        whole[self.columns] = x
+        return whole
+
+
+def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:
+    """None if the program is plainly infeasible. The first `keep_rows` stay, for the sake of their prices."""
+    lower, upper = program.lower.copy(), program.upper.copy()
+    row_lower, row_upper, matrix = program.row_lower, program.row_upper, program.matrix
+    wanted = np.isfinite(row_lower) | np.isfinite(row_upper)
+    for remaining in reversed(range(ROUNDS + 1)):
+        if (lower > upper + FEASIBLE).any():
+            return None
+        free = upper - lower > SETTLED
+        shift = matrix.times(np.where(free, 0.0, lower))
+        row_lower, row_upper = row_lower - shift, row_upper - shift
+        matrix = _entries(matrix, free[matrix.columns] & wanted[matrix.rows])
+        lengths = np.bincount(matrix.rows, minlength=matrix.height)
+        if (wanted & (lengths == 0) & ((row_lower > FEASIBLE) | (row_upper < -FEASIBLE))).any():
+            return None
+        wanted &= lengths > 0
+        if remaining:
+            wanted &= ~_become_bounds(matrix, row_lower, row_upper, lengths, keep_rows, lower, upper)
+            lower[program.whole] = np.ceil(lower[program.whole] - FEASIBLE)
+            upper[program.whole] = np.floor(upper[program.whole] + FEASIBLE)
+    settled, matrix = np.where(free, 0.0, lower), matrix.only(wanted)
+    matrix = Matrix(matrix.rows, (np.cumsum(free) - 1)[matrix.columns], matrix.values, matrix.height)
+    bounds = lower[free], upper[free], program.whole[free]
+    left = Program(
+        program.cost[free], program.objective(settled), *bounds, matrix, row_lower[wanted], row_upper[wanted]
+    )
+    return Reduction(left, free, wanted, settled)
+
+
+def _entries(matrix: Matrix, kept: Bools) -> Matrix:
+    return Matrix(matrix.rows[kept], matrix.columns[kept], matrix.values[kept], matrix.height)
+
+
+def _become_bounds(
+    matrix: Matrix,
+    row_lower: Floats,
+    row_upper: Floats,
+    lengths: Floats,
+    keep_rows: int,
+    lower: Floats,
+    upper: Floats,
+) -> Bools:
+    """Tighten `lower` and `upper` by the rows that are no more than bounds; returns the rows that can go."""
+    rows, columns, values = matrix.rows, matrix.columns, matrix.values
+    rising = values > 0
+    least_at, most_at = (
+        np.where(rising, lower[columns], upper[columns]),
+        np.where(rising, upper[columns], lower[columns]),
+    )
+    least, most = (np.bincount(rows, values * at, matrix.height) for at in (least_at, most_at))
+    open_to_change = np.arange(matrix.height) >= keep_rows
+    single = open_to_change & (lengths == 1)
+    forcing = open_to_change & ~single & (np.abs(least - np.minimum(row_upper, 1e30)) <= SETTLED)
+    idle = open_to_change & (least >= row_lower - SETTLED) & (most <= row_upper + SETTLED)
+
+    alone, forced = single[rows], forcing[rows]
+    ends = row_lower[rows[alone]] / values[alone], row_upper[rows[alone]] / values[alone]
+    bounded = np.concatenate([columns[alone], columns[forced]])
+    np.maximum.at(lower, bounded, np.concatenate([np.minimum(*ends), least_at[forced]]))
+    np.minimum.at(upper, bounded, np.concatenate([np.maximum(*ends), least_at[forced]]))
+    return np.asarray(single | forcing | idle)
