@@ -1,0 +1,134 @@
+"""An engine, boiler, heat pump or chiller: how it takes its orders, and what its meters and its log show."""
+
+from collections.abc import Iterator
+from math import inf
+
+from controller.plant.units.converter import Converter
+from sim.audit import MINIMUM_TIME
+from sim.machine.drive import Drive
+from sim.machine.sequencer import Broken, Sequencer
+from sim.machine.thermostats import Thermostats
+from sim.physics.base import LESS, MORE, TINY, Control, Device, Tick
+
+
+class Machine(Device[Converter]):
+    kind = Converter
+
+    def prepare(self, now: float) -> None:
+        unit, networks = self.unit, self.site.networks
+        state = unit.initial_state(now, self.zone)
+        self._sequencer = Sequencer(unit, state, self.site.plant.control.step, self.zone)
+        self._drive = Drive(unit, state, self._sequencer, networks)
+        self._thermostats = Thermostats(unit, self._drive, networks)
+        self.flows = self._drive.flows
+        self._ordered: dict[str, float] = {}
+
+    @property
+    def running(self) -> bool:
+        return self._sequencer.running
+
+    def initial_orders(self) -> dict[str, float]:
+        drive = self._drive
+        return {"run": 1.0, "setpoint": drive.level, "mode": drive.mode + 1.0} if self.running else {}
+
+    def controls(self) -> Iterator[Control]:
+        return self._thermostats.controls()
+
+    def take_profile(self, profile: dict[str, float]) -> None:
+        self.profile = profile
+        self._drive.correct(profile)
+
+    def readings(self) -> dict[str, float]:
+        return {
+            "running": float(self.running),
+            "output": self._drive.level,
+            "fault": float("trip" in self.faults),
+            "available": float("hand_mode" not in self.faults),
+        }
+
+    def ordered(self, bus: str) -> float:
+        return self._ordered.get(bus, 0.0)
+
+    def spare(self, bus: str) -> float:
+        drive, chart = self._drive, self._drive.map
+        if "ignored_setpoint" in self.faults or not (drive.may_light() and drive.firing and chart.gives(bus)):
+            return 0.0
+        if any(self.site.networks[fuel].at_limit(MORE) for fuel in chart.taken):
+            return 0.0
+        return chart.flows(drive.ceiling if drive.on else chart.highest, {})[bus] - self.flows[bus]
+
+    def begin(self, tick: Tick) -> None:
+        drive, sequencer, faults = self._drive, self._sequencer, self.faults
+        stopped = "trip" in faults or "hand_mode" in faults or ("failed_start" in faults and not self.running)
+        drive.begin(tick, able=self.profile["available"] > 0 and not stopped)
+        in_charge = not (self.orders and sequencer.by_order)  # of the present run: its own controls are
+        self._thermostats.has_orders, self._thermostats.warm = bool(self.orders), self.running and in_charge
+        self._ordered = {}
+        if drive.able and self._is_told_to_run():
+            self._obey()
+        elif drive.able and in_charge and self._holds_itself_on(tick):
+            drive.run_towards(0.0)
+        else:
+            drive.rest()
+
+    def finish(self, tick: Tick) -> None:
+        unit, drive, sequencer = self.unit, self._drive, self._sequencer
+        output = drive.finish()
+        running = drive.on and (unit.switches or output > TINY)
+        if running and not self.running:
+            self.starts += 1
+            self._judge(sequencer.start(tick), MORE, bool(self._ordered), tick)
+            self.pay("start", sequencer.kind.cost)
+        elif self.running and not running:
+            self._judge(
+                sequencer.stop(tick), LESS, drive.able and bool(self.orders) and sequencer.by_order, tick
+            )
+        if running:
+            sequencer.by_order |= bool(self._ordered)
+            self.pay("upkeep", (output * unit.energy_cost + unit.hourly_cost) * tick.hours)
+
+    def _is_told_to_run(self) -> bool:
+        orders = self.orders
+        if not orders or orders.get("run", 1.0) < 0.5 or orders.get("mode", 1.0) < 0.5:
+            return False
+        has_switch = "run" in orders or "mode" in orders
+        return orders.get("setpoint", 1.0) > TINY or (has_switch and self.unit.switches)
+
+    def _holds_itself_on(self, tick: Tick) -> bool:
+        forced = self.unit.must_run and not self.orders and self._drive.may_light()
+        return forced or self._sequencer.must_keep_running(tick)
+
+    def _obey(self) -> None:
+        drive, setpoint = self._drive, self.orders.get("setpoint", inf)
+        if len(drive.maps) > 1:
+            drive.mode = self._ordered_mode(setpoint)
+        for bus in drive.map.buses if drive.map.curve.region else ():
+            if (kw := self.orders.get(f"setpoint_{bus}")) is not None:
+                drive.aims[bus] = kw if drive.map.gives(bus) else -kw
+        drive.run_towards(setpoint)
+        self._ordered = dict(self.flows)
+
+    def _ordered_mode(self, setpoint: float) -> int:
+        """Without a `mode` point it stays in its mode for as long as that can give the setpoint."""
+        present, maps = self._drive.mode, self._drive.maps
+        if "mode" in self.orders:
+            return max(1, min(round(self.orders["mode"]), len(maps))) - 1
+        fitting = (n for n in (present, *range(len(maps))) if maps[n].lowest <= setpoint <= maps[n].highest)
+        return next(fitting, present)
+
+    def _judge(self, broken: Broken, direction: int, by_order: bool, tick: Tick) -> None:
+        for kind, detail in broken if by_order else ():
+            if kind != MINIMUM_TIME or not self._has_higher_reason(direction, tick):
+                self.breach(kind, tick.start, detail)
+
+    def _has_higher_reason(self, direction: int, tick: Tick) -> bool:
+        """Operators, and the limits of stores and grids, rank above minimum times."""
+        if self.site.audit.is_excused(self.name, tick.start):
+            return True
+        chart = self._drive.map
+        flows = chart.flows(chart.highest if direction == MORE else chart.lowest, {})
+        return any(
+            self.site.networks[bus].at_limit(direction if kw > 0 else -direction, abs(kw))
+            for bus, kw in flows.items()
+            if kw > 0 or direction == LESS
+        )

@@ -1,0 +1,102 @@
+"""A connection with its meter. It takes up whatever its bus lacks or has over, within its limits."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from math import inf
+
+from controller.plant.units.grid import Grid
+from sim.audit import GRID_LIMIT
+from sim.physics.base import LESS, MORE, Control, Device, Rank, Tick
+
+NO_LIMIT = 1e6  # kW on a limit's point while the network operator sets none
+TOLERANCE = 0.02  # of the limit, or of the bus's highest load if that is more
+LIMITS = {MORE: ("max_import", "import_limit"), LESS: ("max_export", "export_limit")}
+
+
+class Connection(Device[Grid]):
+    kind = Grid
+
+    def prepare(self, now: float) -> None:
+        self._network = self.site.networks[self.unit.bus]
+        self.flows[self.unit.bus] = 0.0
+        self.imported = self.exported = 0.0  # kWh so far
+        self._day, self._bought_today = 0, 0.0
+        self._limits = {MORE: inf, LESS: inf}
+
+    @property
+    def connected(self) -> bool:
+        return "grid_loss" not in self.faults
+
+    def controls(self) -> Iterator[Control]:
+        bus = self.unit.bus
+        for way in (MORE, LESS):
+            move, price = partial(self._carry, way), partial(self._price, way)
+            yield Control(bus, way, Rank.GRID, move, partial(self._limits.__getitem__, way), price=price)
+            if self._network.electric:
+                yield Control(bus, way, Rank.OVERLOAD, move, partial(self._overload, way), price=price)
+
+    def take_profile(self, profile: dict[str, float]) -> None:
+        self.profile = profile
+        self._announce()
+
+    def take_faults(self, faults: Mapping[str, float]) -> None:
+        self.faults = faults
+        self._announce()
+
+    def begin(self, tick: Tick) -> None:
+        self.flows[self.unit.bus] = 0.0
+        if tick.day != self._day:
+            self._day, self._bought_today = tick.day, 0.0
+        self._limits[MORE], self._limits[LESS] = self._limit(MORE), self._limit(LESS)
+        if self.unit.max_daily_import is not None:
+            left = max(0.0, self.unit.max_daily_import - self._bought_today)
+            self._limits[MORE] = min(self._limits[MORE], left / tick.hours)
+
+    def finish(self, tick: Tick) -> None:
+        kw = self.flows[self.unit.bus]
+        if kw > 0:
+            self.imported += kw * tick.hours
+            self._bought_today += kw * tick.hours
+            self.pay("import", kw * tick.hours * self.profile["buy"])
+        else:
+            self.exported -= kw * tick.hours
+            self.pay("export", kw * tick.hours * self.profile["sell"])
+        limit = self._limits[MORE if kw > 0 else LESS]
+        over = abs(kw) > limit + TOLERANCE * max(limit, self._network.highest_load, 1.0)
+        if self.site.audit.outlasts_patience(GRID_LIMIT, self.name, over, tick.end - tick.start):
+            self.breach(GRID_LIMIT, tick.start, f"{kw:.0f} kW against a limit of {limit:.0f} kW")
+
+    def readings(self) -> dict[str, float]:
+        bus = self.unit.bus
+        takes_up_jumps = self.name == next(iter(self._network.prices), self.name)
+        jump = sum(device.drift(bus) for device in self._network.devices) if takes_up_jumps else 0.0
+        return {
+            "power": self.flows[bus] - jump if self.connected else 0.0,
+            "connected": float(self.connected),
+            **{point: self.faults.get(point, NO_LIMIT) for _, point in LIMITS.values()},
+        }
+
+    def at_limit(self, direction: int, kw: float = 0.0) -> bool:
+        margin = 0.05 * max(self._network.highest_load, 1.0)
+        return direction * self.flows[self.unit.bus] + kw >= self._limits[direction] - margin
+
+    def _announce(self) -> None:
+        if self.connected:
+            self._network.prices[self.name] = self.profile["buy"]
+        else:
+            self._network.prices.pop(self.name, None)
+
+    def _price(self, direction: int) -> float:
+        return self.profile["buy"] if direction == MORE else -self.profile["sell"]
+
+    def _limit(self, direction: int) -> float:
+        key, fault = LIMITS[direction]
+        return min(self.profile[key], self.faults.get(fault, inf)) if self.connected else 0.0
+
+    def _overload(self, direction: int) -> float:
+        """Nothing on site keeps ordered machines within the contract: that is the controller's job."""
+        return self._network.ordered(-direction) if self.connected else 0.0
+
+    def _carry(self, direction: int, kw: float) -> float:
+        self.flows[self.unit.bus] += direction * kw
+        return kw

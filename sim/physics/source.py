@@ -1,0 +1,47 @@
+"""Sun, wind, water or waste heat: it gives what is on offer, up to its written limit."""
+
+from collections.abc import Iterator
+from math import inf
+
+from controller.plant.units.source import AnySource
+from sim.physics.base import LESS, Control, Device, Rank, Tick
+
+
+class Harvester(Device[AnySource]):
+    kind = AnySource
+
+    def prepare(self, now: float) -> None:
+        self.flows[self.unit.bus] = 0.0
+        self._offered = 0.0  # in the last tick, before any noise
+
+    def controls(self) -> Iterator[Control]:
+        if self.unit.curtailable:
+            yield Control(self.unit.bus, LESS, Rank.CURTAILING, self._curtail, self._giving)
+
+    def begin(self, tick: Tick) -> None:
+        self._offered = self._on_offer()
+        self.flows[self.unit.bus] = min(self._on_offer() * self.wander(), self._limit())
+
+    def readings(self) -> dict[str, float]:
+        return {"power": self._giving() + self.drift(self.unit.bus)}
+
+    def drift(self, bus: str) -> float:
+        if not self.site.networks[bus].on_grid and self._giving() < 0.9 * self._offered:
+            return min(0.0, self._on_offer() - self._giving())  # curtailed: more on offer changes nothing
+        return max(self._on_offer() - self._offered, -self._giving())
+
+    def spare(self, bus: str) -> float:
+        return 0.0 if "trip" in self.faults else self.profile["power"] - self._on_offer()
+
+    def _limit(self) -> float:
+        return max(0.0, self.orders.get("setpoint", inf)) if self.unit.curtailable else inf
+
+    def _on_offer(self) -> float:
+        return 0.0 if "trip" in self.faults else min(self.profile["power"], self._limit())
+
+    def _giving(self) -> float:
+        return self.flows[self.unit.bus]
+
+    def _curtail(self, kw: float) -> float:
+        self.flows[self.unit.bus] -= kw
+        return kw

@@ -1,0 +1,186 @@
+"""The simulated plant: devices on their buses, in time, behind the plant file's points."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+from controller.forecast.series import Series
+from controller.plant.plant import Plant
+from controller.plant.wiring import is_written, split_point
+from controller.timeline import HOUR, INSTANT, MINUTE
+from sim.audit import Audit
+from sim.conditions import Conditions
+from sim.faults import MQTT, Fault, FaultSchedule
+from sim.network import Network, balance, downstream_first
+from sim.panel import Panel
+from sim.physics import physics_of
+from sim.physics.base import Device, Surroundings, Tick
+from sim.physics.store import Reservoir
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    noise: float = 0.0  # standard deviation of loads, sources and power meters, as a share of their value
+    tick: float = 5 * MINUTE  # the longest step of the physics
+    watchdog: float = MINUTE  # a heartbeat that stands still this long hands the plant to local control
+    patience: float = 10 * MINUTE  # how long the audit lets a limit be passed
+
+
+class Simulator:
+    def __init__(
+        self,
+        plant: Plant,
+        series: Mapping[str, Series],
+        start: float,
+        settings: Settings = Settings(),  # noqa: B008 (frozen)
+        faults: Iterable[Fault] = (),
+    ) -> None:
+        self.plant, self.start, self.now, self.settings = plant, start, start, settings
+        self.audit = Audit(settings.patience)
+        self.panel = Panel(plant, self.audit, settings.watchdog)
+        self.faults = FaultSchedule(faults)
+        self.networks = {name: Network(name, bus, self.audit) for name, bus in plant.buses.items()}
+        site = Surroundings(plant, self.networks, self.audit, Random(settings.seed), settings.noise)
+        self.devices: dict[str, Device[Any]] = {
+            name: physics_of(type(unit))(name, unit, site) for name, unit in plant.machines.items()
+        }
+        self._in_order = downstream_first(list(self.networks.values()))
+        self._conditions = Conditions(plant, series)
+        self._sensors = [name for name in plant.points if not is_written(name)]
+        self._meter_noise = Random(settings.seed + 1)  # apart, so that reading the plant does not change it
+        self._stuck: dict[str, float | None] = {}
+        self._commission()
+
+    def inject(self, fault: Fault) -> None:
+        self.faults.add(fault)
+        self._follow_faults()
+
+    def write(self, point: str, value: float) -> None:
+        if self.is_reachable(point):
+            self.panel.write(point, value, self.now)
+
+    def is_reachable(self, point: str) -> bool:
+        wiring = self.plant.points.get(point)
+        return wiring is None or "silent_device" not in self.faults.on(wiring.modbus or MQTT)
+
+    def advance(self, until: float) -> None:
+        while self.now < until - INSTANT:
+            self._hand_out_orders()
+            lapse = self.panel.lapses_at if not self.panel.in_local_control(self.now) else until
+            self._run_to(min(until, lapse, self._conditions.until, self.faults.next_change))
+            if self.now >= self._conditions.until - INSTANT:
+                self._follow_conditions()
+            if self.now >= self.faults.next_change - INSTANT:
+                self._follow_faults()
+
+    def truth(self) -> dict[str, float]:
+        """Every point that could be read, as perfect sensors would show it."""
+        return {
+            f"{name}.{key}": value
+            for name, device in self.devices.items()
+            for key, value in device.readings().items()
+        }
+
+    def read(self) -> dict[str, float]:
+        """The wired points as their sensors show them. Those that give nothing are left out."""
+        truth = self.truth()
+        shown = ((point, self._sense(point, truth)) for point in self._sensors if self.is_reachable(point))
+        return {point: value for point, value in shown if value is not None}
+
+    @property
+    def bill(self) -> dict[tuple[str, str], float]:
+        """(machine, item) → money paid so far; what is earned is negative."""
+        return {(name, item): money for name, d in self.devices.items() for item, money in d.bill.items()}
+
+    @property
+    def cost(self) -> float:
+        return sum(sum(device.bill.values()) for device in self.devices.values())
+
+    @property
+    def unserved(self) -> dict[str, float]:
+        """kWh by demand; by bus where something else went without."""
+        lost = {name: device.unserved for name, device in self.devices.items() if device.unserved}
+        for name, network in self.networks.items():
+            if network.unserved:
+                lost[name] = lost.get(name, 0.0) + network.unserved
+        return lost
+
+    @property
+    def starts(self) -> dict[str, int]:
+        machines = self.plant.machines
+        return {n: d.starts for n, d in self.devices.items() if "running" in machines[n].readable_points()}
+
+    @property
+    def socs(self) -> dict[str, float]:
+        return {name: device.soc for name, device in self.devices.items() if isinstance(device, Reservoir)}
+
+    def _commission(self) -> None:
+        self._conditions.move_to(self.now)
+        for name, device in self.devices.items():
+            device.profile = self._conditions.profile(name)
+            device.prepare(self.now)
+            self.panel.preset(name, device.initial_orders())
+            device.orders = self.panel.orders(name, self.now)
+            for bus in dict.fromkeys(bus for _, bus in device.unit.bus_keys()):
+                self.networks[bus].devices.append(device)
+        self._follow_conditions()
+        self._follow_faults()
+        controls = [control for device in self.devices.values() for control in device.controls()]
+        for network in self._in_order:
+            network.take_controls(controls)
+
+    def _follow_conditions(self) -> None:
+        self._conditions.move_to(self.now)
+        for name, device in self.devices.items():
+            device.take_profile(self._conditions.profile(name))
+
+    def _follow_faults(self) -> None:
+        self.faults.move_to(self.now)
+        for name, device in self.devices.items():
+            device.take_faults(self.faults.on(name))
+        stuck = [point for point in self._sensors if "stuck_sensor" in self.faults.on(point)]
+        truth = self.truth() if stuck else {}
+        self._stuck = {point: self._stuck.get(point, self._true_value(point, truth)) for point in stuck}
+
+    def _hand_out_orders(self) -> None:
+        for name, device in self.devices.items():
+            if "ignored_setpoint" in device.faults:
+                self.audit.excuse(name, self.faults.next_change)  # it may then jump to orders long given
+            else:
+                device.orders = self.panel.orders(name, self.now)
+
+    def _run_to(self, end: float) -> None:
+        devices = self.devices.values()
+        while self.now < end:
+            tick_end = self.now + self.settings.tick
+            tick_end = end if tick_end > end - INSTANT else tick_end
+            tick = Tick(self.now, tick_end, (tick_end - self.now) / HOUR, self._conditions.day)
+            for device in devices:
+                device.begin(tick)
+            balance(self._in_order, tick)
+            for device in devices:
+                device.finish(tick)
+                for bus, kw in device.flows.items():
+                    device.energy[bus] += kw * tick.hours
+            self.now = tick_end
+
+    def _true_value(self, point: str, truth: Mapping[str, float]) -> float | None:
+        owner, key = split_point(point)
+        return (
+            self._conditions.value(key, self.now)
+            if owner == "series" and point not in truth
+            else truth.get(point)
+        )
+
+    def _sense(self, point: str, truth: Mapping[str, float]) -> float | None:
+        faults = self.faults.on(point)
+        if "absent_sensor" in faults:
+            return None
+        if faults:
+            return faults.get("absurd_sensor", self._stuck.get(point))
+        value = self._true_value(point, truth)
+        if value and self.settings.noise and point.endswith((".power", ".output")):
+            return value * self._meter_noise.gauss(1.0, self.settings.noise / 2)
+        return value
