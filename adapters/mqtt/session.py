@@ -1,0 +1,155 @@
+"""One connection to the broker.
+
+A paho client sends its backlog when it reconnects, which would bring old setpoints to the plant. So a client
+is never reconnected: it is thrown away with all that it still holds.
+"""
+
+import socket
+import ssl
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import ceil
+from time import monotonic
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage, MQTTv5
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from adapters.sockets import discard_unsent, send_at_once
+from controller.plant.wiring import MqttConnection
+
+KEEPALIVE = 15
+PATIENCE = 10.0  # seconds for the broker to answer anything
+LARGEST_PACKET = 4 * 1024 * 1024
+
+
+class Refused(ConnectionError):
+    """The broker understood the login, and said no."""
+
+
+class NotUnderstood(ConnectionError):
+    """The broker hung up or asked for another version of MQTT."""
+
+
+@dataclass(frozen=True)
+class Login:
+    connection: MqttConnection
+    tls: ssl.SSLContext | None
+    client_id: str
+    will_topic: str | None
+
+
+class Session:
+    """Callbacks take no lock of ours, since paho holds its own while it calls them."""
+
+    def __init__(
+        self, login: Login, protocol: MQTTProtocolVersion, on_message: Callable[[MQTTMessage], None]
+    ) -> None:
+        self.is_v5 = protocol == MQTTv5
+        self.ended = threading.Event()
+        self.farewell = "the connection was lost"
+        self._login = login
+        self._greeted = threading.Event()
+        self._verdict: ReasonCode | None = None
+        self._waiting: dict[int, tuple[str, float]] = {}
+        self._answers: dict[int, ReasonCode] = {}
+        self._client = _client(login, protocol)
+        self._client.on_socket_open = lambda _client, _data, sock: send_at_once(sock)
+        self._client.on_connect = self._on_connect
+        self._client.on_disconnect = self._on_disconnect
+        self._client.on_message = lambda _client, _data, message: on_message(message)
+        self._client.on_publish = lambda _client, _data, mid, reason, _more: self._answer(mid, reason)
+        self._client.on_subscribe = lambda _client, _data, mid, reasons, _more: self._answer(mid, reasons[0])
+
+    def open(self) -> None:
+        broker = self._login.connection
+        limits = _properties(PacketTypes.CONNECT, MaximumPacketSize=LARGEST_PACKET) if self.is_v5 else None
+        self._client.connect(broker.host, broker.port, KEEPALIVE, properties=limits)
+        self._client.loop_start()
+        self._greeted.wait(PATIENCE)
+        if self._verdict is None or self._verdict == "Unsupported protocol version":
+            raise NotUnderstood("it did not answer the login; check the port, TLS and the certificates")
+        if self._verdict.is_failure:
+            raise Refused(f"it refused the login ({self._verdict})")
+
+    def subscribe(self, topic_filter: str) -> None:
+        _, mid = self._client.subscribe(topic_filter, qos=1)
+        if mid is not None:
+            self._waiting[mid] = topic_filter, monotonic()
+
+    def publish(self, topic: str, payload: str | bytes, retain: bool, lifetime: float | None) -> None:
+        """A message with a `lifetime` must not wait in the broker for a subscriber who is away."""
+        qos, expiry = 1, None
+        if lifetime is not None and self.is_v5:
+            expiry = _properties(PacketTypes.PUBLISH, MessageExpiryInterval=ceil(lifetime))
+        elif lifetime is not None:
+            qos = 0
+        self._waiting[self._client.publish(topic, payload, qos, retain, expiry).mid] = topic, monotonic()
+
+    def take_answers(self) -> list[tuple[str, ReasonCode]]:
+        """Each topic that the broker has answered for since the last call, oldest first."""
+        answered = [mid for mid in self._waiting if mid in self._answers]
+        return [(self._waiting.pop(mid)[0], self._answers.pop(mid)) for mid in answered]
+
+    @property
+    def unanswered(self) -> list[str]:
+        return [topic for topic, _ in self._waiting.values()]
+
+    @property
+    def stalled(self) -> bool:
+        """True too if paho's thread has died, which `is_connected` does not show."""
+        return any(monotonic() - sent > PATIENCE for _, sent in self._waiting.values())
+
+    def close(self, politely: bool) -> None:
+        """Without the polite goodbye, the broker publishes the will."""
+        if politely:
+            self._client.disconnect()
+            self.ended.wait(1.0)
+        if isinstance(sock := self._client.socket(), socket.socket):
+            discard_unsent(sock)
+        self._client.loop_stop()
+        if leftover := self._client.socket():
+            leftover.close()
+        del self._client  # paho closes its wake-up sockets only when the client is collected
+
+    def _answer(self, mid: int, reason: ReasonCode) -> None:
+        self._answers[mid] = reason
+
+    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+        self._verdict = reason
+        self._greeted.set()
+
+    def _on_disconnect(
+        self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any
+    ) -> None:
+        if reason == "Session taken over":
+            self.farewell = "another Stoker with the same prefix took over the connection"
+        self.ended.set()
+        self._greeted.set()
+
+
+def _client(login: Login, protocol: MQTTProtocolVersion) -> Client:
+    client = Client(
+        CallbackAPIVersion.VERSION2, login.client_id, protocol=protocol, reconnect_on_failure=False
+    )
+    broker = login.connection
+    if broker.username:
+        client.username_pw_set(
+            broker.username, broker.password.get_secret_value() if broker.password else None
+        )
+    if login.tls:
+        client.tls_set_context(login.tls)
+    if login.will_topic:
+        client.will_set(login.will_topic, "offline", qos=1, retain=True)
+    return client
+
+
+def _properties(packet_type: int, **values: int) -> Properties:
+    properties = Properties(packet_type)
+    for name, value in values.items():
+        setattr(properties, name, value)
+    return properties

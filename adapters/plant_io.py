@@ -1,0 +1,94 @@
+"""All of a plant's points, whatever carries them."""
+
+from collections.abc import Callable, Mapping
+from math import inf
+from time import monotonic
+from typing import Self
+
+from adapters.modbus.device import devices_by_line
+from adapters.modbus.line import Line
+from adapters.mqtt.link import MqttLink
+from adapters.mqtt.points import MqttPoints
+from controller.loop.snapshot import Reading
+from controller.plant.plant import Plant
+from controller.plant.wiring import is_written
+
+
+class PlantIO:
+    """Readings are stamped by `clock`, which may be a simulator's. All waits are in real seconds."""
+
+    def __init__(self, plant: Plant, clock: Callable[[], float], link: MqttLink | None = None) -> None:
+        self._written = {name: point for name, point in plant.points.items() if is_written(name)}
+        self._lines = [Line(devices, clock, plant.control.poll) for devices in devices_by_line(plant)]
+        on_mqtt = {name: point for name, point in plant.points.items() if point.mqtt}
+        self._link = link
+        self._mqtt = MqttPoints(on_mqtt, link, clock, plant.control.poll) if link and on_mqtt else None
+        self._carriers: list[Line | MqttPoints] = [*self._lines, *([self._mqtt] if self._mqtt else [])]
+        self._last: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def read(self, wait: float = 0.25) -> dict[str, Reading]:
+        """Ask every device now. One that needed more than `wait` last time is not waited for."""
+        self._ask(wait, monotonic() + wait)
+        return self.latest()
+
+    def sync(self, timeout: float) -> bool:
+        """Send what is pending and read every device, slow ones too. False if that took too long."""
+        return self._ask(inf, monotonic() + timeout)
+
+    def latest(self) -> dict[str, Reading]:
+        return {name: reading for carrier in self._carriers for name, reading in carrier.latest().items()}
+
+    def shift(self, seconds: float) -> None:
+        """Follow a step of the clock, so that readings keep their age."""
+        for carrier in self._carriers:
+            carrier.shift(seconds)
+
+    def write(self, values: Mapping[str, float]) -> None:
+        """Returns at once. Each device gets its values in the order given."""
+        points = {name: self._written[name] for name in values}
+        values = {n: v % 2 if n == "heartbeat" and points[n].is_switch else v for n, v in values.items()}
+        self._last |= values
+        for line in self._lines:
+            line.write(values)
+        if self._mqtt:
+            self._mqtt.write({name: value for name, value in values.items() if points[name].mqtt})
+
+    def write_errors(self) -> dict[str, str]:
+        """The points whose latest write failed, and why."""
+        return {name: cause for carrier in self._carriers for name, cause in carrier.write_errors().items()}
+
+    def flush(self, timeout: float) -> bool:
+        """Before letting go: wait for the latest writes, and try those that failed once more."""
+        deadline = monotonic() + timeout
+        if self._wait_written(deadline - timeout / 2) and not self.write_errors():
+            return True
+        for line in self._lines:
+            line.end_rests()
+        self.write({name: self._last[name] for name in self.write_errors()})
+        return self._wait_written(deadline) and not self.write_errors()
+
+    def close(self) -> None:
+        """Drops what has not been sent. The link stays open."""
+        for line in self._lines:
+            line.stop()
+        if self._mqtt:
+            self._mqtt.close()
+        deadline = monotonic() + 2.0
+        for line in self._lines:
+            line.join(deadline)
+
+    def _ask(self, wait: float, deadline: float) -> bool:
+        waits = [line.ask(wait) for line in self._lines]
+        return all(answered(deadline) for answered in waits)
+
+    def _wait_written(self, deadline: float) -> bool:
+        written = [line.wait_written(deadline) for line in self._lines]
+        if self._link and any(self._written[name].mqtt for name in self._last):
+            written.append(self._link.flush(deadline - monotonic()))
+        return all(written)

@@ -1,0 +1,207 @@
+"""The broker, the database, the page, the webhook and the Modbus devices."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+
+from controller.plant.values import Count, Mistake, Name, Period, Positive, Section
+
+LONGEST_TOPIC = 512
+LONGEST_TIMEOUT = 60.0
+HOST = r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?"
+IPV6 = r"[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*(?:%\w+)?"
+URL = rf"https?://(?:{HOST}|\[{IPV6}\])(?::(?P<port>\d{{1,5}}))?(?:[/?][!-~]*)?"
+SERIAL_KEYS = frozenset({"baudrate", "parity", "stopbits"})
+
+
+def _topic(topic: str) -> str:
+    if "+" in topic or "#" in topic:
+        raise ValueError("must be one topic, without the wildcards + and #")
+    if not 0 < len(topic) <= LONGEST_TOPIC or not topic.isprintable():
+        raise ValueError(f"a topic has 1 to {LONGEST_TOPIC} printable characters")
+    return topic
+
+
+def _host(host: str) -> str:
+    if not re.fullmatch(f"{HOST}|{IPV6}", host):
+        raise ValueError("expected a host name or an IP address alone; the port has its own key")
+    return host
+
+
+def _url(url: str) -> str:
+    match = re.fullmatch(URL, url)
+    if not match or int(match["port"] or 0) > 65535:
+        raise ValueError("expected http://HOST:PORT or https://HOST/PATH, with no password or space in it")
+    return url
+
+
+def _secret_url(url: SecretStr) -> SecretStr:
+    _url(url.get_secret_value())
+    return url
+
+
+def _as_text(value: object) -> object:
+    if isinstance(value, int | float):  # 0123 and 1e3 would not come back as they were written
+        raise ValueError("put it in quotes, so that it is read as text")
+    return value
+
+
+def _fits_a_header(token: SecretStr) -> SecretStr:
+    if not re.fullmatch(r"[ -~]*", token.get_secret_value()):
+        raise ValueError("a token has only printable ASCII characters and no line break")
+    return token
+
+
+Topic = Annotated[str, AfterValidator(_topic)]
+Host = Annotated[str, AfterValidator(_host)]
+Port = Annotated[Count, Field(ge=1, le=65535)]
+Text = Annotated[str, Field(min_length=1)]
+Secret = Annotated[SecretStr, BeforeValidator(_as_text)]
+Token = Annotated[Secret, AfterValidator(_fits_a_header)]
+
+
+class Tls(Section):
+    """An encrypted connection. Paths count from the plant file's folder."""
+
+    ca: Text | None = None
+    """The certificate of the authority that signed the broker's; by default the system's authorities."""
+    cert: Text | None = None
+    """Stoker's own certificate, for a broker that asks for one."""
+    key: Text | None = None
+    """The unencrypted private key of `cert`, unless that file holds it too."""
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key and not self.cert:
+            raise Mistake("needs the 'cert' that it belongs to", "key")
+        return self
+
+
+class MqttConnection(Section):
+    """The broker that carries commands, forecasts, state and MQTT points."""
+
+    host: Host = "127.0.0.1"
+    """The broker's name or address."""
+    port: Port = 1883
+    """Its port; with TLS that is usually 8883."""
+    prefix: Annotated[Topic, AfterValidator(lambda prefix: _topic(prefix.rstrip("/")))] = "stoker"
+    """What Stoker's own topics begin with. The topics of points are not under it."""
+    username: str | None = None
+    """The name to log in with."""
+    password: Secret | None = None
+    """Its password. Write `"${NAME}"` to read it from the environment."""
+    tls: Tls | None = None
+    """Encrypts the connection; `{}` trusts the system's authorities."""
+
+    @model_validator(mode="after")
+    def _password_has_a_name(self) -> Self:
+        if self.password and not self.username:
+            raise Mistake("needs a 'username'", "password")
+        return self
+
+
+class InfluxConnection(Section):
+    """The database that keeps the history."""
+
+    url: Annotated[str, AfterValidator(_url)]
+    """Such as `http://127.0.0.1:8086`."""
+    org: str = ""
+    """The organisation, for InfluxDB 2."""
+    bucket: Text
+    """The bucket. For 1.x, the database, or `database/retention policy`. It must exist."""
+    token: Token | None = None
+    """A token that may write. For 1.x, `user:password`."""
+    spool_megabytes: Positive = 256.0
+    """The disk space for points that wait while the database is down. Past it, the oldest go."""
+
+
+class WebConnection(Section):
+    """The operator's page."""
+
+    host: Host = "127.0.0.1"
+    """The address to listen on."""
+    port: Annotated[Count, Field(le=65535)] = 8080
+    """The port to listen on; 0 takes any free one."""
+    token: Token | None = None
+    """Allows commands from the page. Without it the page is read-only."""
+
+
+class WebhookConnection(Section):
+    """Where alarms are posted as JSON, to reach someone who has gone home."""
+
+    url: Annotated[Secret, AfterValidator(_secret_url)]
+    """The address. It is kept out of logs, since many services put a key in it."""
+    token: Token | None = None
+    """Sent as `Authorization: Bearer TOKEN`."""
+
+
+class ModbusConnection(Section):
+    """One Modbus device, over TCP or on a serial line (RTU)."""
+
+    host: Host | None = None
+    """The device's name or address, for Modbus TCP."""
+    port: Port = 502
+    """Its TCP port."""
+    serial: Text | None = None
+    """The serial port, such as `/dev/ttyUSB0`, for Modbus RTU. Several devices may share one."""
+    baudrate: Annotated[Count, Field(ge=50, le=4_000_000)] = 9600
+    """The serial line's speed."""
+    parity: Literal["N", "E", "O"] = "N"
+    """None, even or odd."""
+    stopbits: Annotated[Count, Field(ge=1, le=2)] = 1
+    """Stop bits on the serial line."""
+    device_id: Annotated[Count, Field(le=255)] = 1
+    """The device's unit identifier, or its address on the serial line."""
+    timeout: Period = 1.0
+    """How long to wait for a reply."""
+    max_gap: Annotated[Count, Field(le=123)] = 8
+    """The most unused addresses between two points that one request reads across."""
+    write_multiple: bool = False
+    """Write even one register or coil with function 16 or 15, for a device that lacks 6 and 5."""
+    map: Text | None = None
+    """A register map that points may name an `entry` of: a bundled map's name, or a YAML file."""
+    map_base: Annotated[Count, Field(le=65535)] | None = None
+    """The address that the map's addresses count from; by default the map's own `base`."""
+
+    @model_validator(mode="after")
+    def _one_medium(self) -> Self:
+        if (self.host is None) == (self.serial is None):
+            raise Mistake("needs either 'host' (TCP) or 'serial' (RTU)")
+        for key in sorted({"port"} if self.serial else SERIAL_KEYS):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise Mistake(f"has no meaning with {'serial' if self.serial else 'host'!r}", key)
+        if self.serial and not 1 <= self.device_id <= 247:
+            raise Mistake("must be 1 to 247 on a serial line, where 0 addresses every device", "device_id")
+        if self.timeout > LONGEST_TIMEOUT:
+            raise Mistake(f"must be at most {LONGEST_TIMEOUT:g}s", "timeout")
+        return self
+
+    @property
+    def line(self) -> str:
+        return self.serial or f"{self.host}:{self.port}"
+
+
+class Connections(Section):
+    """Everything that Stoker talks to. Each is optional."""
+
+    mqtt: MqttConnection | None = None
+    """The broker."""
+    influxdb: InfluxConnection | None = None
+    """The history database."""
+    web: WebConnection | None = None
+    """The operator's page."""
+    webhook: WebhookConnection | None = None
+    """Where alarms are posted."""
+    modbus: dict[Name, ModbusConnection] = {}
+    """Name → a Modbus device."""
+
+    @model_validator(mode="after")
+    def _shared_lines_agree(self) -> Self:
+        first_on: dict[str, str] = {}
+        for name, device in self.modbus.items():
+            first = first_on.setdefault(device.line, name)
+            for key in sorted(SERIAL_KEYS):
+                if getattr(device, key) != getattr(self.modbus[first], key):
+                    raise Mistake(f"differs from {first!r}, on the same serial port", "modbus", name, key)
+        return self
