@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
 
 MOST_LISTED = 16
 
@@ -9,7 +10,7 @@ MOST_LISTED = 16
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or else all of a few."""
     known = {choice.casefold(): choice for choice in sorted(choices)}
-    folded = word[:100].casefold()
+    folded = normalize("NFKC", word[:100]).casefold()
     near = get_close_matches(folded, known, n=1) or [choice for choice in known if _is_part(folded, choice)]
     if len(near) == 1:
         return f"; did you mean {known[near[0]]!r}?"

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from adapters.modbus.register_maps import expand_maps
 from adapters.plant_file.document import Document, parse_document, read_document
-from adapters.plant_file.explain import number_advice, validate
+from adapters.plant_file.explain import mistake_cause, number_advice, validate
 from controller.errors import InputError
 from controller.plant.plant import Plant
+from controller.plant.values import Mistake
 
 __all__ = ["Document", "beside", "load_plant", "locate", "parse_plant", "read_document", "validate"]
 
 VERSION = 1
-TLS_FILES = ("ca", "cert", "key")
 
 
 def load_plant(path: Path | str) -> Plant:
@@ -38,7 +39,10 @@ def beside(plant_path: Path | str, file: Path | str) -> Path:
 
 def _plant(document: Document) -> Plant:
     _check_version(document)
-    _anchor_tls_files(document)
+    try:
+        expand_maps(document.data, Path(document.name).parent)
+    except Mistake as mistake:
+        raise document.error(mistake.path, mistake_cause(mistake)) from None
     plant = validate(document, Plant)
     for path, series in plant.series_keys():
         if series not in plant.series and (advice := number_advice(series)):
@@ -57,12 +61,3 @@ def _check_version(document: Document) -> None:
         raise document.error(("version",), cause)
     if version and version.value == str(VERSION):
         document.data["version"] = VERSION
-
-
-def _anchor_tls_files(document: Document) -> None:
-    tls = document.data
-    for key in ("connections", "mqtt", "tls"):
-        tls = tls.get(key) if isinstance(tls, dict) else None
-    for key in TLS_FILES if isinstance(tls, dict) else ():
-        if isinstance(tls.get(key), str) and tls[key]:
-            tls[key] = str(beside(document.name, tls[key]).absolute())

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
+from types import NoneType
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
 from adapters.plant_file.document import Document
@@ -65,6 +66,10 @@ def validate(document: Document, model: type[Model]) -> Model:
     raise document.error(path, _without_secrets(cause, document))
 
 
+def mistake_cause(mistake: Mistake) -> str:
+    return f"{mistake}{suggestion(mistake.word, mistake.choices) if mistake.word else ''}"
+
+
 def number_advice(text: str) -> str | None:
     """What is wrong with text that was meant as a number."""
     written = WRITTEN_NUMBER.fullmatch(text[:100])
@@ -88,7 +93,7 @@ def _reread(document: Document, model: type[BaseModel], error: ErrorDetails) -> 
     path = _path(model, error)
     found, node, _ = document.nearest(path)
     wanted: Any
-    if error["type"] == "string_type" and isinstance(error["input"], int | float):
+    if isinstance(node.value, int | float) and _wants_text(follow(model, error["loc"])[1], error):
         wanted = node.text
     elif error["type"] in ("tuple_type", "list_type") and node.is_blank:
         wanted = []
@@ -104,6 +109,10 @@ def _reread(document: Document, model: type[BaseModel], error: ErrorDetails) -> 
     return bool(changed)
 
 
+def _wants_text(kinds: list[Any], error: ErrorDetails) -> bool:
+    return error["type"] != "extra_forbidden" and all(kind in (str, SecretStr, NoneType) for kind in kinds)
+
+
 def _finding(document: Document, model: type[BaseModel], error: ErrorDetails) -> Finding:
     path, kind, context = _path(model, error), error["type"], error.get("ctx", {})
     found, node, _ = document.nearest(path)
@@ -115,8 +124,7 @@ def _finding(document: Document, model: type[BaseModel], error: ErrorDetails) ->
     if kind.startswith("union_tag"):
         return _unknown_kind(path, node, error, follow(model, error["loc"])[1])
     if isinstance(mistake := context.get("error"), Mistake):
-        advice = suggestion(mistake.word, mistake.choices) if mistake.word else ""
-        return (*path, *mistake.path), f"{mistake}{advice}"
+        return (*path, *mistake.path), mistake_cause(mistake)
     if node.is_blank:
         return found, "has no value"
     if kind == "literal_error":

@@ -81,7 +81,8 @@ def _encoding(content: bytes) -> str:
 
 
 def split_lines(text: str) -> list[str]:
-    return re.split(r"\r\r\n|\r\n|\r|\n", text.rstrip("\x1a\0"))  # DOS ends a file with Ctrl-Z
+    lines = re.split(r"\r\r\n|\r\n|\r|\n", text.rstrip("\x1a\0"))  # DOS ends a file with Ctrl-Z
+    return ["" if line.startswith("```") else line for line in lines]  # copied from a page with its fence
 
 
 def indent_of(line: str) -> str:
