@@ -1,0 +1,68 @@
+"""One plan from a plant file and its series, for `stoker plan` and the Python API."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+from adapters.plant_file import locate
+from adapters.series import common_span, require_series
+from adapters.solver_process import SolverProcess
+from controller.errors import InputError
+from controller.forecast.series import Series
+from controller.plan import Plan
+from controller.plant.control import MOST_STEPS
+from controller.plant.plant import Plant
+from controller.situation import Situation
+from controller.solve.planner import solver_names
+from controller.solve.request import Effort, PlanRequest
+from controller.timeline import Timeline, step_start
+from stoker.options import parse_choice, parse_period
+
+
+def with_options(
+    plant: Plant,
+    plant_path: Path,
+    *,
+    horizon: str | None = None,
+    gap: float | None = None,
+    time_limit: str | None = None,
+    solver: str | None = None,
+) -> Plant:
+    """The plant with a command's options in place of the keys of `control`."""
+    if gap is not None and not 0 <= gap <= 1:
+        raise InputError(f"--gap: {gap} is not a fraction from 0 to 1, such as 0.001")
+    if solver is not None:
+        parse_choice(solver, tuple(solver_names()), "--solver")
+    elif plant.control.solver not in solver_names():
+        place = f"{locate(plant_path, ('control', 'solver'))}: control.solver"
+        parse_choice(plant.control.solver, tuple(solver_names()), place)
+    given = {
+        "horizon": parse_period(horizon, "--horizon"),
+        "time_limit": parse_period(time_limit, "--time-limit"),
+        "gap": gap,
+        "solver": solver,
+    }
+    control = plant.control.model_copy(update={k: value for k, value in given.items() if value is not None})
+    if control.horizon / control.step > MOST_STEPS:
+        raise InputError(f"--horizon: {horizon} has more than the limit of {MOST_STEPS:,} steps")
+    return plant.model_copy(update={"control": control})
+
+
+def first_situation(
+    plant: Plant, plant_path: Path, series: Mapping[str, Series], start: float | None
+) -> Situation:
+    """By default from where the series begin, or from the present step if there are none."""
+    control = plant.control
+    if start is None:
+        covered = common_span(plant, series)
+        start = covered[0] if covered else step_start(time.time(), control.step, plant.zone)
+    timeline = Timeline.regular(start, control.horizon, control.step, plant.zone)
+    if control.coarse:
+        timeline = timeline.coarsened(control.coarse.after, control.coarse.step)
+    require_series(plant, plant_path, series, timeline.start, timeline.end)
+    return Situation.from_series(plant, timeline, series)
+
+
+def solve(plant: Plant, situation: Situation) -> Plan:
+    with SolverProcess(plant) as solver:
+        return solver.plan(PlanRequest(situation, effort=Effort.of(plant.control)))
