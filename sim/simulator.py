@@ -34,7 +34,7 @@ class Simulator:
         plant: Plant,
         series: Mapping[str, Series],
         start: float,
-        settings: Settings = Settings(),  # noqa: B008 (frozen)
+        settings: Settings = Settings(),
         faults: Iterable[Fault] = (),
     ) -> None:
         self.plant, self.start, self.now, self.settings = plant, start, start, settings

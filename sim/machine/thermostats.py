@@ -45,9 +45,16 @@ class Thermostats:
     def _input_controls(self, bus: str) -> Iterator[Control]:
         if self._networks[bus].thermal and self._unit.type == "converter":
             yield Control(bus, LESS, Rank.LETDOWN, partial(self._let_down, bus))
+            if self._has_a_boiler_behind_it():  # which is better started than an engine on this side
+                yield Control(bus, MORE, Rank.STARTING, partial(self._back_off, bus, MORE, False), None, 3.5)
         for below_minimum in (False, True):
             cut = partial(self._back_off, bus, MORE, below_minimum)
             yield Control(bus, MORE, Rank.PROTECTION, cut, None, 100 * below_minimum - self._merit)
+
+    def _has_a_boiler_behind_it(self) -> bool:
+        served = self._drive.map.curve.output_bus
+        units = (device.unit for device in self._networks[served].devices)
+        return any(unit.type == "boiler" and unit.curves[0].output_bus == served for unit in units)
 
     def _draws(self, carrier: str) -> bool:
         return any(self._networks[bus].bus.carrier == carrier for bus in self._inputs)

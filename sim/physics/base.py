@@ -54,8 +54,9 @@ class Rank(IntEnum):
 class Control(NamedTuple):
     """One way to put more into a bus, or less.
 
-    `move(kw)` gives as much of `kw` as it can and returns that. Without `room` it may be tried again and again,
-    and change other buses too. With `room`, the kW that it could give, it is moved once, when the rest has settled.
+    `move(kw)` gives as much of `kw` as it can and returns that. Without `room` it may be tried again and
+    again, and change other buses too. With `room`, the kW that it could give, it is moved once, when the
+    rest has settled.
     """
 
     bus: str

@@ -78,7 +78,7 @@ class Machine(Device[Converter]):
         if running and not self.running:
             self.starts += 1
             self._judge(sequencer.start(tick), MORE, bool(self._ordered), tick)
-            self.pay("start", sequencer.kind.cost)
+            self.pay("starts", sequencer.kind.cost)
         elif self.running and not running:
             self._judge(
                 sequencer.stop(tick), LESS, drive.able and bool(self.orders) and sequencer.by_order, tick

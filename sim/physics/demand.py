@@ -30,7 +30,7 @@ class Load(Device[Demand]):
         if self._shed > TINY:
             lost = self._shed * tick.hours + (self._network.call_in_debt() if self._network.shed else 0.0)
             self.unserved += lost
-            self.pay("unserved", lost * (self.unit.unserved_cost or 0.0))
+            self.pay("shed load", lost * (self.unit.unserved_cost or 0.0))
 
     def readings(self) -> dict[str, float]:
         return {"power": self.profile["power"]}

@@ -48,7 +48,7 @@ class Reservoir(Device[Store]):
         unit, kw = self.unit, self.flows[self.unit.bus]
         drawn = kw / unit.discharge_efficiency if kw > 0 else kw * unit.charge_efficiency
         self.soc = self._kept - drawn * tick.hours / unit.capacity
-        self.pay("wear", max(kw, 0.0) * tick.hours * unit.energy_cost)
+        self.pay("upkeep", max(kw, 0.0) * tick.hours * unit.energy_cost)
         if not self._free:
             self._judge(tick)
 

@@ -1,0 +1,130 @@
+"""A policy in closed loop against the simulator, through the daemon's own decision code."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from math import ceil, inf
+
+import numpy as np
+
+from adapters.solver_process import SolverProcess
+from controller.forecast.foresight import Foresight, Sight
+from controller.forecast.series import Series
+from controller.loop.controller import Controller
+from controller.loop.rules import POLICIES as RULE_POLICIES
+from controller.loop.rules import Rules, candidate_orders
+from controller.plant.plant import Plant
+from controller.plant.prices import replacement_prices
+from controller.situation import Situation
+from controller.solve.request import Planner
+from controller.timeline import INSTANT, MINUTE, Timeline, step_start
+from sim.autowire import autowire
+from sim.closed_loop import ClosedLoop
+from sim.faults import Fault
+from sim.result import History, Result
+from sim.simulator import Settings, Simulator
+
+POLICIES = ("mpc", *RULE_POLICIES)
+SIGHTS = ("perfect", "learned")
+TICKS_A_STEP = 6
+LONGEST_TICK = 10 * MINUTE
+POLL_WITH_FAULTS = MINUTE
+
+Progress = Callable[[int, int], None]  # steps done, steps in all
+
+
+def backtest(
+    plant: Plant,
+    series: Mapping[str, Series],
+    start: float,
+    end: float,
+    policy: str = "mpc",
+    forecast: Sight = "perfect",
+    planner: Planner | None = None,
+    progress: Progress | None = None,
+    faults: Sequence[Fault] = (),
+) -> Result:
+    """The series must cover `start` to `end`. For `priority`, the best of the switch-on orders."""
+    poll = _poll_interval(plant, series, start, end, bool(faults))
+    wired = autowire(plant)
+    wired = wired.model_copy(
+        update={"control": wired.control.model_copy(update={"poll": poll, "headroom": 0.0})}
+    )
+    trial = _Trial(wired, series, steps_between(plant, start, end), forecast, faults)
+    orders = candidate_orders(plant) if policy == "priority" else []
+    runs = orders or [()]
+    counter = _counting(progress, len(runs) * len(trial.steps))
+    with ExitStack() as stack:
+        if policy == "mpc" and planner is None:
+            planner = stack.enter_context(process := SolverProcess(wired))
+            process.start()
+        results = (trial.run(policy, order, planner, counter) for order in runs)
+        return min(results, key=lambda result: (round(result.unserved_kwh), result.net_cost))
+
+
+def steps_between(plant: Plant, start: float, end: float) -> Timeline:
+    """The plant's steps; the first and the last may be parts of one."""
+    step = plant.control.step
+    edges = Timeline.ahead(start, end - step_start(start, step, plant.zone), step, plant.zone).edges
+    edges[-1] = end
+    return Timeline(edges, step, plant.zone)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    plant: Plant
+    series: Mapping[str, Series]
+    steps: Timeline
+    forecast: Sight
+    faults: Sequence[Fault]
+
+    def run(
+        self, policy: str, order: tuple[str, ...], planner: Planner | None, counter: Iterator[int]
+    ) -> Result:
+        plant, start, poll = self.plant, self.steps.start, self.plant.control.poll
+        tick = min(plant.control.step / TICKS_A_STEP, LONGEST_TICK)
+        simulator = Simulator(plant, self.series, start, Settings(tick=tick, watchdog=3 * poll), self.faults)
+        sight = Foresight(plant, self.series, self.forecast)
+        rules = None if policy == "mpc" else Rules(policy, order)
+        controller = Controller(plant, sight.forecaster, start, rules=rules, data_end=self._data_end())
+        loop, history = ClosedLoop(simulator, controller, sight, planner), History(simulator)
+        for step_end in self.steps.ends.tolist():
+            for until in _poll_ends(simulator.now, step_end, poll):
+                loop.poll()
+                simulator.advance(until)
+            history.close_step()
+            next(counter)
+        prices = replacement_prices(plant, Situation.from_series(plant, self.steps, self.series).profiles)
+        said = (policy, self.forecast, sight.note)
+        return Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
+
+    def _data_end(self) -> float:
+        """Where the first series ends or has a gap, after the last step."""
+        ends = [inf]
+        for name in self.plant.series_names:
+            rest = self.series[name].between(self.steps.end, inf)
+            gaps = rest.edges[:-1][~np.isfinite(rest.values)]
+            ends.append(float(gaps[0]) if len(gaps) else rest.end)
+        return min(ends)
+
+
+def _poll_ends(now: float, step_end: float, poll: float) -> Iterable[float]:
+    count = max(1, ceil((step_end - now - INSTANT) / poll))
+    return (step_end - left * poll for left in reversed(range(count)))
+
+
+def _poll_interval(
+    plant: Plant, series: Mapping[str, Series], start: float, end: float, faults: bool
+) -> float:
+    """Once a step, or as often as anything can change: with each row of a finer series, or for faults."""
+    step = plant.control.step
+    rows = [float(np.median(np.diff(series[name].between(start, end).edges))) for name in plant.series_names]
+    wanted = POLL_WITH_FAULTS if faults else max(min([step, *rows]), MINUTE)
+    return step / ceil(step / wanted - 1e-9)
+
+
+def _counting(progress: Progress | None, total: int) -> Iterator[int]:
+    for done in range(1, total + 1):
+        if progress:
+            progress(done, total)
+        yield done

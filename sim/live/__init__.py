@@ -1,0 +1,96 @@
+"""The simulated plant in real time, or faster, on the plant file's own Modbus and MQTT points."""
+
+from contextlib import ExitStack
+from math import inf
+from threading import Event, RLock, Thread
+from time import monotonic
+from typing import Self
+
+from adapters.mqtt.link import MqttLink
+from controller.timeline import INSTANT, MINUTE
+from sim.live.modbus import ModbusServers
+from sim.live.mqtt import MqttDevices
+from sim.live.pace import Pace
+from sim.simulator import Settings, Simulator
+
+LIVE = Settings(noise=0.003, tick=MINUTE)
+REPEAT = 0.25  # real seconds after which a clock that stands still is published again
+MISSED_POLLS = 3
+SHORTEST_WATCHDOG = 5.0  # real seconds, for a controller that is not on the simulator's clock
+
+
+class LiveSimulator:
+    """Serves and runs the simulator inside `with`, until `end`. Hold `lock` to look at it meanwhile."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        speed: float = 1.0,
+        end: float | None = None,
+        patient: bool = False,
+        *,
+        listen: str | None = None,
+        serial: dict[str, str] | None = None,
+        watchdog: float | None = None,
+    ) -> None:
+        self.simulator, self.lock, self.finished = simulator, RLock(), Event()
+        self.modbus = ModbusServers(simulator, self.lock, listen, serial or {})
+        self._end, self._watchdog = inf if end is None else end, watchdog
+        self._pace = Pace(speed, simulator.now, patient)
+        broker = simulator.plant.connections.mqtt
+        self._link = MqttLink(broker) if broker else None
+        self._mqtt = MqttDevices(simulator, self.lock, self._link) if self._link else None
+        self._thread = Thread(target=self._keep_time, name="sim clock", daemon=True)
+        self._stopping = False
+        self._failure: Exception | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            if self._link:
+                self._link.subscribe(self._link.topic("sim/wait"), self._pace.hear)
+                stack.enter_context(self._link).wait_connected(2.0)
+            self._show(self.simulator.now)
+            stack.enter_context(self.modbus)
+            self._thread.start()
+            self._servers = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping = True
+        self._pace.woken.set()
+        self._thread.join()
+        self._servers.close()
+        if self._failure:
+            raise self._failure
+
+    def _keep_time(self) -> None:
+        self._pace.restart()
+        try:
+            while not self._stopping:
+                now = self.simulator.now
+                target = min(self._pace.wait(now), self._end)
+                if target > now + INSTANT or monotonic() - self._shown > REPEAT:
+                    self._show(target)
+                if self.simulator.now >= self._end - INSTANT:
+                    self.finished.set()
+        except Exception as error:  # raised again for whoever waits
+            self._failure = error
+            self.finished.set()
+
+    def _show(self, time: float) -> None:
+        with self.lock:
+            self.simulator.panel.watchdog = self._watchdog or self._fair_watchdog()
+            self.simulator.advance(time)
+            readings = self.simulator.read()
+            self.modbus.show(readings)
+        if self._mqtt:
+            self._mqtt.show(readings, self.simulator.now, self._pace.speed)
+        self._shown = monotonic()
+
+    def _fair_watchdog(self) -> float:
+        """A fast clock must not make a healthy controller look dead."""
+        pace, least = self._pace, self.simulator.settings.watchdog
+        if pace.poll and pace.limit < inf:
+            return max(least, MISSED_POLLS * pace.poll)
+        real = max(MISSED_POLLS * self.simulator.plant.control.poll, SHORTEST_WATCHDOG)
+        return max(least, MISSED_POLLS * pace.poll if pace.poll else real * pace.speed)

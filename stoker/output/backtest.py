@@ -1,0 +1,79 @@
+"""A run against the simulator, for people: its progress and its outcome."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from stoker.output import console, printable
+from stoker.output.table import rows_text
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """On standard error. Where that is no terminal, only the finished bar is printed."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = (
+        TextColumn(title),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    bar = Progress(*columns, console=console(stderr=True), refresh_per_second=4)
+    task = bar.add_task(title)
+
+    def show(done: int, total: int) -> None:
+        bar.update(task, completed=done, total=total)
+        if done == 1:  # not before, so that a refusal stands alone
+            bar.start()
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def outcome_text(site: str, outcome: Mapping[str, Any]) -> str:
+    """`outcome` is the object of `--json`."""
+    policy = [outcome["policy"], *outcome.get("order", ())] if "policy" in outcome else []
+    title = printable(f"{site}: {outcome['start']} to {outcome['end']}  {' > '.join(policy)}".rstrip())
+    parts = [title, _bill(outcome), "\n".join(map(printable, _remarks(outcome)))]
+    return "\n\n".join(parts)
+
+
+def _bill(outcome: Mapping[str, Any]) -> str:
+    rows = [[name, item, money] for name, items in outcome["bill"].items() for item, money in items.items()]
+    rows.append(["cost", "", outcome["cost"]])
+    if outcome["final_soc"] and "net_cost" in outcome:
+        rows += [
+            ["stores", "change in worth", -outcome["stored_worth"]],
+            ["net cost", "", outcome["net_cost"]],
+        ]
+    cells = [[name, item, f"{round(money, 2) + 0.0:,.2f}"] for name, item, money in rows]
+    return rows_text([["unit", "item", outcome["currency"]], *cells], right=range(2, 3))
+
+
+def _remarks(outcome: Mapping[str, Any]) -> Iterator[str]:
+    yield from _listed("Starts", outcome["starts"], "{}")
+    yield from _listed("Final levels", outcome["final_soc"], "{:.0%}")
+    yield from _listed("Dumped", _notable(outcome["dumped_kwh"]), "{:,.0f} kWh")
+    yield next(_listed("UNSERVED", _notable(outcome["unserved"]), "{:,.1f} kWh"), "All demand was served.")
+    yield next(_listed("LIMITS BROKEN", _notable(outcome["breaches"]), "{}"), "No limit was broken.")
+    if outcome["replans"]:
+        seconds = outcome["replan_seconds"]
+        times = f"median {seconds['median']:.3f} s, longest {seconds['max']:.3f} s"
+        yield f"{outcome['replans']:,} plans: {times}."
+    if outcome.get("failed_plans"):
+        yield f"PLANS THAT FAILED: {outcome['failed_plans']}; the plan before, or the rules, stood in."
+    if outcome.get("policy") == "mpc":
+        yield outcome["note"]
+
+
+def _notable(amounts: Mapping[str, float]) -> dict[str, float]:
+    return {name: amount for name, amount in amounts.items() if amount >= 0.05}
+
+
+def _listed(title: str, values: Mapping[str, float], layout: str) -> Iterator[str]:
+    if values:
+        yield f"{title}: " + ", ".join(f"{name} {layout.format(value)}" for name, value in values.items())
