@@ -5,7 +5,7 @@ from math import inf
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field, PlainValidator
 
 from adapters.plant_file.document import read_document
 from adapters.plant_file.explain import validate
@@ -31,7 +31,7 @@ class Event(Section):
     """What goes wrong."""
     on: str
     """The unit, point or Modbus connection that it strikes."""
-    at: Annotated[datetime | float, Field(strict=False), BeforeValidator(_duration_or_time)] = 0.0
+    at: Annotated[datetime | float, PlainValidator(_duration_or_time)] = 0.0
     """When: a time, or a duration after the start."""
     lasts: Period | None = Field(None, alias="for")
     """How long; by default to the end."""

@@ -28,7 +28,9 @@ class Load(Device[Demand]):
 
     def finish(self, tick: Tick) -> None:
         if self._shed > TINY:
-            lost = self._shed * tick.hours + (self._network.call_in_debt() if self._network.shed else 0.0)
+            never_made_good = self._network.call_in_debt() if self._network.shed else 0.0
+            self.energy[self.unit.bus] += never_made_good
+            lost = self._shed * tick.hours + never_made_good
             self.unserved += lost
             self.pay("shed load", lost * (self.unit.unserved_cost or 0.0))
 

@@ -39,8 +39,7 @@ class Reservoir(Device[Store]):
         unit = self.unit
         self._hours = tick.hours
         self._kept = unit.ambient_soc + (self.soc - unit.ambient_soc) * (1 - unit.loss_per_hour) ** tick.hours
-        idles = self._has_setpoint and self._network.on_grid  # an inverter that has lost its master
-        self._free = "setpoint" not in self.orders and not idles
+        self._free = "setpoint" not in self.orders and not self._stands_by()
         wanted = self.orders.get("setpoint", 0.0)
         self.flows[unit.bus] = wanted and min(max(wanted, -self._most(LESS, 1.0)), self._most(MORE, 0.0))
 
@@ -69,6 +68,10 @@ class Reservoir(Device[Store]):
         ):  # an empty store is a limit only where no thermostat and no grid stands behind it
             return self._is_low() and not (self._network.thermal or self._network.prices)
         return self.soc >= self.unit.max_soc - NEARLY
+
+    def _stands_by(self) -> bool:
+        """Without orders, an inverter waits for its master, and a gas holder for its main to fall short."""
+        return self._has_setpoint and not self._network.thermal and bool(self._network.prices)
 
     def _is_low(self) -> bool:
         return self.soc <= self.unit.min_soc + NEARLY
