@@ -70,7 +70,10 @@ def serve(point: Point, value: float | None, cells: MutableMapping[int, int]) ->
         fitting = (e for e in range(LARGEST_EXPONENT) if abs(point.raw_of(value)) / 10**e < high)
         cells.update(_scale_factor_cells(point, max(next(fitting, 0), _exponent(point, cells))))
     raw = min(max(point.raw_of(value) / 10.0 ** _exponent(point, cells), low), high)
-    cells.update(_cells_of(point, _pack(point, raw if point.is_float else round(raw), cells)))
+    raw = raw if point.is_float else round(raw)
+    if not point.is_switch and _is_invalid(point, _pack(point, raw, cells)):
+        raw += -1 if raw > 0 else 1
+    cells.update(_cells_of(point, _pack(point, raw, cells)))
 
 
 def _pack(point: Point, raw: float, cells: Cells) -> bytes:

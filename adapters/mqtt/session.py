@@ -8,6 +8,7 @@ import socket
 import ssl
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil
 from time import monotonic
@@ -24,6 +25,8 @@ from controller.plant.wiring import MqttConnection
 
 KEEPALIVE = 15
 PATIENCE = 10.0  # seconds for the broker to answer anything
+PROMPT = 0.2
+OTHER_VERSION = "Unsupported protocol version"
 LARGEST_PACKET = 4 * 1024 * 1024
 
 
@@ -70,8 +73,9 @@ class Session:
         limits = _properties(PacketTypes.CONNECT, MaximumPacketSize=LARGEST_PACKET) if self.is_v5 else None
         self._client.connect(broker.host, broker.port, KEEPALIVE, properties=limits)
         self._client.loop_start()
-        self._greeted.wait(PATIENCE)
-        if self._verdict is None or self._verdict == "Unsupported protocol version":
+        if self._greeted.wait(PROMPT) or not self.is_v5 or not _lacks_v5(self._login):
+            self._greeted.wait(PATIENCE)
+        if self._verdict is None or self._verdict == OTHER_VERSION:
             raise NotUnderstood("it did not answer the login; check the port, TLS and the certificates")
         if self._verdict.is_failure:
             raise Refused(f"it refused the login ({self._verdict})")
@@ -146,6 +150,22 @@ def _client(login: Login, protocol: MQTTProtocolVersion) -> Client:
     if login.will_topic:
         client.will_set(login.will_topic, "offline", qos=1, retain=True)
     return client
+
+
+def _lacks_v5(login: Login) -> bool:
+    """Some older brokers misread a full MQTT 5 login and wait for more, but do refuse a bare one."""
+    verdicts: list[ReasonCode] = []
+    client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5)
+    client.on_connect = lambda _client, _data, _flags, reason, _more: verdicts.append(reason)
+    if login.tls:
+        client.tls_set_context(login.tls)
+    with suppress(OSError):
+        client.connect(login.connection.host, login.connection.port)
+        deadline = monotonic() + PATIENCE
+        while not verdicts and monotonic() < deadline and not client.loop(PROMPT):
+            pass
+        client.disconnect()
+    return verdicts == [OTHER_VERSION]
 
 
 def _properties(packet_type: int, **values: int) -> Properties:

@@ -64,6 +64,8 @@ def check_points(points: Mapping[str, Point], connections: Connections, machines
 
 def _check_name(name: str, machines: Mapping[str, Unit]) -> None:
     unit, key = split_point(name)
+    if unit == "series" and name.rpartition(".")[0] in machines:
+        raise Mistake("names that begin with 'series.' are readings of a series; give the unit another name")
     if name in PLANT_POINTS or (unit == "series" and key):
         return
     if unit not in machines:
@@ -164,6 +166,9 @@ def _check_overlaps(points: Mapping[str, Point], connections: Connections) -> No
 def _collide(one: Point, other: Point) -> bool:
     """Two written points may share a place only as different bits of one word, or fields of one payload."""
     if one.mqtt:
-        return one.field == other.field or None in (one.field, other.field)
+        shorter, longer = sorted(
+            (f"{point.field}." if point.field else "" for point in (one, other)), key=len
+        )
+        return longer.startswith(shorter)
     same_word = all(getattr(one, k) == getattr(other, k) for k in ("cells", "word_order", "byte_order"))
     return not same_word or one.bit == other.bit or None in (one.bit, other.bit)

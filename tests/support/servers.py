@@ -143,7 +143,7 @@ class InfluxDb(Server):
 
     def __init__(self, folder):
         super().__init__(folder)
-        self.url = f"http://127.0.0.1:{self.port}"
+        self.url, self.login = f"http://127.0.0.1:{self.port}", {}
         (folder / "influxdb.conf").write_text(
             f'reporting-enabled = false\nbind-address = "127.0.0.1:{unused_port()}"\n'
             f'[meta]\ndir = "{folder}/meta"\n'
@@ -162,7 +162,9 @@ class InfluxDb(Server):
         """Rows as dictionaries, tags included, with `time` in milliseconds."""
         form = urllib.parse.urlencode({"db": self.database, "q": influxql, "epoch": "ms"}).encode()
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"{self.url}/query", form, timeout=PATIENCE) as reply:
+        with direct.open(
+            f"{self.url}/query?{urllib.parse.urlencode(self.login)}", form, timeout=PATIENCE
+        ) as reply:
             result = json.load(reply)["results"][0]
         assert "error" not in result, result["error"]
         return [
