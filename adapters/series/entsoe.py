@@ -1,0 +1,103 @@
+"""Market documents of the ENTSO-E Transparency Platform."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from math import ceil
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from adapters.series import limits
+from adapters.series.row_times import NoTimes
+from adapters.series.stamps import duration_seconds
+from adapters.series.table import Field, Standing, Table, as_cells, quoted
+from adapters.series.words import as_unit
+from controller.errors import InputError
+from controller.timeline import to_seconds
+
+SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
+REPEATS_OMITTED_POINTS = "A03"
+NOT_A_DIFFERENCE = ("mRID", "curveType", "Period", SEQUENCE)
+
+Point = tuple[float, float, str]  # start, end and value
+
+
+def entsoe_tables(root: Element) -> list[Table]:
+    """A table for each series and resolution. Sequence 1 is the coupled auction, so it is the main one."""
+    all_series = root.findall("TimeSeries")
+    if not all_series:
+        reason = root.findtext("Reason/text") or "no reason is given"
+        raise NoTimes(f"is an answer from ENTSO-E without data: {quoted(reason, 200)}")
+    traits = [_traits(series) for series in all_series]
+    telling = [key for key in dict.fromkeys(k for one in traits for k in one) if _differs(key, traits)]
+    first_sequence = min(map(_sequence, all_series))
+    points: dict[tuple[bool, str, str, str | None], list[Point]] = defaultdict(list)
+    count = 0
+    for series, own in zip(all_series, traits, strict=True):
+        is_later = _sequence(series) != first_sequence
+        labels = [*dict.fromkeys(own[key] for key in telling if key in own)]
+        labels += [f"sequence {_sequence(series)}"] if is_later else []
+        for period in series.findall("Period"):
+            tag = _value_tag(period)
+            name = " ".join([tag.removesuffix(".amount"), *labels])
+            found = list(_points(period, tag, series.findtext("curveType") == REPEATS_OMITTED_POINTS))
+            points[is_later, name, period.findtext("resolution", ""), _unit(series, tag)] += found
+            limits.refuse_past(limits.XML_POINTS, count := count + len(found), "points")
+    return [_table(*key, found) for key, found in sorted(points.items(), key=lambda item: item[0][0])]
+
+
+def _sequence(series: Element) -> str:
+    return series.findtext(SEQUENCE, "1").strip()
+
+
+def _traits(series: Element) -> dict[str, str]:
+    children = (child for child in series if child.tag not in NOT_A_DIFFERENCE)
+    return {
+        one.tag: one.text.strip() for child in children for one in child.iter() if one.text and not len(one)
+    }
+
+
+def _differs(key: str, traits: list[dict[str, str]]) -> bool:
+    values = {one.get(key) for one in traits}
+    return len(values if "Domain" in key else values - {None}) > 1
+
+
+def _value_tag(period: Element) -> str:
+    tags = [child.tag for child in period.findall("Point/*")[:5] if child.tag != "position"]
+    return next((tag for tag in tags if tag.endswith(("amount", "quantity"))), "quantity")
+
+
+def _unit(series: Element, tag: str) -> str | None:
+    names = ("currency_Unit", "price_Measure_Unit") if tag.endswith("amount") else ("quantity_Measure_Unit",)
+    return as_unit("/".join(series.findtext(f"{name}.name", "") for name in names))
+
+
+def _points(period: Element, tag: str, repeats: bool) -> Iterator[Point]:
+    resolution = period.findtext("resolution", "").strip()
+    step = duration_seconds(resolution)
+    if step is None:
+        raise InputError(f"has the resolution {quoted(resolution)}; only minutes, hours and days are read")
+    try:
+        texts = (period.findtext(f"timeInterval/{edge}", "").strip() for edge in ("start", "end"))
+        start, end = (to_seconds(datetime.fromisoformat(text), "UTC") for text in texts)
+        values = {int(one.findtext("position", "")): one.findtext(tag, "") for one in period.findall("Point")}
+    except ValueError:
+        raise InputError("has a Period without a readable start, end or position") from None
+    count = ceil((end - start) / step - 0.05)  # a period of days may hold a clock change
+    limits.refuse_past(limits.XML_POINTS, count, "points")
+    value = ""
+    for at in range(count):
+        value = values.get(at + 1, value if repeats else "")
+        yield start + at * step, min(start + (at + 1) * step, end), value.strip()
+
+
+def _table(is_later: bool, name: str, resolution: str, unit: str | None, points: list[Point]) -> Table:
+    starts, ends = (np.array([point[at] for point in points]).astype("M8[s]").astype(str) for at in (0, 1))
+    fields = [
+        Field("start UTC", as_cells(starts)),
+        Field("end UTC", as_cells(ends)),
+        Field(name, as_cells(point[2] for point in points), unit),
+    ]
+    standing: Standing = "secondary" if is_later else "main"
+    return Table(fields, np.arange(1, len(points) + 1), "point", resolution, standing=standing)

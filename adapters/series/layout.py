@@ -1,0 +1,252 @@
+"""Finds the tables in a grid of cells, between titles, notes, rows of units and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, groupby, islice
+from typing import Self
+
+import numpy as np
+
+from adapters.series import limits, words
+from adapters.series.numbers import is_gap, is_number
+from adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day
+from adapters.series.spelling import is_date, is_time
+from adapters.series.table import CHUNK, TEXT, Cells, Field, Table
+from controller.timeline import Ints
+
+HEAD_ROWS = 400  # a table begins within this many rows that are not empty
+FOOT_ROWS = 60
+BLANK, TIME, NUMBER, WORD = " ", "T", "N", "W"
+TMY3_STATION = re.compile(r"\d{6} .+ (-?\d+\.\d) -?\d+\.\d+ -?\d+\.\d+ -?\d+")
+
+Row = list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Columns of trimmed cells, without the empty rows."""
+
+    columns: list[Cells]
+    lines: Ints
+
+    @classmethod
+    def of(cls, numbered_rows: Iterable[tuple[int, Row]]) -> Self:
+        remaining = iter(numbered_rows)
+        blocks, numbers, count, width = [], [], 0, 0
+        while chunk := list(islice(remaining, CHUNK // 10)):
+            widths = {len(row) for _, row in chunk}
+            count, width = count + len(chunk), max(width, *widths)
+            limits.refuse_past(limits.COLUMNS, width, "columns")
+            limits.refuse_past(limits.CELLS, count * max(width, 1), "cells")
+            rows = [row if len(row) == width else row + [""] * (width - len(row)) for _, row in chunk]
+            block = np.strings.strip(np.array(rows, dtype=TEXT).reshape(len(rows), width))
+            filled = (block != "").any(axis=1)
+            blocks.append(block if filled.all() else block[filled])
+            numbers.append(np.array([line for line, _ in chunk])[filled])
+        columns = [np.concatenate([_column(block, at) for block in blocks]) for at in range(width)]
+        return cls(columns, np.concatenate(numbers) if numbers else np.empty(0, dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def rows(self, first: int, last: int) -> list[Row]:
+        return [
+            list(row) for row in zip(*(cells[first:last].tolist() for cells in self.columns), strict=True)
+        ]
+
+    def part(self, first: int, last: int) -> Self:
+        return type(self)([cells[first:last] for cells in self.columns], self.lines[first:last])
+
+    def turned(self) -> Self:
+        return self.of(enumerate((cells.tolist() for cells in self.columns), 1))
+
+
+def cell_kind(text: str) -> str:
+    if is_gap(text) or re.fullmatch(r"#[A-Z/0]+[!?]", text):
+        return BLANK
+    return TIME if is_time(text) else NUMBER if is_number(text) else WORD
+
+
+def find_tables(grid: Grid, place: str, title: str = "", separator: str = "") -> list[Table]:
+    if _runs_sideways(grid):
+        grid, place = grid.turned(), re.sub("(line|row)$", "column", place)
+    tables: list[Table] = []
+    while len(grid) and (found := _first_table(grid, separator)):
+        table, grid = found
+        facts = {**(tables[0].facts if tables else {}), **table.facts}
+        tables.append(replace(table, place=place, title=title, facts=facts))
+        limits.refuse_past(limits.TABLES, len(tables), "tables")
+    return tables
+
+
+def _column(block: Cells, at: int) -> Cells:
+    return block[:, at] if at < block.shape[1] else np.full(len(block), "", dtype=TEXT)
+
+
+def _runs_sideways(grid: Grid) -> bool:
+    if not 1 < len(grid) < min(len(grid.columns), HEAD_ROWS):
+        return False
+    dates = [sum(map(is_date, row)) for row in grid.rows(0, len(grid))]
+    return max(dates) > max(2, len(grid.columns) / 2) and sum(count > 0 for count in dates) <= 2
+
+
+def _first_table(grid: Grid, separator: str) -> tuple[Table, Grid] | None:
+    """The table, and the part of the grid after it."""
+    head = grid.rows(0, max(30, min(HEAD_ROWS, 20_000 // len(grid.columns))))
+    kinds = ["".join(map(cell_kind, row)) for row in head]
+    body = _first_rows_of_values(head, kinds)
+    if body is None:
+        return None
+    anchor, first, last = body
+    numeric = [at for at in range(len(grid.columns)) if any(row[at] == NUMBER for row in kinds[first:last])]
+    header = _header_rows(head, kinds, first, numeric or list(range(anchor + 1, len(grid.columns))))
+    names = _names_row(head, header, anchor, numeric)
+    start = header[-1] + 1 if header else first
+    headings = [""] * len(grid.columns) if names is None else [_heading(cell) for cell in head[names]]
+    end = _next_header(grid, start, anchor, head[names]) if names is not None else len(grid)
+    part = grid.part(start, end)
+    others = [head[row] for row in header if row != names]
+    fields = [_field(at, headings, others, cells) for at, cells in enumerate(part.columns)]
+    above = head[: start if names is None else names]
+    below = [
+        row for row in part.rows(max(0, len(part) - FOOT_ROWS), len(part)) if cell_kind(row[anchor]) == WORD
+    ]
+    remarks = [" ".join(filter(None, row)).lstrip("# ") for row in (*above, *below)]
+    table = Table(
+        [field for field in fields if field.heading or (field.cells != "").any()],
+        part.lines,
+        facts=_facts(above, remarks),
+        remarks=remarks,
+        separator=separator,
+        spoilt=_split_by_commas(part, headings) if separator == "," else frozenset(),
+    )
+    return table, grid.part(end, len(grid))
+
+
+def _first_rows_of_values(head: list[Row], kinds: list[str]) -> tuple[int, int, int] | None:
+    """The column that shows a row to be one of values, and the first run of such rows."""
+    is_heading = [sum(map(is_time_of_day, row)) >= HOURS_IN_SHORTEST_DAY and _counts_up(row) for row in head]
+    kinds = ["" if heading else row for row, heading in zip(kinds, is_heading, strict=True)]
+    timed = Counter(at for row in kinds for at, kind in enumerate(row) if kind == TIME)
+    numbered = Counter(row.index(NUMBER) for row in kinds if NUMBER in row)
+    by_time = bool(timed) and max(timed.values()) >= 0.3 * max(numbered.values(), default=0)
+    if not (by_time or numbered):
+        return None
+    anchor, kind = ((timed if by_time else numbered).most_common(1)[0][0], TIME if by_time else NUMBER)
+    runs = []
+    for holds, group in groupby(range(len(kinds)), lambda row: kinds[row][anchor : anchor + 1] == kind):
+        rows = list(group)
+        if holds:
+            runs.append((sum(NUMBER in kinds[row] for row in rows), rows[0], rows[-1] + 1))
+    _, first, last = next((run for run in runs if run[0] >= 3), max(runs))
+    return anchor, first, last
+
+
+def _counts_up(row: Row) -> bool:
+    """Whether the cells are the hours of a day, and not values that happen to be small whole numbers."""
+    whole = [int(cell) for cell in row if cell.isascii() and cell.isdigit() and len(cell) < 4]
+    return len(whole) < HOURS_IN_SHORTEST_DAY or all(np.diff(whole) == 1)
+
+
+def _header_rows(head: list[Row], kinds: list[str], first: int, numeric: list[int]) -> list[int]:
+    """The nearest rows above the values that have words over the numbers. Damaged rows between are passed."""
+
+    def heads_numbers(row: int) -> bool:
+        over = [kinds[row][at] for at in numeric]
+        says_time = any(words.TIME.occur_in(cell) for cell in head[row][:3] if cell_kind(cell) == WORD)
+        is_dated = any(map(is_date, head[row][:2])) and not says_time
+        has_words = over.count(WORD) + over.count(TIME) > over.count(NUMBER)
+        return not is_dated and (has_words or (says_time and TIME not in kinds[row] and NUMBER in over))
+
+    last = next((row for row in reversed(range(first)) if heads_numbers(row)), None)
+    if last is None:
+        return [first - 1] if first and kinds[first - 1].count(WORD) > 1 else []
+    last = head.index(head[last])  # files put end to end repeat their header
+    top = last
+    while top > max(0, last - 5) and heads_numbers(top - 1):
+        top -= 1
+    return list(range(top, last + 1))
+
+
+def _names_row(head: list[Row], header: list[int], anchor: int, numeric: list[int]) -> int | None:
+    def merit(row: int) -> tuple[bool, bool, int, int]:
+        over = [head[row][at] for at in numeric]
+        is_full = 2 * sum(map(bool, over)) > len(over)
+        return (
+            is_full and not _are_units(over),
+            words.TIME.occur_in(head[row][anchor]),
+            sum(map(bool, over)),
+            row,
+        )
+
+    is_own_row = [row for row in header if not head[row][0].endswith(":")] or header
+    best = max(is_own_row, key=merit, default=None)
+    if best is not None and _are_units([head[header[-1]][at] for at in numeric]) and len(header) > 1:
+        says_time = [row for row in header if words.TIME.occur_in(head[row][anchor])]
+        return best if merit(best)[1] or not says_time else says_time[0]
+    return best
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if not is_gap(cell)]
+    units = [
+        cell for cell in filled if words.as_unit(cell) or re.fullmatch(r"[\[(].*[\])]|(?i:units?)", cell)
+    ]
+    return bool(filled) and 2 * len(units) >= len(filled)
+
+
+def _heading(cell: str) -> str:
+    return " ".join(cell.lstrip("#\ufeff").split())
+
+
+def _field(at: int, headings: Row, other_header_rows: list[Row], cells: Cells) -> Field:
+    """Another header row may hold the unit, or a group's name that tells two equal headings apart."""
+    units = [row[at] for row in other_header_rows if _are_units(row[1:]) and not is_gap(row[at])]
+    unit = next((words.as_unit(text) or text.strip("[]()") for text in units), None)
+    heading = headings[at]
+    if headings.count(heading) > 1 or not heading:
+        groups = [row for row in other_header_rows if not _are_units(row[1:])]
+        reach = [row[: at + 1] if heading else row[at : at + 1] for row in groups]  # over merged cells
+        above = [next(filter(None, reversed(cells_so_far)), "") for cells_so_far in reach]
+        heading = _heading(" ".join([*above, heading]))
+    if unit and (named := re.fullmatch(r"UTC.*|GMT.*|CES?T.*", unit)):
+        return Field(f"{heading} {named[0]}", cells)
+    return Field(heading, cells, unit)
+
+
+def _next_header(grid: Grid, start: int, anchor: int, names: Row) -> int:
+    """Where another table begins, with other headings over the same word for time."""
+    for row in (start + np.flatnonzero(grid.columns[anchor][start:] == names[anchor])[:1000]).tolist():
+        cells = grid.rows(row, row + 1)[0]
+        if cells != names and names[anchor] and NUMBER not in map(cell_kind, cells):
+            return int(row)
+    return len(grid)
+
+
+def _split_by_commas(grid: Grid, headings: Row) -> frozenset[int]:
+    """Lines with digits beyond the last heading."""
+    named = max((at + 1 for at, heading in enumerate(headings) if heading), default=len(headings))
+    beyond = (grid.lines[np.strings.isdigit(np.strings.replace(c, ".", ""))] for c in grid.columns[named:])
+    return frozenset(chain.from_iterable(lines.tolist() for lines in beyond))
+
+
+def _facts(rows: list[Row], remarks: list[str]) -> dict[str, str]:
+    facts = dict(_named_values(rows))
+    if station := remarks and TMY3_STATION.fullmatch(remarks[0]):
+        facts["timezone"] = station[1]
+    return facts
+
+
+def _named_values(rows: list[Row]) -> Iterator[tuple[str, str]]:
+    """From "Unit;kWh", from "Unit: kWh", and from a row of names over a row of values."""
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        filled = [cell for cell in row if cell]
+        if len(filled) > 2:
+            yield from ((key, text) for key, text in zip(row, below, strict=False) if key and text)
+        elif len(filled) == 2:
+            yield filled[0].strip("#: "), filled[1]
+        elif ":" in filled[0]:
+            key, _, text = filled[0].partition(":")
+            yield key.strip("# "), text.strip()

@@ -1,0 +1,112 @@
+"""The columns of a table that are not times: their names, units and numbers."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from adapters.series import numbers, words
+from adapters.series.table import Field, Standing, Table, quoted, sample, settle
+from controller.timeline import Floats
+
+MARKS = {"point": ".", "comma": ","}
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`unclear` is a cell such as 1.234 that was left unread, and `units` a column that names the unit."""
+
+    field: Field
+    name: str
+    unit: str | None
+    values: Floats
+    standing: Standing
+    unclear: str | None
+    units: Field | None
+
+    @property
+    def doubt(self) -> str | None:
+        return self.unclear and f"{_either_way(self.unclear)} (column {quoted(self.name)})"
+
+    def fault(self, row: int) -> str:
+        """Why that row has no value."""
+        text = str(self.field.cells[row])
+        if not text:
+            return "the cell is empty"
+        if self.unclear and numbers.reads_either_way(text):
+            return _either_way(text)
+        return f"{quoted(text)} {'stands for no value' if numbers.is_number(text) else 'is not a number'}"
+
+
+def measured_fields(table: Table, left_out: Collection[Field], decimal: str | None) -> list[Measured]:
+    fields = [field for field in table.fields if field not in left_out]
+    marked = {field: numbers.marked_cells(field.cells) for field in fields}
+    own_marks = {field: numbers.decimal_mark(texts) for field, texts in marked.items()}
+    shown = [mark for mark in own_marks.values() if mark]
+    table_mark = max(".,", key=shown.count) if shown else None
+    unit_columns = _unit_columns(fields)
+    found = []
+    for field in fields:
+        mark = MARKS.get(decimal or "") or own_marks[field] or table_mark
+        mark = mark or _customary_mark(marked[field], table.separator)
+        unclear = None if mark else next(filter(numbers.reads_either_way, marked[field]), None)
+        values = numbers.to_values(field.cells, mark)
+        values[np.isin(table.lines, list(table.spoilt))] = np.nan
+        name, unit = words.split_unit(field.name or field.heading)
+        name = name or f"column {table.fields.index(field) + 1}"
+        unit = field.unit or unit or numbers.unit_beside(field.cells) or _unit_in_legend(table, field)
+        standing = _standing(field, values, unclear, table)
+        found.append(Measured(field, name, unit, values, standing, unclear, unit_columns.get(field)))
+    return found
+
+
+def unit_of_table(table: Table) -> str | None:
+    """A unit that the file states once, beside the table."""
+    stated = {words.as_unit(text) for key, text in table.facts.items() if words.UNIT.occur_in(key)} - {None}
+    return stated.pop() if len(stated) == 1 else None
+
+
+def _either_way(text: str) -> str:
+    return (
+        f"the mark in {quoted(text)} may be for decimals or thousands; {settle('decimal', 'point or comma')}"
+    )
+
+
+def _customary_mark(marked: list[str], separator: str) -> str | None:
+    """Files have semicolons because their decimal mark is the comma; elsewhere a point is one."""
+    unclear = "".join(filter(numbers.reads_either_way, marked))
+    if separator == ";":
+        return None if "." in unclear else ","
+    return None if "," in unclear else "."
+
+
+def _standing(field: Field, values: Floats, unclear: str | None, table: Table) -> Standing:
+    texts = [text for text in sample(field.cells) if not numbers.is_gap(text)]
+    if not (unclear or np.isfinite(values).any()) or 2 * sum(map(numbers.is_number, texts)) < len(texts):
+        return "aside"
+    known = values[np.isfinite(values)]
+    counts_rows = not field.heading and len(known) > 2 and (np.diff(known) == 1).all() and known[0] <= 1
+    is_label = words.INCIDENTAL.occur_in(field.heading) or any(t.lower() in numbers.SWITCHES for t in texts)
+    is_incidental = counts_rows or (is_label and not words.split_unit(field.heading)[1])
+    return "secondary" if is_incidental and table.standing == "main" else table.standing
+
+
+def _unit_columns(fields: list[Field]) -> dict[Field, Field]:
+    """Each column of units belongs to the values beside it."""
+    numeric = [field for field in fields if any(map(numbers.is_number, sample(field.cells, 5)))]
+    numeric = [field for field in numeric if not words.INCIDENTAL.occur_in(field.heading)]
+    belongs = {}
+    for at, field in enumerate(fields):
+        texts = [] if field in numeric else sample(field.cells, 5)
+        are_units = all(len(text) > 1 and words.as_unit(text) and text.upper() != "EUR" for text in texts)
+        if numeric and texts and (words.UNIT.make_up(field.name or field.heading) or are_units):
+            belongs[min(numeric, key=lambda one: abs(fields.index(one) - at + 0.25))] = field
+    return belongs
+
+
+def _unit_in_legend(table: Table, field: Field) -> str | None:
+    """From a line such as "T2m: air temperature (degree Celsius)"."""
+    entry = re.compile(rf"{re.escape(field.heading)}\s*[:=]")
+    legend = (line for line in table.remarks if field.heading and entry.match(line))
+    return next((words.split_unit(line)[1] for line in legend), None)

@@ -1,0 +1,290 @@
+"""Which columns of a table tell the time, and what time they tell for each row."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adapters.series import words
+from adapters.series.numbers import decimal_mark, is_number, to_numbers
+from adapters.series.spelling import OFFSET_HOURS, is_date, is_time
+from adapters.series.stamps import Stamps, days_since_1970, duration_seconds, read_numeric_stamps, read_stamps
+from adapters.series.table import Field, Table, as_cells, codes_of, quoted, sample
+from adapters.series.zones import Zone, offset_at, table_zone, zone_named_in
+from controller.errors import InputError
+from controller.plant.series import FileOptions
+from controller.timeline import DAY, HOUR, MINUTE, Floats
+
+
+class NoTimes(InputError):
+    """The table is something other than a series."""
+
+
+@dataclass(frozen=True, eq=False)
+class RowTimes:
+    """`wall` is NaN for a row without a time, `offset` and `length` where the row does not give them.
+
+    `marks` is "start" or "end" if the file says which of them its times are.
+    """
+
+    wall: Floats
+    offset: Floats
+    length: Floats
+    marks: str | None
+    zone: Zone
+    field: Field
+    used: frozenset[Field]
+    has_24_00: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A time for each row, from one column or several."""
+
+    fields: tuple[Field, ...]
+    stamps: Stamps
+    ends: Stamps | None = None
+
+    @property
+    def heading(self) -> str:
+        return " ".join(field.heading for field in self.fields)
+
+    @property
+    def marks(self) -> str | None:
+        if self.ends or words.START.occur_in(self.heading):
+            return "start"
+        return "end" if words.END.occur_in(self.heading) else None
+
+    @property
+    def is_absolute(self) -> bool:
+        named = zone_named_in(self.heading)
+        return bool(np.isfinite(self.stamps.offset).any()) or (named is not None and not named.may_be_fixed)
+
+    @property
+    def variety(self) -> int:
+        wall = self.stamps.wall
+        return len(np.unique(wall[np.isfinite(wall)]))
+
+
+def row_times(table: Table, options: FileOptions) -> RowTimes:
+    written = list(_written_times(table, options))
+    dates = [one for one in written if one.stamps.has_dates]
+    clocks = [one for one in written if not one.stamps.has_dates]
+    dates += _dates_in_parts(table) or _numeric_times(table, dates)
+    if clocks and not dates:
+        dates = _date_in_title(table, clocks[0], options)
+    if not dates:
+        raise NoTimes("has no column of dates and times")
+    candidates = [*dates, *_with_clocks(dates, clocks)]
+    chosen = _choose(candidates, options.time_column)
+    used = frozenset(field for one in [*candidates, *clocks] for field in one.fields)
+    zone = table_zone(table, chosen.heading, options.timezone)
+    offset = np.where(np.isnan(chosen.stamps.offset), _offsets_beside(table), chosen.stamps.offset)
+    length = _lengths(table, chosen, candidates)
+    late = bool((chosen.stamps.clock == DAY).any() and not (chosen.stamps.clock == 0).any())
+    times = RowTimes(chosen.stamps.wall, offset, length, chosen.marks, zone, chosen.fields[0], used, late)
+    return times if chosen.stamps.has_clock else _with_periods(table, times)
+
+
+def _mostly(test: Callable[[str], bool], texts: list[str]) -> bool:
+    return 2 * sum(map(test, texts)) >= max(1, len(texts))
+
+
+def _written_times(table: Table, options: FileOptions) -> Iterator[_Candidate]:
+    """Columns of dates, of times of day, or of both."""
+    order, unclear = options.dates, None
+    found = False
+    for field in table.fields:
+        texts = [text for text in sample(field.cells) if re.search(r"\d", text)]
+        cells = field.cells
+        if words.TIME.occur_in(field.heading) and _are_dotted_clocks(texts):
+            cells = np.strings.replace(cells, ".", ":")
+        elif not _mostly(is_time, texts):
+            continue
+        try:
+            start, end = read_stamps(cells, order or _order_in_heading(field.heading))
+        except InputError as error:
+            unclear = unclear or error
+            continue
+        if start.has_dates or not any(map(is_date, texts)):
+            found |= start.has_dates and not words.CLERICAL.occur_in(field.heading)
+            yield _Candidate((field,), start, end)
+    if unclear and not found:
+        raise unclear
+
+
+def _are_dotted_clocks(texts: list[str]) -> bool:
+    return len(texts) > 2 and all(re.fullmatch(r"([01]?\d|2[0-4])\.(00|15|30|45)", text) for text in texts)
+
+
+def _order_in_heading(heading: str) -> str | None:
+    if re.search(r"(?i)\bmm?[-/]dd?[-/]yy", heading):
+        return "month-first"
+    return "day-first" if re.search(r"(?i)\b(dd?|tt|jj)[-/]mm?[-/](yy|jj|aa)", heading) else None
+
+
+def _numeric_times(table: Table, dates: list[_Candidate]) -> list[_Candidate]:
+    """A number is a time under a heading that says so, or in the first column if nothing else is one."""
+    found = []
+    for field in table.fields:
+        says_so = any(kind.occur_in(field.heading) for kind in (words.TIME, words.START, words.END))
+        texts = sample(field.cells)
+        if (says_so or (field is table.fields[0] and not dates)) and _mostly(is_number, texts):
+            stamps = read_numeric_stamps(field.cells, decimal_mark(texts))
+            if stamps and _runs_like_time(stamps, strictly=not says_so or bool(dates)):
+                found.append(_Candidate((field,), stamps))
+    return found
+
+
+def _runs_like_time(stamps: Stamps, *, strictly: bool) -> bool:
+    steps = np.diff(stamps.wall[np.isfinite(stamps.day)])
+    return not strictly or (len(steps) > 0 and np.mean(steps == np.median(steps)) > 0.6 and steps.any())
+
+
+def _dates_in_parts(table: Table) -> list[_Candidate]:
+    """Year, month and day in a column each."""
+    kinds = (words.YEAR, words.MONTH, words.DAY_OF_MONTH)
+    fields = [next((f for f in table.fields if kind.make_up(f.heading)), None) for kind in kinds]
+    parts = tuple(filter(None, fields)) if table.fields[0].heading else tuple(table.fields[:3])
+    if len(parts) < 3 or not all(_mostly(is_number, sample(part.cells)) for part in parts):
+        return []
+    days = days_since_1970(*(to_numbers(part.cells) for part in parts))
+    return [_Candidate(parts, Stamps.from_days(days))] if np.isfinite(days).mean() > 0.5 else []
+
+
+def _date_in_title(table: Table, clock: _Candidate, options: FileOptions) -> list[_Candidate]:
+    text = " ".join([table.title, *table.remarks, *table.facts.values(), *(f.heading for f in table.fields)])
+    dates = {date for date in re.findall(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}", text) if is_date(date)}
+    if len(dates) != 1:
+        raise NoTimes(f"has times of day, such as {quoted(sample(clock.fields[0].cells)[0])}, but no dates")
+    day = read_stamps(as_cells(dates), options.dates)[0].day[0]
+    return [_Candidate((), Stamps.from_days(np.full(len(table), day)))]
+
+
+def _with_clocks(dates: list[_Candidate], clocks: list[_Candidate]) -> Iterator[_Candidate]:
+    """Each column of times of day, joined to the column of dates that goes with it."""
+    bare = [date for date in dates if not date.stamps.has_clock]
+    for clock in clocks if bare else ():
+        date = max(bare, key=lambda one: (not words.CLERICAL.occur_in(one.heading), one.marks == clock.marks))
+        seconds, day = clock.stamps.clock, date.stamps.day
+        if date.fields:  # a date may be written only on its day's first row
+            day = day[np.maximum.accumulate(np.where(date.fields[0].cells != "", np.arange(len(day)), 0))]
+        day = np.where(np.isnan(seconds), np.nan, day + _closes_its_day(day, seconds))
+        yield _Candidate((*date.fields, *clock.fields), replace(clock.stamps, day=day), clock.ends)
+
+
+def _closes_its_day(day: Floats, clock: Floats) -> Floats:
+    """1 where 00:00 follows the evening under the same date, and so means 24:00."""
+    after_evening = (day[1:] == day[:-1]) & (clock[:-1] >= 23 * HOUR) & (clock[1:] == 0)
+    return np.concatenate([[0.0], after_evening])
+
+
+def _choose(candidates: list[_Candidate], heading: str | None) -> _Candidate:
+    if heading is not None:
+        named = [
+            one for one in candidates if words.plain(heading) in (words.plain(f.heading) for f in one.fields)
+        ]
+        if not named:
+            known = ", ".join(dict.fromkeys(quoted(f.heading) for one in candidates for f in one.fields))
+            raise InputError(f"has no time column {quoted(heading)}; there are times in {known}")
+        candidates = named
+    if len(candidates) == 1:
+        return candidates[0]
+    candidates = [one for one in candidates if not words.CLERICAL.occur_in(one.heading)] or candidates
+    most = max(one.variety for one in candidates)
+    fine = [one for one in candidates if one.variety >= 0.6 * most]
+    return max(fine, key=lambda one: (one.is_absolute, one.marks != "end", one.stamps.has_clock))
+
+
+def _offsets_beside(table: Table) -> Floats:
+    """From a column that says CET or CEST, EST or EDT."""
+    for field in table.fields:
+        texts = {text.lower() for text in sample(field.cells)}
+        if texts and texts <= OFFSET_HOURS.keys() and (len(texts) > 1 or words.ZONE.occur_in(field.heading)):
+            names, codes = codes_of(field.cells)
+            return np.array([OFFSET_HOURS.get(name.lower(), np.nan) * HOUR for name in names])[codes]
+    return np.array(np.nan)
+
+
+def _lengths(table: Table, chosen: _Candidate, candidates: list[_Candidate]) -> Floats:
+    others = [one for one in candidates if one.marks == "end" and one is not chosen]
+    others = [one for one in others if one.is_absolute == chosen.is_absolute and chosen.marks != "end"]
+    fitting = [one for one in others if one.variety >= 0.6 * chosen.variety]
+    if ends := chosen.ends or (fitting[-1].stamps if fitting else None):
+        return _until(chosen.stamps, ends)
+    for field in table.fields:
+        if _mostly(lambda text: duration_seconds(text) is not None, sample(field.cells, 5)):
+            texts, codes = codes_of(field.cells)
+            return np.array([duration_seconds(text) or np.nan for text in texts])[codes]
+    return np.full(len(table), np.nan)
+
+
+def _until(starts: Stamps, ends: Stamps) -> Floats:
+    length = ends.wall - starts.wall if ends.has_dates else (ends.clock - starts.clock - 1) % DAY + 1
+    length -= np.nan_to_num(ends.offset - starts.offset)
+    if not (starts.has_clock or ends.has_clock) and not np.isin(ends.day, starts.day[length > 0]).any():
+        length += DAY * (np.isnan(ends.clock) & (length != DAY))  # 1 January to 31 January
+    length += np.where(length % MINUTE == MINUTE - 1, 1, 0)  # 00:00:00 to 00:14:59
+    length += np.where(length % (5 * MINUTE) == 4 * MINUTE, MINUTE, 0)  # 00:00 to 00:14
+    return np.where(length > 0, length, np.nan)
+
+
+def _with_periods(table: Table, times: RowTimes) -> RowTimes:
+    """Dates, with the time of day as a number in another column: an hour, a settlement period, 1530."""
+    free = [field for field in table.fields if field not in times.used]
+    dated = times.wall[np.isfinite(times.wall)]
+    kinds = (words.HOUR_OF_DAY, words.PERIOD)
+    named = [field for field in free if any(kind.occur_in(field.heading) for kind in kinds)]
+    for field in named or [field for field in free[:1] if not field.heading]:
+        numbers = to_numbers(np.strings.lstrip(field.cells, "HhEQq "))
+        if len(np.unique(dated)) < len(dated) and (numbers >= 0).mean() > 0.5:
+            minutes = next((one for one in free if words.MINUTE_OF_HOUR.make_up(one.heading)), None)
+            numbers[~(numbers >= 0) | (numbers > 2400)] = np.nan
+            times = replace(times, used=times.used | {field} | ({minutes} if minutes else set()))
+            return _at_numbers(times, numbers, to_numbers(minutes.cells) if minutes else None, field.heading)
+    return times
+
+
+def _at_numbers(times: RowTimes, numbers: Floats, minutes: Floats | None, heading: str) -> RowTimes:
+    largest = float(np.nanmax(numbers))
+    marks = "end" if words.END.occur_in(heading) or largest == 2400 else times.marks
+    if minutes is not None and not (largest == 24 and np.nanmin(numbers) == 1 and np.ptp(minutes) == 0):
+        return replace(times, wall=times.wall + _valid(numbers * HOUR + minutes * MINUTE), marks=marks)
+    if np.nanmax(numbers % 1) > 0:  # a spreadsheet's part of a day, or decimal hours
+        clock = np.round(numbers * (DAY if largest <= 1 else HOUR) / MINUTE) * MINUTE
+        return replace(times, wall=times.wall + _valid(clock), marks=marks)
+    if largest > 300:
+        return replace(
+            times, wall=times.wall + _valid(numbers // 100 * HOUR + numbers % 100 * MINUTE), marks=marks
+        )
+    is_hours = words.HOUR_OF_DAY.occur_in(heading) and largest <= 25
+    if not is_hours and largest < 23:
+        raise InputError(f"the periods in {quoted(heading)} cover no whole day, so their length is unknown")
+    if np.nanmin(numbers) > 0 and largest < 23 and marks != "end":
+        raise InputError(
+            f"the hours in {quoted(heading)} may count from 0 or from 1, as they cover no whole day; "
+            "export whole days"
+        )
+    length = next(DAY / count for count in (24, 48, 96, 288) if largest <= count * 25 / 24)
+    return _in_periods(times, (numbers - (np.nanmin(numbers) > 0)) * length, length)
+
+
+def _valid(clock: Floats) -> Floats:
+    return np.where((clock >= 0) & (clock <= DAY), clock, np.nan)
+
+
+def _in_periods(times: RowTimes, since_midnight: Floats, length: float) -> RowTimes:
+    """Periods are counted on through a clock change (23 or 25 hours), unless they follow the wall clock."""
+    midnight = np.nan_to_num(times.wall)
+    offset, next_offset = (offset_at(midnight + days * DAY, times.zone.rules) for days in (0, 1))
+    short_day = next_offset > offset
+    fits_short_day = short_day.any() and not (since_midnight[short_day] >= DAY - HOUR).any()
+    counted = fits_short_day or (since_midnight >= DAY).any()
+    return replace(
+        times,
+        wall=times.wall + since_midnight,
+        offset=np.where(np.isnan(times.offset) & counted, offset, times.offset),
+        length=np.full(len(midnight), length),
+        marks="start",
+    )

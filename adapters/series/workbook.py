@@ -1,0 +1,72 @@
+"""Excel workbooks."""
+
+import io
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime, time, timedelta
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from adapters.series import limits
+from adapters.series.layout import Grid, Row, find_tables
+from adapters.series.numbers import number_text
+from adapters.series.table import Table, quoted
+from controller.errors import InputError
+
+WORKBOOK_CELLS = 10_000_000  # a sheet is held as a full rectangle, up to its farthest cell
+
+
+def check_parts(parts: Mapping[str, bytes]) -> None:
+    for name, part in parts.items():
+        if name.endswith((".xml", ".rels")) and b"<!DOCTYPE" in part[:10_000].replace(b"\0", b""):
+            raise InputError("declares XML entities, which are refused")
+        if b"sheetData" in part:
+            limits.refuse_past(WORKBOOK_CELLS, _extent(part), "cells up to the farthest one of a sheet")
+
+
+def workbook_tables(data: bytes) -> list[Table]:
+    return [
+        table
+        for name, grid in _sheets(data)
+        for table in find_tables(grid, f"sheet {quoted(name)}, row", title=name)
+    ]
+
+
+def _extent(sheet: bytes) -> int:
+    filled = re.findall(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["'][^>]*(?<!/)>""", sheet)
+    columns = {letters.upper() for letters, _ in filled}
+    widest = max(columns, key=lambda letters: (len(letters), letters), default=b"A")
+    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(widest)))
+    return int(width * max((int(row) for _, row in filled), default=0))
+
+
+def _sheets(data: bytes) -> list[tuple[str, Grid]]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        limits.refuse_past(limits.TABLES, len(book.sheet_names), "sheets")
+        shown = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        ]
+        return [(name, Grid.of(_rows(book, name))) for name in shown]
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in the library is not an Exception
+        raise InputError("is damaged or locked with a password, or is not an Excel workbook") from None
+
+
+def _rows(book: CalamineWorkbook, name: str) -> Iterator[tuple[int, Row]]:
+    for line, row in enumerate(book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1):
+        yield line, [_text(cell) for cell in row]
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return number_text(cell)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, date) and cell.year <= 1900:  # how a time of day of 24:00 is stored
+        return cell.strftime("%H:%M:%S").replace("00:00:00", "24:00:00")
+    return cell.isoformat() if isinstance(cell, datetime | date | time) else str(cell)
