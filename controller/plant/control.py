@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from controller.plant.values import Fraction, Mistake, Period, Section
+from controller.plant.values import Count, Duration, Fraction, Mistake, Period, Section
 from controller.timeline import HOUR, MINUTE, Timeline
 
 MOST_STEPS = 40_000
@@ -40,6 +40,19 @@ class Control(Section):
     """A search stops when its plan is proven this close to the best."""
     time_limit: Period = MINUTE
     """The deadline for one plan."""
+    headroom: Fraction = 0.25
+    """When no store could cover a swing, boilers and chillers are allowed this share of the load more than
+    is needed. Set 0 if their thermostats may exceed the setpoint."""
+    carry_soc: Duration = HOUR
+    """How long the model carries on a store's level after its reading is lost."""
+    start_timeout: Period = 5 * MINUTE
+    """How long a machine may take to start, beyond its own `delay`, or to stop."""
+    follow_timeout: Period = 10 * MINUTE
+    """How long a machine's output may stand still away from its setpoint."""
+    retry_after: Duration = 15 * MINUTE
+    """The rest after a failure that the machine did not report on its `fault` point."""
+    retries: Count = 2
+    """How often a failed machine is tried again, before it is left off until an operator resets it."""
 
     @model_validator(mode="after")
     def _steps_fit(self) -> Self:
@@ -48,6 +61,11 @@ class Control(Section):
         if self.horizon / self.step > MOST_STEPS:
             raise Mistake(f"the horizon has more than {MOST_STEPS:,} steps", "horizon")
         return self
+
+    @property
+    def patience(self) -> float:
+        """How long the machines stay as they are while a plan is on its way."""
+        return min(max(min(self.time_limit, self.step / 10), 2 * self.poll), self.step / 2)
 
     def timeline(self, now: float, zone: str) -> Timeline:
         """The steps that a plan made at `now` covers."""

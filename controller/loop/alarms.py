@@ -1,0 +1,36 @@
+"""Alarms stand for as long as their cause does, and clear themselves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from controller.timeline import iso_time
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    name: str
+    cause: str
+    since: float
+
+    def as_json(self, zone: str) -> dict[str, Any]:
+        return {"name": self.name, "cause": self.cause, "since": iso_time(self.since, zone)}
+
+
+class Alarms:
+    def __init__(self, since_before_restart: Mapping[str, float]) -> None:
+        self._earlier = dict(since_before_restart)
+        self.standing: dict[str, Alarm] = {}
+
+    def update(self, now: float, causes: Mapping[str, str]) -> tuple[tuple[Alarm, ...], tuple[Alarm, ...]]:
+        """Those raised and those cleared. A standing alarm keeps its first cause, so a number in it is quiet."""
+        if causes.keys() == self.standing.keys():
+            return (), ()
+        cleared = tuple(self.standing.pop(name) for name in list(self.standing) if name not in causes)
+        new = [name for name in causes if name not in self.standing]
+        raised = tuple(Alarm(name, causes[name], min(now, self._earlier.pop(name, now))) for name in new)
+        self.standing |= {alarm.name: alarm for alarm in raised}
+        return raised, cleared
+
+    def forget_earlier(self) -> None:
+        self._earlier.clear()

@@ -1,0 +1,220 @@
+"""What each bus has to meet, and what its stores and grids can take up, until the next poll or so."""
+
+from dataclasses import dataclass
+from math import inf
+
+from controller.loop.layout import Layout
+from controller.loop.present import Present
+from controller.loop.senses import Senses
+from controller.loop.tracker import Tracker
+from controller.plant.state import UnitState
+from controller.plant.units.store import Store
+from controller.timeline import HOUR, MINUTE
+
+LOOK_AHEAD = 5 * MINUTE  # covers an old reading and a slow machine, and smooths a noisy level
+LAST_MOMENT = MINUTE  # a machine is stopped only for a store that will be full this soon
+DEAD_SHARE = 0.05
+
+
+@dataclass(slots=True)
+class StoreRoom:
+    """kW at the bus."""
+
+    name: str
+    give: float
+    reserve: float  # more that it can give, when demand would otherwise go unserved
+    take: float
+    take_briefly: float
+    level: float | None  # 0 to 1 between its limits; None if it is lost
+    commanded: bool
+    wanted: float | None = None  # by the plan
+    pinned: bool = False  # by an override, at `flow`
+    flow: float = 0.0
+
+
+@dataclass(slots=True)
+class SourceRoom:
+    name: str
+    offer: float
+    curtailable: bool
+    flow: float
+    ceiling: float = inf  # an override's
+    held_back: bool = False  # by the plan
+
+
+@dataclass(slots=True)
+class BusRoom:
+    """`net` is what flows into the bus, besides grids and the stores that are free to balance it."""
+
+    name: str
+    thermal: bool
+    load: float
+    forecast: float
+    metered: bool
+    net: float
+    imports: float
+    exports: float  # or dumps
+    stores: list[StoreRoom]
+    sources: list[SourceRoom]
+    give: float = 0.0  # grids and free stores together
+    take: float = 0.0
+    take_briefly: float = 0.0
+    planned_import: float | None = None
+
+    def add_up(self) -> None:
+        self.give, self.take, self.take_briefly = self.imports, self.exports, self.exports
+        for store in self.stores:
+            if not store.pinned:
+                self.give += store.give
+                self.take += store.take
+                self.take_briefly += store.take_briefly
+
+    def pin(self, store: StoreRoom, kw: float) -> None:
+        store.pinned, store.flow = True, min(max(kw, -store.take), store.give + store.reserve)
+        self.net += store.flow
+        self.add_up()
+
+    @property
+    def gap(self) -> float:
+        """kW that nothing can take up: below 0 the bus is short, above 0 it has a surplus."""
+        if self.net < -self.give:
+            return self.net + self.give
+        return self.net - self.take if self.net > self.take else 0.0
+
+    @property
+    def level(self) -> float | None:
+        levels = [store.level for store in self.stores if store.level is not None and not store.pinned]
+        return sum(levels) / len(levels) if levels else None
+
+
+class Buffers:
+    def __init__(self, layout: Layout, senses: Senses, tracker: Tracker) -> None:
+        self._layout, self._senses, self._tracker = layout, senses, tracker
+        self._hours = max(LOOK_AHEAD, layout.control.poll) / HOUR
+        self._brief_hours = max(LAST_MOMENT, layout.control.poll) / HOUR
+
+    def rooms(self, present: Present) -> dict[str, BusRoom]:
+        return {bus: self._bus(bus, present) for bus in self._layout.buses}
+
+    def _bus(self, bus: str, present: Present) -> BusRoom:
+        layout, values = self._layout, self._senses.values
+        stores = [self._store(name, layout.stores[name]) for name in layout.stores_on[bus]]
+        sources = [self._source(name, present) for name in layout.sources_on[bus]]
+        load = forecast = imports = 0.0
+        exports, metered = inf if layout.plant.buses[bus].dump else 0.0, True
+        for name in layout.demands_on[bus]:
+            load += self.load(name, present)
+            forecast += present.values[name]["power"]
+            metered = metered and f"{name}.power" in values
+        for name in layout.grids_on[bus]:
+            most_in, most_out = self.grid_limits(name, present)
+            imports += min(most_in, self._left_today(name, present))
+            exports += most_out
+        net = sum(source.flow for source in sources) - load + self._correction(bus, metered, imports)
+        room = BusRoom(
+            bus, bus in layout.thermal, load, forecast, metered, net, imports, exports, stores, sources
+        )
+        room.add_up()
+        return room
+
+    def load(self, name: str, present: Present) -> float:
+        """A meter on a dead bus reads nothing, however cold the building."""
+        forecast, measured = present.values[name]["power"], self._senses.values.get(f"{name}.power")
+        bus = self._layout.demands[name].bus
+        if measured is None:
+            return max(forecast, self._guess(bus, present)) if self.is_unknown(name, present) else forecast
+        if measured < DEAD_SHARE * forecast and self._is_dead(bus, present, DEAD_SHARE * forecast):
+            return forecast
+        return max(measured, 0.0)
+
+    def is_unknown(self, name: str, present: Present) -> bool:
+        is_metered = f"{name}.power" in self._senses.values
+        return self._layout.demands[name].power.series in present.forecast.unknown and not is_metered
+
+    def _guess(self, bus: str, present: Present) -> float:
+        sizes = (rating.most.get(bus, 0.0) for ratings in present.ratings.values() for rating in ratings)
+        return max(sizes, default=0.0) / 2 if bus in self._layout.thermal else 0.0
+
+    def _is_dead(self, bus: str, present: Present, least: float) -> bool:
+        layout, states = self._layout, self._tracker.states
+        if any(self.grid_limits(name, present)[0] > 0 for name in layout.grids_on[bus]):
+            return False
+        if any(self._store(name, layout.stores[name]).give > least for name in layout.stores_on[bus]):
+            return False
+        return not any(
+            bus in buses and (states[name].output or 0.0) > least for name, buses in layout.gives.items()
+        )
+
+    def grid_limits(self, name: str, present: Present) -> tuple[float, float]:
+        """kW in and out: the file's, or the network operator's where that is lower."""
+        latest, stated = self._senses.latest, present.values[name]
+        if not latest.get(f"{name}.connected", 1.0):
+            return 0.0, 0.0
+        return (
+            min(stated["max_import"], latest.get(f"{name}.import_limit", inf)),
+            min(stated["max_export"], latest.get(f"{name}.export_limit", inf)),
+        )
+
+    def _left_today(self, name: str, present: Present) -> float:
+        quota = self._layout.grids[name].max_daily_import
+        if quota is None:
+            return inf
+        return max(quota - self._tracker.states[name].counted("bought", present.day), 0.0) / self._hours
+
+    def _correction(self, bus: str, metered: bool, imports: float) -> float:
+        """The grid's meter sees loads that nobody listed. Beside metered loads it may only add caution."""
+        values, grids = self._senses.values, self._layout.grids_on[bus]
+        if not imports or any(f"{name}.power" not in values for name in grids):
+            return 0.0
+        unexplained = self._tracker.unexplained.get(bus, 0.0)
+        return (
+            unexplained if not metered or unexplained * sum(values[f"{n}.power"] for n in grids) < 0 else 0.0
+        )
+
+    def _source(self, name: str, present: Present) -> SourceRoom:
+        """A source at its limit hides its offer, so the forecast speaks for it."""
+        forecast, measured = present.values[name]["power"], self._senses.values.get(f"{name}.power")
+        offer = forecast if measured is None else max(measured, 0.0)
+        if self.is_limited(name):
+            offer = max(offer, forecast)
+        return SourceRoom(name, offer, self._layout.sources[name].curtailable, offer)
+
+    def is_limited(self, name: str) -> bool:
+        order, measured = self._tracker.orders.get(name), self._senses.values.get(f"{name}.power")
+        if order is None or order.setpoint is None or measured is None or name not in self._layout.written:
+            return False
+        return measured >= 0.95 * order.setpoint
+
+    def _store(self, name: str, store: Store) -> StoreRoom:
+        commanded = name in self._layout.written
+        if name in self._tracker.lost_stores:
+            return StoreRoom(name, 0.0, 0.0, 0.0, 0.0, None, commanded)
+        soc = level_of(store, self._tracker.states[name])
+        charge, discharge = _power_limits(store, soc)
+        later, floor = store.soc_after(soc, 0.0, self._hours), max(store.min_soc, store.reserve_soc or 0.0)
+        out = store.capacity * store.discharge_efficiency / self._hours
+        space = max(store.max_soc - later, 0.0) * store.capacity / store.charge_efficiency
+        give = min(max(later - floor, 0.0) * out, discharge)
+        return StoreRoom(
+            name,
+            give,
+            reserve=min(max(later - store.min_soc, 0.0) * out, discharge) - give,
+            take=min(space / self._hours, charge),
+            take_briefly=min(space / self._brief_hours, charge),
+            level=(soc - floor) / max(store.max_soc - floor, 1e-9),
+            commanded=commanded,
+        )
+
+
+def level_of(store: Store, state: UnitState) -> float:
+    return store.initial_soc if state.soc is None else state.soc
+
+
+def _power_limits(store: Store, soc: float) -> tuple[float, float]:
+    low, discharge = store.setpoint_range()
+    charge, taper = -low, store.taper
+    if taper and taper.charge_from is not None and soc > taper.charge_from:
+        charge *= 1 - (1 - taper.floor) * (soc - taper.charge_from) / (1 - taper.charge_from)
+    if taper and taper.discharge_from is not None and soc < taper.discharge_from:
+        discharge *= taper.floor + (1 - taper.floor) * max(soc, 0.0) / taper.discharge_from
+    return charge, discharge

@@ -1,0 +1,214 @@
+"""Whether each converter does as it is told, and what follows when it does not."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from controller.loop.carried import Watch
+from controller.loop.layout import Layout
+from controller.loop.senses import Senses
+from controller.plant.state import LONG_AGO, UnitState
+from controller.plant.values import format_duration
+from controller.timeline import DAY, HOUR, INSTANT
+
+PROVEN_AFTER = HOUR  # of good running; then earlier failures no longer count
+IDLE_SHARE = 0.02  # of full load: below this an output meter shows a machine at rest
+ASTRAY_SHARE = 0.1  # of full load
+
+
+@dataclass(slots=True)
+class Expectation:
+    """What the last order asked of a running machine, and what its buses would let it do."""
+
+    output: float
+    has_room: bool  # nothing gives it cause to back off
+    is_missed: bool  # its bus is known to have nothing else to draw on
+    governs: bool  # it must follow the load of an island
+
+
+class Supervisor:
+    def __init__(self, layout: Layout, senses: Senses, watches: Mapping[str, Watch]) -> None:
+        self._layout, self._control, self._senses = layout, layout.control, senses
+        self._full = {name: unit.setpoint_range()[1] for name, unit in layout.converters.items()}
+        self.watches = {name: replace(watches.get(name, Watch())) for name in layout.converters}
+        self._in_view: set[str] = set()  # seen at the last poll too, so a change happened under our orders
+        self._astray: dict[str, tuple[float, float]] = {}  # since when, and from what output
+        self.in_hand: set[str] = set()
+        self.runaway: set[str] = set()  # told to stop, and still running
+        self.weak: set[str] = set()  # on a thermostat, and giving far less than its bus needs
+        self.revision = 0  # grows with every failure and reset
+
+    def seen_running(self, name: str) -> bool | None:
+        """One broken sensor must not make a boiler look dead, so there either witness will do."""
+        values = self._senses.values
+        switch, output = values.get(f"{name}.running"), values.get(f"{name}.output")
+        delivers = None if output is None else output > IDLE_SHARE * self._full[name]
+        if switch is None:
+            return delivers
+        return bool(switch or (delivers and name in self._layout.on_thermostat))
+
+    def observe(
+        self, name: str, state: UnitState, now: float, commanded: bool, expected: Expectation | None
+    ) -> bool:
+        """Whether to count the machine as running from now on."""
+        watch, seen = self.watches[name], self.seen_running(name)
+        self._note_switches(name, watch, now, commanded)
+        was_in_view = name in self._in_view
+        (self._in_view.discard if seen is None or not commanded else self._in_view.add)(name)
+        if seen is None:
+            return state.running and not watch.faulted
+        if not commanded or name in self.in_hand or (watch.confirmed and not was_in_view):
+            return self._adopt(name, watch, seen)
+        running = self._judge(name, watch, state, seen, now)
+        if running and watch.ordered:
+            return self._follows(name, watch, state, now, expected)
+        self._astray.pop(name, None)
+        self.weak.discard(name)
+        return running
+
+    def _note_switches(self, name: str, watch: Watch, now: float, commanded: bool) -> None:
+        latest = self._senses.latest
+        (self.in_hand.discard if latest.get(f"{name}.available", 1.0) else self.in_hand.add)(name)
+        faulted = bool(latest.get(f"{name}.fault", watch.faulted and f"{name}.fault" in self._senses.times))
+        if faulted and not watch.faulted and watch.ordered and commanded:
+            self._fail(name, watch, now, "tripped")
+        if faulted:
+            watch.rests_until = LONG_AGO  # the machine itself will say when it is ready again
+        watch.faulted = faulted
+        if watch.failures and not watch.locked_out and now - watch.failed_at > DAY:
+            watch.failures = 0
+
+    def _adopt(self, name: str, watch: Watch, seen: bool) -> bool:
+        watch.ordered, watch.confirmed = seen, True
+        self.runaway.discard(name)
+        self.weak.discard(name)
+        self._astray.pop(name, None)
+        return seen
+
+    def _judge(self, name: str, watch: Watch, state: UnitState, seen: bool, now: float) -> bool:
+        on_thermostat = name in self._layout.on_thermostat
+        if seen == watch.ordered:
+            watch.confirmed = watch.confirmed or self._read_since(name, watch.ordered_at)
+            self.runaway.discard(name)
+            return seen
+        if watch.ordered and on_thermostat:
+            return True  # its thermostat may be resting it
+        if watch.confirmed:
+            return (
+                self._adopt(name, watch, True) if seen else self._fail(name, watch, now, "stopped by itself")
+            )
+        delay = self._layout.converters[name].start_kind(state.rested).delay * watch.ordered
+        if now - watch.ordered_at < self._control.start_timeout + delay - INSTANT:
+            watch.obeyed_at = now
+            return watch.ordered
+        if watch.ordered:
+            return self._fail(name, watch, now, "did not start")
+        if on_thermostat:
+            return self._adopt(name, watch, True)  # it has stepped in
+        self.runaway.add(name)
+        return True
+
+    def _read_since(self, name: str, time: float) -> bool:
+        point = f"{name}.running" if f"{name}.running" in self._senses.values else f"{name}.output"
+        return self._senses.times[point] > time
+
+    def _follows(
+        self, name: str, watch: Watch, state: UnitState, now: float, expected: Expectation | None
+    ) -> bool:
+        output = self._senses.values.get(f"{name}.output")
+        ready_at = state.since + self._layout.converters[name].start_kind(state.rested).delay
+        if expected is None or now < ready_at or not self._is_astray(name, output, expected):
+            self._astray.pop(name, None)
+            self.weak.discard(name)
+            if watch.failures and now - max(state.since, watch.failed_at) >= PROVEN_AFTER:
+                watch.failures = 0
+            return True
+        since, start = self._astray.setdefault(name, (now, output or 0.0))
+        if abs((output or 0.0) - start) > ASTRAY_SHARE / 2 * self._full[name]:
+            self._astray[name] = now, output or 0.0  # slow, but on its way
+        elif name in self._layout.on_thermostat:
+            return self._bear_with(name, watch, now, now - since)
+        elif now - since >= self._control.follow_timeout - INSTANT:
+            return self._fail(name, watch, now, f"gave {output:.0f} kW when set to {expected.output:.0f} kW")
+        return True
+
+    def _is_astray(self, name: str, output: float | None, expected: Expectation) -> bool:
+        tolerance = ASTRAY_SHARE * self._full[name]
+        if name in self._layout.on_thermostat:
+            is_wanted = expected.is_missed or (
+                expected.has_room and self._layout.converters[name].type != "boiler"
+            )
+            if not self.seen_running(name):
+                return is_wanted and expected.output > 2 * IDLE_SHARE * self._full[name]
+            return is_wanted and output is not None and output < expected.output - tolerance
+        if output is None or expected.governs or "setpoint" not in self._layout.written[name]:
+            return False
+        return output > expected.output + tolerance or (
+            expected.has_room and output < expected.output - tolerance
+        )
+
+    def _bear_with(self, name: str, watch: Watch, now: float, astray_for: float) -> bool:
+        """A boiler that gives some heat is never turned off for giving too little; others help it."""
+        if astray_for > 0:
+            self.weak.add(name)
+        if self.seen_running(name) or astray_for < self._control.start_timeout - INSTANT:
+            return True
+        return self._fail(name, watch, now, "did not start")
+
+    def _fail(self, name: str, watch: Watch, now: float, cause: str) -> bool:
+        watch.failures += 1
+        watch.cause, watch.failed_at, watch.rests_until = cause, now, now + self._control.retry_after
+        watch.locked_out = watch.failures > self._control.retries
+        watch.ordered, watch.ordered_at, watch.confirmed = False, now, False
+        self._astray.pop(name, None)
+        self.weak.discard(name)
+        self.revision += 1
+        return False
+
+    def ordered(self, name: str, run: bool, now: float) -> None:
+        watch = self.watches[name]
+        if run != watch.ordered:
+            watch.ordered, watch.ordered_at, watch.confirmed = run, now, False
+
+    def reset(self, name: str) -> bool:
+        """Whether there was anything to reset."""
+        watch = self.watches.get(name)
+        if watch is None or not watch.failures:
+            return False
+        watch.failures, watch.locked_out, watch.rests_until = 0, False, LONG_AGO
+        self.revision += 1
+        return True
+
+    def shift(self, seconds: float) -> None:
+        for watch in self.watches.values():
+            watch.shift(seconds)
+        self._astray = {name: (since + seconds, kw) for name, (since, kw) in self._astray.items()}
+
+    def obstacle(self, name: str, now: float) -> str:
+        """Why the machine is not ours to run, if it is not."""
+        watch = self.watches[name]
+        if watch.faulted:
+            return "reports a fault"
+        if watch.locked_out:
+            return f"{watch.cause}, and is locked out after {watch.failures} failures until an operator resets it"
+        if name in self.in_hand:
+            return "is in hand mode or unavailable"
+        if name in self.runaway:
+            return "was told to stop, and still runs"
+        if now < watch.rests_until - INSTANT:
+            return f"{watch.cause}; it is tried again after {format_duration(self._control.retry_after)}"
+        return ""
+
+    def alarms(self, now: float) -> dict[str, str]:
+        causes = {}
+        for name, watch in self.watches.items():
+            if watch.faulted:
+                causes[f"fault:{name}"] = f"{name} reports a fault"
+            if watch.locked_out:
+                causes[f"lockout:{name}"] = f"{name} {watch.cause}; it stays off until an operator resets it"
+            elif now < watch.rests_until - INSTANT or now == watch.failed_at:
+                causes[f"failure:{name}"] = f"{name} {watch.cause}; it will be tried again"
+            if name in self.runaway:
+                causes[f"runaway:{name}"] = f"{name} was told to stop, and still runs"
+            if name in self.weak and now - self._astray[name][0] >= self._control.follow_timeout:
+                causes[f"weak:{name}"] = f"{name} ignores its setpoint: it gives far less than is needed"
+        return causes

@@ -1,0 +1,219 @@
+"""What the plant is doing: measured where it is measured, and following the orders where it is not."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import inf
+
+from controller.loop.carried import Carried
+from controller.loop.layout import Layout
+from controller.loop.orders import Order
+from controller.loop.present import Present
+from controller.loop.senses import Senses
+from controller.loop.supervisor import Expectation, Supervisor
+from controller.plant.state import Activity
+from controller.plant.units.store import Store
+from controller.timeline import HOUR, INSTANT, MINUTE
+
+ANSWER_TIME = MINUTE  # for a unit of another kind to show that it has obeyed
+
+
+class Tracker:
+    def __init__(self, layout: Layout, senses: Senses, supervisor: Supervisor, carried: Carried) -> None:
+        self._layout, self._senses, self._supervisor = layout, senses, supervisor
+        self.time = carried.time
+        self.states = layout.plant.initial_state(carried.time) | carried.units
+        self.soc_read_at = {name: carried.soc_read_at.get(name, carried.time) for name in layout.stores}
+        self._level_points = {name: _level_points(layout, name, unit) for name, unit in layout.stores.items()}
+        self.orders: Mapping[str, Order] = {}
+        self.expected: Mapping[str, Expectation] = {}
+        self.flows: dict[str, Mapping[str, float]] = {}  # machine → bus → kW, as last seen
+        self.unexplained: dict[str, float] = {}  # kW that a bus gets beyond what those flows account for
+        self.lost_stores: set[str] = set()  # carried by the model for as long as is allowed
+        self.started: list[str] = []  # since the meter last looked
+
+    def observe(self, now: float, present: Present, engaged: bool, resumes: bool) -> None:
+        """`present` is still the step that has just passed. Who `resumes` may have left a start under way."""
+        self._find_flows(present)
+        for name in self._layout.converters:
+            commanded = (engaged or resumes) and name in self._layout.written
+            state = self.states[name]
+            self._pass(name, Activity(self.flows[name], state.running, state.output, state.mode), now)
+            running = self._supervisor.observe(
+                name, self.states[name], now, commanded, self.expected.get(name)
+            )
+            self._switch(name, running, 0, self._senses.values.get(f"{name}.output", state.output), now)
+        for name, store in self._layout.stores.items():
+            self._pass(name, Activity(self.flows[name], soc=self._level(name, store, now)), now)
+        for name in (*self._layout.grids, *self._layout.sources, *self._layout.demands):
+            self._pass(name, Activity(self.flows[name]), now)
+        for name in self._layout.others:
+            self._observe_other(name, now)
+        self.time = now
+
+    def take_orders(self, orders: Mapping[str, Order], now: float, engaged: bool) -> None:
+        """A machine counts as started or stopped from its order on, unless we only watch it."""
+        self.orders = orders
+        for name, order in orders.items():
+            if order.run is None or not self._follows_orders(name, engaged):
+                continue
+            if name in self._layout.converters:
+                self._supervisor.ordered(name, order.run, now)
+            is_measured = f"{name}.output" in self._senses.values
+            self._switch(
+                name, order.run, order.mode, self.states[name].output if is_measured else order.need, now
+            )
+
+    def assume(self, name: str, running: bool, output: float | None, now: float) -> None:
+        """For want of a measurement."""
+        if name in self._layout.converters:
+            self._supervisor.ordered(name, running, now)
+        self._switch(name, running, 0, output, now)
+
+    def _follows_orders(self, name: str, engaged: bool) -> bool:
+        if name in self._supervisor.in_hand or name in self._supervisor.runaway:
+            return self._supervisor.seen_running(name) is None
+        is_seen = f"{name}.running" in self._senses.values or f"{name}.output" in self._senses.values
+        return (engaged and name in self._layout.written) or not is_seen
+
+    def shift(self, seconds: float) -> None:
+        self.time += seconds
+        self.states = {
+            name: replace(state, since=state.since + seconds) for name, state in self.states.items()
+        }
+        self.soc_read_at = {name: time + seconds for name, time in self.soc_read_at.items()}
+
+    def _pass(self, name: str, activity: Activity, now: float) -> None:
+        unit = self._layout.plant.machines[name]
+        self.states[name] = unit.advance(self.states[name], activity, self.time, now, self._layout.zone)
+
+    def _switch(self, name: str, running: bool, mode: int, output: float | None, now: float) -> None:
+        state = self.states[name]
+        if running == state.running and (not running or (mode in (0, state.mode) and output == state.output)):
+            return
+        if running and not state.running:
+            self.started.append(name)
+        unit = self._layout.plant.machines[name]
+        self.states[name] = unit.advance(
+            state, Activity({}, running, output, mode), now, now, self._layout.zone
+        )
+
+    def _observe_other(self, name: str, now: float) -> None:
+        state, seen = self.states[name], self._senses.values.get(f"{name}.running")
+        self._pass(name, Activity(self.flows[name], state.running, state.output), now)
+        if seen is not None and now - state.since >= ANSWER_TIME:
+            self._switch(name, bool(seen), 0, state.output, now)
+
+    def _level(self, name: str, store: Store, now: float) -> float:
+        level = self._measured_level(name, store)
+        if level is not None:
+            self.soc_read_at[name] = now
+        else:
+            before = self.states[name].soc
+            start = store.initial_soc if before is None else before
+            level = store.soc_after(start, self.flows[name][store.bus], (now - self.time) / HOUR)
+        is_lost = (
+            self._level_points[name]
+            and now - self.soc_read_at[name] > self._layout.control.carry_soc + INSTANT
+        )
+        (self.lost_stores.add if is_lost else self.lost_stores.discard)(name)
+        return min(max(level, store.ambient_soc), 1.0)
+
+    def _measured_level(self, name: str, store: Store) -> float | None:
+        values = self._senses.values
+        if f"{name}.soc" in values or not store.vessel:
+            return values.get(f"{name}.soc")
+        layers = [values.get(f"{name}.temperature_{n + 1}") for n in range(store.sensors)]
+        levels = [store.vessel.soc_at(layer) for layer in _filled(layers)]
+        usable = sum(max(level, 0.0) for level in levels)  # a cold layer takes nothing from the hot ones
+        return (usable or sum(levels)) / len(levels) if levels else None
+
+    def _find_flows(self, present: Present) -> None:
+        layout, values, flows = self._layout, self._senses.values, self.flows
+        for name in layout.converters:
+            flows[name] = self._converter_flows(name, present)
+        for name in layout.others:
+            flows[name] = self._other_flows(name)
+        for name, demand in layout.demands.items():
+            flows[name] = {demand.bus: -values.get(f"{name}.power", present.values[name]["power"])}
+        for name, source in layout.sources.items():
+            limit = self.orders[name].setpoint if name in self.orders else None
+            offer = min(present.values[name]["power"], inf if limit is None else limit)
+            flows[name] = {source.bus: values.get(f"{name}.power", offer)}
+        net = dict.fromkeys(layout.buses, 0.0)
+        for name in (*layout.converters, *layout.others, *layout.demands, *layout.sources):
+            for bus, kw in flows[name].items():
+                net[bus] += kw
+        self.unexplained = {bus: -self._close_balance(bus, kw) for bus, kw in net.items()}
+
+    def _converter_flows(self, name: str, present: Present) -> Mapping[str, float]:
+        state, order, unit = self.states[name], self.orders.get(name), self._layout.converters[name]
+        if not state.running:
+            return {bus: -kw for bus, kw in unit.standby.items()}
+        rating, output = present.rating(name, state.mode), self._senses.values.get(f"{name}.output")
+        if output is None and self.time < state.since + unit.start_kind(state.rested).delay - INSTANT:
+            return {}
+        if (
+            order
+            and order.run
+            and (output is None or (rating.region and abs(output - order.need) < rating.high / 20))
+        ):
+            return order.flows
+        duty = rating.at(state.output or 0.0 if output is None else output)
+        share = max(output, 0.0) / duty.output if output is not None and duty.output else 1.0
+        return {bus: kw * share for bus, kw in duty.flows.items()}
+
+    def _other_flows(self, name: str) -> Mapping[str, float]:
+        ordered = self.orders[name].flows if name in self.orders else {}
+        power = self._senses.values.get(f"{name}.power")
+        if power is None:
+            return ordered
+        bus = next(self._layout.plant.machines[name].bus_keys())[1]
+        return {bus: power if ordered.get(bus, 0.0) > 0 else -power}
+
+    def _close_balance(self, bus: str, net: float) -> float:
+        """Give the stores and grids their flows: what is not metered makes up the balance. Returns the rest."""
+        layout, values = self._layout, self._senses.values
+        grids = [name for name in layout.grids_on[bus] if f"{name}.power" not in values]
+        floating = []
+        for name in (*layout.stores_on[bus], *layout.grids_on[bus]):
+            kw = values.get(f"{name}.power")
+            if kw is None and name in layout.stores and (grids or name in layout.written):
+                kw = self.orders[name].setpoint or 0.0 if name in self.orders else 0.0
+            if kw is None:
+                floating.append(name)
+            else:
+                self.flows[name] = {bus: kw}
+                net += kw
+        for place, name in enumerate(floating):
+            kw = self._share(name, -net, floating[place:])
+            self.flows[name] = {bus: kw}
+            net += kw
+        return net
+
+    def _share(self, name: str, wanted: float, sharing: list[str]) -> float:
+        stores = self._layout.stores
+        if name not in stores:
+            is_connected = self._senses.latest.get(f"{name}.connected", 1.0)
+            return wanted if is_connected and (wanted > 0 or self._layout.grids[name].sell) else 0.0
+        low, high = stores[name].setpoint_range()
+        return min(
+            max(wanted * stores[name].capacity / sum(stores[other].capacity for other in sharing), low), high
+        )
+
+
+def _level_points(layout: Layout, name: str, store: Store) -> list[str]:
+    points = (f"{name}.{key}" for key in store.readable_points() if key != "power")
+    return [point for point in points if point in layout.plant.points]
+
+
+def _filled(layers: list[float | None]) -> list[float]:
+    """A lost sensor reads as the mean of its nearest neighbours, while most of the column is there."""
+    known = [(place, layer) for place, layer in enumerate(layers) if layer is not None]
+    if 2 * len(known) <= len(layers):
+        return []
+    filled = []
+    for place in range(len(layers)):
+        below = [layer for at, layer in known if at <= place][-1:]
+        above = [layer for at, layer in known if at >= place][:1]
+        filled.append(sum(below + above) / len(below + above))
+    return filled
