@@ -111,7 +111,12 @@ def _weather(use: Use) -> Synthetic:
     if kind := weather_named(use.key) or weather_named(use.series):
         return Synthetic(shape=kind)
     if isinstance(use.unit, Hydro) and use.key == "flow":
-        return _unscaled(use.profile, "water", 0.0, 1.2 * use.unit.max_flow)
+        return _unscaled(
+            use.profile,
+            "water",
+            use.unit.residual_flow,
+            1.2 * (use.unit.max_flow or 1.0) + use.unit.residual_flow,
+        )
     corrections = (curve.correction for curve in use.unit.curves) if isinstance(use.unit, Converter) else ()
     for correction in corrections:
         if correction and correction.series == use.series:
@@ -132,7 +137,7 @@ def _peak(plant: Plant, bus: str) -> float:
 
 
 def _made(plant: Plant, bus: str, behind: frozenset[str]) -> float:
-    """kW that machines can surely give. What only passes on another bus's supply counts if nothing else does."""
+    """kW that machines can surely give. A letdown or a link counts only if there is nothing else."""
     own = passed_on = 0.0
     for unit in plant.of_kind(Converter).values():
         curve = max(unit.curves, key=lambda curve: _most(curve, bus))

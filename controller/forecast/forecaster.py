@@ -7,80 +7,175 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
-from controller.forecast.overlay import overlay, values_at
+from controller.forecast.estimator import FOLLOWS_WEATHER, Estimator, hours_covering
+from controller.forecast.history import QUARTER, hour_of
+from controller.forecast.margin import reserves
+from controller.forecast.publication import published_until
 from controller.forecast.roles import metered_profiles, role_of
 from controller.forecast.series import Series
+from controller.forecast.track import Track
+from controller.plant.forecast import Role
 from controller.plant.plant import Plant
-from controller.timeline import DAY, Floats, Timeline
+from controller.plant.values import LARGEST_NUMBER
+from controller.timeline import DAY, HOUR, Floats, Timeline
+
+MEMORY_VERSION = 1
+MOST_EXTRA_WEATHER = 8
+PUBLICATION_GRACE = 3 * HOUR
+NO_LIMIT = 1e9  # stands in for a limit or an availability of which nothing is known
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """`estimated` gives each alarm's cause by series. An `unknown` one's values are not to be planned on."""
+
     series: Mapping[str, Floats]
     estimated: Mapping[str, str] = field(default_factory=dict)
     unknown: tuple[str, ...] = ()
     reserves: Mapping[str, Floats] = field(default_factory=dict)
 
     def profiles(self, plant: Plant, timeline: Timeline) -> dict[str, dict[str, Floats]]:
+        """The plant's profiles, with the margin for forecast error as the stores' `reserve`."""
         profiles = plant.profiles(timeline, self.series)
         for store, reserve in self.reserves.items():
-            profiles[store]["reserve"] = reserve
+            profiles[store]["reserve"] = np.maximum(profiles[store].get("reserve", reserve), reserve)
         return profiles
 
 
 class Forecaster:
-    def __init__(self, plant: Plant, series: Mapping[str, Series] | None = None) -> None:
-        self._plant, self._given = plant, dict(series or {})
-        self._metered = metered_profiles(plant)
-        self._latest: dict[str, float] = {}
-        self._offered: dict[str, float] = {}
+    """`series` are forecasts, and their past is history. Estimates of those in `learned` raise no alarm."""
+
+    def __init__(
+        self, plant: Plant, series: Mapping[str, Series] | None = None, learned: Collection[str] = ()
+    ) -> None:
+        self._plant, self._learned, self._metered = plant, learned, metered_profiles(plant)
+        self._roles: dict[str, Role] = {}
+        self._tracks: dict[str, Track] = {}
+        self._estimator = Estimator(plant, self._roles, self._tracks)
+        for name in (*plant.series_names, *plant.forecast.series, *(series or {}), *plant.series):
+            self._track(name, (series or {}).get(name))
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self._plant.series_names, *filter(self.accepts, self._given)]))
+        """The plant's series, and the weather that helps to learn them."""
+        return tuple(self._tracks)
 
     def accepts(self, name: str) -> bool:
-        return role_of(self._plant, name) is not None
+        has_room = len(self._tracks) < len(self._plant.series_names) + MOST_EXTRA_WEATHER
+        return name in self._tracks or (has_room and role_of(self._plant, name) is not None)
 
     def offer(self, name: str, series: Series, now: float) -> None:
-        if not self.accepts(name):
+        """Lay a newer forecast over what is there."""
+        if not (track := self._track(name)):
             raise InputError(f"the plant has no use for a series named {name!r}")
-        self._given[name], self._offered[name] = overlay(self._given.get(name), series), now
+        track.offer(_finite(series), now)
 
     def record(self, name: str, series: Series) -> None:
-        self._given[name] = overlay(self._given.get(name), series)
+        """Take the measured past."""
+        if (track := self._track(name)) and len(series.values):
+            track.meter.record(_finite(series))
 
     def observe(self, now: float, values: Mapping[str, float]) -> None:
-        self._latest.update(values)
+        """Take live readings of series."""
+        for name, value in values.items():
+            if abs(value) <= LARGEST_NUMBER and (track := self._track(name)):
+                track.meter.read(now, value)
 
     def observe_units(self, now: float, powers: Mapping[str, float], limited: Collection[str] = ()) -> None:
+        """Take units' measured kW. One that is `limited`, by curtailing or shedding, hides its series."""
         for name, profile in self._metered.items():
             if name in powers and name not in limited and profile.series:
-                self._latest[profile.series] = (powers[name] - profile.offset) / profile.scale
+                self.observe(now, {profile.series: (powers[name] - profile.offset) / profile.scale})
 
     def outlook(self, now: float, timeline: Timeline) -> Forecast:
-        series, estimated, unknown = {}, {}, []
+        series, causes, errors, unknown = {}, {}, {}, []
         for name in self._plant.series_names:
-            given = self._given.get(name, Series.regular(now, 1.0, [np.nan]))
-            values = given.mean_over(timeline.edges)
-            if np.isnan(values).any():
-                estimated[name] = f"the forecast of {name} is missing or short; it is estimated"
-                known = given.between(-np.inf, timeline.end).values
-                last = self._latest.get(name, next(iter(known[np.isfinite(known)][::-1]), np.nan))
-                unknown += [name] * bool(np.isnan(last))
-                values = np.where(np.isnan(values), values_at(given, timeline.starts - DAY), values)
-                values = np.nan_to_num(np.where(np.isnan(values), last, values))
-            series[name] = values
-        return Forecast(series, estimated, tuple(unknown))
+            series[name] = given = self._tracks[name].given(timeline.edges)
+            missing = np.isnan(given)
+            if not missing.any():
+                continue
+            if estimate := self._estimate(name, now, timeline):
+                series[name], errors[name] = np.where(missing, estimate[0], given), missing * estimate[1]
+                causes[name] = self._cause(name, now, timeline.starts[missing][0], bool(missing.all()))
+            else:
+                series[name] = np.full(len(timeline), NO_LIMIT if self._roles[name] == "schedule" else 0.0)
+                causes[name] = f"nothing is known of {name!r}: no forecast, no history and no measurement"
+                unknown.append(name)
+        estimated = {name: cause for name, cause in causes.items() if cause}
+        return Forecast(series, estimated, tuple(unknown), reserves(self._plant, timeline, series, errors))
 
     def ages(self, now: float) -> dict[str, float]:
-        return {name: now - time for name, time in self._offered.items()}
+        """Seconds since each series was last offered."""
+        return {name: now - t.offered_at for name, t in self._tracks.items() if t.offered_at is not None}
 
     def errors(self) -> dict[str, dict[str, float]]:
-        return {}
+        """The day-ahead error of the last four weeks' estimates: `mae`, `relative` and the `hours` scored."""
+        errors = {name: t.error(self._roles[name] in FOLLOWS_WEATHER) for name, t in self._tracks.items()}
+        return {name: error for name, error in errors.items() if error}
 
     def memory(self) -> dict[str, Any]:
-        return {"version": 1, "series": {}}
+        return {"version": MEMORY_VERSION, "series": {name: t.memory() for name, t in self._tracks.items()}}
 
     def restore(self, memory: Mapping[str, Any]) -> None:
-        pass
+        """Raises `ValueError`, and changes nothing, if the memory is damaged or of another version."""
+        try:
+            if memory["version"] != MEMORY_VERSION:
+                raise ValueError(f"its version is {memory['version']!r}, not {MEMORY_VERSION}")
+            restored = {
+                name: self._tracks.get(name, Track(None)).remembering(saved)
+                for name, saved in memory["series"].items()
+                if self.accepts(name)
+            }
+        except (KeyError, TypeError, AttributeError, ValueError, OverflowError) as damage:
+            raise ValueError(f"the forecasts' memory cannot be read: {damage}") from None
+        self._tracks.update({name: track for name, track in restored.items() if self._track(name)})
+
+    def _track(self, name: str, file: Series | None = None) -> Track | None:
+        if name not in self._tracks and self.accepts(name) and (role := role_of(self._plant, name)):
+            self._roles[name], self._tracks[name] = role, Track(file)
+        return self._tracks.get(name)
+
+    def _estimate(self, name: str, now: float, timeline: Timeline) -> tuple[Floats, Floats] | None:
+        """The value and the error to expect in each step."""
+        hours = hours_covering(timeline.start, timeline.end)
+        estimate = self._estimator.estimate(name, now, hours)
+        if estimate is None:
+            return None
+        track, start = self._tracks[name], hours[0] * HOUR
+        scored = np.isnan(track.given(HOUR * np.append(hours, hours[-1] + 1))) & (hours > hour_of(now))
+        scored &= hours <= hour_of(now + DAY)
+        track.issue(hours[scored], estimate.quarters[scored].mean(axis=1))
+        values = Series.regular(start, QUARTER, estimate.quarters.ravel())
+        errors = Series.regular(start, HOUR, estimate.errors)
+        return _means(values, timeline), _means(errors, timeline)
+
+    def _cause(self, name: str, now: float, first_missing: float, is_absent: bool) -> str | None:
+        """Why someone should be told of an estimate; None if it is meant to be one."""
+        stated, source = self._plant.forecast.of(name), self._plant.series.get(name)
+        if name in self._learned:
+            return None
+        if stated.day_ahead or getattr(source, "day_ahead", False):
+            is_due = (
+                first_missing
+                < published_until(self._plant, now - PUBLICATION_GRACE) - self._plant.control.step
+            )
+            return f"published prices of {name!r} have not come; they are estimated" if is_due else None
+        if stated.learn:
+            measured = self._tracks[name].meter
+            is_fed = (
+                measured.fresh(now) is not None or (measured.history.hours[-1:] >= hour_of(now - DAY)).any()
+            )
+            return None if is_fed else f"{name!r} is learned, but has not been measured for a day"
+        if is_absent:
+            return f"there is no forecast of {name!r}; it is estimated from its past"
+        return f"the forecast of {name!r} does not cover the horizon; the rest is estimated"
+
+
+def _finite(series: Series) -> Series:
+    return Series(series.edges, np.where(np.abs(series.values) <= LARGEST_NUMBER, series.values, np.nan))
+
+
+def _means(series: Series, timeline: Timeline) -> Floats:
+    """A step too short to have a mean takes the first value."""
+    means = series.mean_over(timeline.edges)
+    return np.where(np.isnan(means), series.values[0], means)

@@ -96,3 +96,9 @@ def metered_profiles(plant: Plant) -> dict[str, Varying]:
         for name, unit in plant.machines.items()
         if isinstance(unit, Demand | Source) and unit.power.series is not None and unit.power.scale != 0
     }
+
+
+def weather_kind(plant: Plant, name: str) -> Weather | None:
+    """By its name, or by the key that uses it."""
+    words = (name, *(str(path[2]) for path, series in plant.series_keys() if series == name))
+    return next(filter(None, map(weather_named, words)), None)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from controller.forecast.calendar import public_holidays
 from controller.plant.values import Amount, Duration, Mistake, Name, Section
 from controller.timeline import DAY, HOUR
 
@@ -38,6 +39,11 @@ class Forecasting(Section):
         return self.series.get(name) or SeriesForecast()
 
     def check_within(self, plant: "Plant") -> None:
+        try:
+            public_holidays(plant.site.country, 2025)
+        except NotImplementedError:
+            cause = f"no public holidays are known for {plant.site.country!r}; write it like DE or DE-BY"
+            raise Mistake(cause, "site", "country") from None
         known = (*plant.series_names, *plant.series)
         for name, entry in self.series.items():
             if name not in known and entry.role != "weather":

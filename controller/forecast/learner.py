@@ -1,0 +1,151 @@
+"""A series' coming hours, from its own history, the calendar and the weather.
+
+The model is a function of the history alone, so there is nothing else to save and no training to schedule.
+Each hour of the day is refitted when its own data changes, which is once a day.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from controller.forecast.calendar import clock_and_weekday
+from controller.forecast.correction import LEADS, carried_on
+from controller.forecast.history import History, known_mean, picked
+from controller.forecast.similar_days import CANDIDATES, Likeness, predict
+from controller.plant.forecast import Role
+from controller.plant.site import Site
+from controller.timeline import Floats, Ints
+
+DAYS_FITTED = 112
+DAYS_AHEAD = 32  # further than this, the weeks repeat
+RECENT_HOURS = 28 * 24
+CORRECTION_HOURS = TRIAL_HOURS = 84 * 24
+WEEK = 168
+FIRST_ERROR = 0.2  # of the mean, until there are errors to go by
+
+WeatherAt = Callable[[Ints], Floats]  # a row of features for each hour
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Each quarter of some hours, and the mean absolute error to expect in each hour."""
+
+    quarters: Floats
+    errors: Floats
+
+
+class Learner:
+    def __init__(self, role: Role, site: Site) -> None:
+        self._candidates, self._site = CANDIDATES[role], site
+        self._likeness, self._chosen_for = self._candidates[0], (0, 0)
+        self._fits: dict[int, tuple[bytes, tuple[Floats, Floats]]] = {}
+
+    def estimate(self, history: History, wanted: Ints, weather: WeatherAt) -> Estimate:
+        """`wanted` are consecutive hours, and the history has at least one row."""
+        history, wanted = _without_spikes(history), _within_reach(wanted)
+        unknown = np.setdiff1d(wanted, history.hours)
+        hours = np.concatenate([history.hours, unknown])
+        clock, weekday = clock_and_weekday(hours, self._site)
+        past = len(history)
+        shape = _shape_within_hours(history, clock[:past])
+        # Rounded, so that the fits of hours that have not changed stay valid.
+        values = known_mean(history.quarters - shape[clock[:past]], axis=1).round(6)
+
+        days = np.column_stack([hours / 24, weekday, weather(hours)])
+        self._choose(history.hours, clock, days, values)
+        ahead, surprises = self._by_hour_of_day(clock, days, values)
+        errors = _usual_errors(surprises, clock[:past], values)
+        ahead += errors[clock[past:]] * _correction(history.hours, surprises / errors[clock[:past]], unknown)
+
+        order = np.argsort(hours, kind="stable")
+        rows = order[np.searchsorted(hours[order], wanted)]
+        quarters = np.concatenate([values, ahead])[rows, None] + shape[clock[rows]]
+        return Estimate(_plausible(quarters, history.quarters), errors[clock[rows]])
+
+    def _choose(self, hours: Ints, clock: Ints, days: Floats, values: Floats) -> None:
+        """Each week, take the candidate that would have predicted the weeks before it best."""
+        occasion = int(hours[-1]) // WEEK, days.shape[1]
+        if occasion == self._chosen_for:
+            return
+        earlier = np.flatnonzero(hours < occasion[0] * WEEK)[-TRIAL_HOURS:]
+        trials = [rows for hour in range(1, 24, 3) if len(rows := earlier[clock[earlier] == hour]) >= 7]
+
+        def error(likeness: Likeness) -> float:
+            surprises = (predict(likeness, days[rows], values[rows])[1] for rows in trials)
+            return sum(float(np.abs(some[len(some) // 3 :]).sum()) for some in surprises)
+
+        self._likeness, self._chosen_for, self._fits = min(self._candidates, key=error), occasion, {}
+
+    def _by_hour_of_day(self, clock: Ints, days: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """An hour of the day that was never seen gets the latest value."""
+        past = len(values)
+        ahead, surprises = np.full(len(clock) - past, values[-1]), np.full(past, np.nan)
+        for hour in range(24):
+            rows = np.flatnonzero(clock == hour)
+            known, unknown = rows[rows < past][-DAYS_FITTED:], rows[rows >= past]
+            if len(known):
+                fit = self._fitted(hour, days[np.concatenate([known, unknown])], values[known])
+                ahead[unknown - past], surprises[known] = fit
+        return ahead, surprises
+
+    def _fitted(self, hour: int, days: Floats, values: Floats) -> tuple[Floats, Floats]:
+        data = days.tobytes() + values.tobytes()
+        if hour not in self._fits or self._fits[hour][0] != data:
+            self._fits[hour] = data, predict(self._likeness, days, values)
+        return self._fits[hour][1]
+
+
+def _within_reach(wanted: Ints) -> Ints:
+    beyond = np.maximum(wanted - wanted[0] - DAYS_AHEAD * 24, 0)
+    return np.asarray(wanted - WEEK * np.ceil(beyond / WEEK).astype(np.int64))
+
+
+def _by_clock(values: Floats, clock: Ints, doubt: float = 0.0, otherwise: float = 0.0) -> Floats:
+    """The mean at each hour of the day, as if `doubt` more days had shown `otherwise`."""
+    known = np.isfinite(values)
+    total, count = np.bincount(clock[known], values[known], 24), np.bincount(clock[known], minlength=24)
+    return np.asarray((total + doubt * otherwise) / (count + doubt))
+
+
+def _shape_within_hours(history: History, clock: Ints) -> Floats:
+    """How far each quarter of each hour of the day usually lies from its hour's mean."""
+    recent = history.quarters[-RECENT_HOURS:]
+    offsets = recent - recent.mean(axis=1, keepdims=True)
+    return np.column_stack([_by_clock(column, clock[-RECENT_HOURS:], doubt=1.0) for column in offsets.T])
+
+
+def _without_spikes(history: History) -> History:
+    """A meter's wild reading must not be learned. What stays far out for three hours is believed."""
+    values = history.means()
+    low, high = np.sort(values)[[(len(values) + 90) // 100, -1 - (len(values) + 90) // 100]]
+    room = 3 * max(high - low, abs(high))
+    is_wild = (values < low - room) | (values > high + room)
+    if not is_wild.any():
+        return history
+    around = np.median(sliding_window_view(np.pad(values, 2, mode="reflect"), 5), axis=1)
+    is_spike = is_wild & (np.abs(values - around) > np.maximum(room, np.abs(around)))
+    return History(history.hours, np.where(is_spike[:, None], around[:, None], history.quarters))
+
+
+def _usual_errors(surprises: Floats, clock: Ints, values: Floats) -> Floats:
+    """The recent mean absolute error at each hour of the day; never quite 0."""
+    sizes = np.abs(surprises[-RECENT_HOURS:])
+    first = FIRST_ERROR * np.abs(values[-RECENT_HOURS:]).mean()
+    overall = (np.nansum(sizes) + 24 * first) / (np.isfinite(sizes).sum() + 24)
+    return _by_clock(sizes, clock[-RECENT_HOURS:], doubt=1.0, otherwise=overall) + 1e-12
+
+
+def _correction(hours: Ints, surprises: Floats, unknown: Ints) -> Floats:
+    """For the hours that follow the last known one before them."""
+    last = hours[max(0, int(np.searchsorted(hours, unknown[0])) - 1)] if len(unknown) else hours[-1]
+    recent = picked(hours, surprises, np.arange(last - CORRECTION_HOURS, last) + 1)
+    return np.nan_to_num(picked(last + 1 + np.arange(LEADS), carried_on(recent), unknown))
+
+
+def _plausible(quarters: Floats, seen: Floats) -> Floats:
+    """Not far outside what was seen, and not below 0 if it never was."""
+    low, high = np.nanmin(seen), np.nanmax(seen)
+    lowest = low - (high - low) / 2
+    return quarters.clip(max(lowest, 0.0) if low >= 0 else lowest, high + max(high - low, abs(high)) / 2)

@@ -1,0 +1,79 @@
+"""What to keep in the stores for the error of estimated loads and sources.
+
+On each bus the stores keep enough for a bad error, for as long as no machine can make up for it: until the
+next plan has started one, and through any peak in which all of them together would fall short.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.forecast.roles import metered_profiles
+from controller.plant.plant import Plant
+from controller.plant.units.base import OneBusUnit, Profiles
+from controller.plant.units.converter import Converter, factor
+from controller.plant.units.demand import Demand
+from controller.plant.units.grid import Grid
+from controller.plant.units.source import AnySource
+from controller.plant.units.store import Store
+from controller.timeline import HOUR, Floats, Timeline
+
+BAD_ERROR = 3.0  # times the mean absolute error; a normal error is above it once in 120
+LEAST_REACTION = HOUR / 2
+MOST_KEPT = 0.5  # of a store's range, so that it is still of use
+
+
+def reserves(
+    plant: Plant, timeline: Timeline, series: Mapping[str, Floats], errors: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """Store → the level wanted at each step's end. `errors` are the estimates' mean absolute errors."""
+    stores = plant.of_kind(Store)
+    doubts = _doubts(plant, errors) if stores and plant.forecast.margin else {}
+    profiles = plant.profiles(timeline, series) if doubts else {}
+    levels = {}
+    for bus, doubt in doubts.items():
+        on_bus = {name: store for name, store in stores.items() if store.bus == bus}
+        usable = sum(s.capacity * (s.max_soc - s.min_soc) * s.discharge_efficiency for s in on_bus.values())
+        if usable and (kept := _kept(plant, bus, timeline, profiles, doubt)).any():
+            share = np.minimum(kept / usable, MOST_KEPT)
+            levels |= {name: s.min_soc + share * (s.max_soc - s.min_soc) for name, s in on_bus.items()}
+    return levels
+
+
+def _doubts(plant: Plant, errors: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Bus → the kW by which its load may be above the forecast."""
+    doubts: dict[str, Floats] = {}
+    for name, profile in metered_profiles(plant).items():
+        unit = plant.machines[name]
+        if profile.series in errors and isinstance(unit, OneBusUnit):
+            doubt = BAD_ERROR * plant.forecast.margin * abs(profile.scale) * errors[profile.series]
+            doubts[unit.bus] = doubts.get(unit.bus, 0.0) + doubt
+    return doubts
+
+
+def _kept(
+    plant: Plant, bus: str, timeline: Timeline, profiles: Mapping[str, Profiles], doubt: Floats
+) -> Floats:
+    """kWh at each step's end."""
+    at_once, in_time = _spare(plant, bus, profiles, len(timeline))
+    until_replanned = np.clip(doubt - at_once, 0.0, doubt) * max(plant.control.step, LEAST_REACTION) / HOUR
+    lacking = np.minimum(doubt - in_time, doubt) * timeline.hours
+    through_peak = np.zeros(len(timeline))
+    for step in range(len(timeline) - 2, -1, -1):
+        through_peak[step] = max(0.0, through_peak[step + 1] + lacking[step + 1])
+    return np.maximum(np.append(until_replanned[1:], until_replanned[-1]), through_peak)
+
+
+def _spare(plant: Plant, bus: str, profiles: Mapping[str, Profiles], steps: int) -> tuple[Floats, Floats]:
+    """kW beyond the forecast load: without starting anything, and with every machine at full load."""
+    at_once, machines = np.zeros(steps), np.zeros(steps)
+    for name, unit in plant.machines.items():
+        own = profiles[name]
+        if isinstance(unit, Converter):
+            full = [max(0.0, *c.flows.get(bus, (0.0,))) * factor(own, c, bus) for c in unit.curves]
+            machines += np.max(full, axis=0) * own["available"]
+        elif isinstance(unit, Grid) and unit.bus == bus:
+            at_once += own["max_import"]
+        elif isinstance(unit, Demand | AnySource) and unit.bus == bus:
+            at_once += own["power"] * (-1 if isinstance(unit, Demand) else 1)
+    return at_once, at_once + machines
