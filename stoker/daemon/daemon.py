@@ -1,0 +1,230 @@
+"""The daemon's life: start, reload and stop, and what a page or a demo may ask of it."""
+
+import logging
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from adapters.solver_process import SolverProcess
+from adapters.state_folder import StateFolder
+from controller.errors import InputError
+from controller.forecast.forecaster import Forecaster
+from controller.forecast.series import Series
+from controller.loop.carried import Carried
+from controller.loop.controller import Controller
+from controller.plant.plant import Plant
+from stoker.daemon.clocks import Clock, SimulatedClock
+from stoker.daemon.cycle import Cycle, View
+from stoker.daemon.feeding import Feeding
+from stoker.daemon.inbox import Answer, Command, Inbox, Reply
+from stoker.daemon.journal import Journal
+from stoker.daemon.keeper import Keeper
+from stoker.daemon.schedule import PollSchedule
+from stoker.daemon.solvers import SolverFactory, Solvers
+from stoker.daemon.wires import Wires
+
+log = logging.getLogger(__name__)
+
+LONGEST_REST = 15.0  # seconds between polls, whatever `control.poll`: `state` is due each 30 s
+SIMULATED_REST = 0.5  # the simulator must hear that the daemon is alive
+LAST_POLL = 5.0  # seconds for a poll in progress to end, when stopping
+MOST_FAILED_POLLS = 5
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the files say. Paths in the plant file are relative to `folder`."""
+
+    plant: Plant
+    folder: Path
+    series: Mapping[str, Series]
+
+
+class Daemon:
+    """Entering locks the state folder and opens the connections, `start` begins to poll, leaving lets go.
+
+    `load` reads the files, given the time if it is known. `view`, `command` and `healthy` suit any thread.
+    """
+
+    view: View | None = None
+    failure: str | None = None  # why the daemon should be stopped, or did not stop cleanly
+
+    def __init__(
+        self,
+        load: Callable[[float | None], Setup],
+        state: Path,
+        clock: Clock,
+        *,
+        solver: SolverFactory = SolverProcess,
+        on_answer: Callable[[Answer], None] = lambda answer: None,
+    ) -> None:
+        self._load, self._state, self._clock = load, state, clock
+        self._solver, self._on_answer = solver, on_answer
+        self._setup = self._checked(load(None))
+        self._schedule = PollSchedule(self._poll, self._rest)
+        self._inbox = Inbox(self._schedule.wake)
+        self._lock = threading.Lock()  # a poll, a reload or the stop: one at a time
+        self._cycle: Cycle | None = None
+        self._alarms: dict[str, str | None] = {}
+        self._bad_reload: str | None = None
+        self._failed_polls = 0
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._keeper = Keeper(stack.enter_context(StateFolder(self._state)))
+            stack.callback(self._keeper.close)
+            self._wires = self._new_wires(self._setup)
+            self._journal = Journal(self.plant, self._keeper.path)
+            stack.callback(lambda: self._journal.close())  # whichever is the journal by then
+            self._wires.open()
+            stack.callback(lambda: self._wires.close())
+            stack.callback(self._stop)
+            self._closing = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.close()
+
+    @property
+    def plant(self) -> Plant:
+        return self._setup.plant
+
+    @property
+    def healthy(self) -> bool:
+        """Whether the poll job runs."""
+        return self._cycle is not None and self._schedule.healthy
+
+    def command(self, topic: str, payload: bytes, who: str) -> Future[Reply]:
+        """The path that MQTT commands take. `topic` is `mode/set` or `override/UNIT/set`."""
+        command = Command(topic, payload, who)
+        self._inbox.put(command)
+        return command.reply
+
+    def start(self) -> None:
+        """A simulated clock must have been heard by now."""
+        simulated = isinstance(self._clock, SimulatedClock)
+        series = self._load(self._clock.now()).series if simulated else self._setup.series
+        forecaster = Forecaster(self.plant, series)
+        self._keeper.restore(forecaster)
+        self._begin(forecaster, self._keeper.load_carried())
+        self._schedule.start()
+
+    def watch(self) -> None:
+        """Call a few times a second, from the thread that started the daemon."""
+        self._schedule.watch()
+        if self._cycle:
+            self._cycle.solvers.watch()
+
+    def reload(self) -> None:
+        """Read the files again. If they are bad, go on as before, with an alarm."""
+        try:
+            setup = self._checked(self._load(self._clock.now()))
+            forecaster = Forecaster(setup.plant, setup.series)
+            same_wires = Wires.settings(setup.plant) == Wires.settings(self.plant)
+            wires = self._wires if same_wires else self._new_wires(setup)
+        except InputError as error:
+            self._bad_reload = f"the old plant file stays in force: {error}"
+        else:
+            self._replace(setup, forecaster, wires)
+            log.info("The plant file is reloaded")
+        self._schedule.wake()
+
+    @property
+    def _rest(self) -> float:
+        simulated = isinstance(self._clock, SimulatedClock)
+        return min(self.plant.control.poll, SIMULATED_REST if simulated else LONGEST_REST)
+
+    def _checked(self, setup: Setup) -> Setup:
+        if isinstance(self._clock, SimulatedClock) and not setup.plant.connections.mqtt:
+            raise InputError("--sim-clock needs connections.mqtt in the plant file: the time comes by MQTT")
+        return setup
+
+    def _new_wires(self, setup: Setup) -> Wires:
+        wires = Wires(setup.plant, setup.folder, self._clock, self._inbox)
+        if isinstance(self._clock, SimulatedClock):
+            wires.topics.follow(self._clock, self._ticked)
+        return wires
+
+    def _ticked(self) -> None:
+        if self.view and abs(self._clock.now() - self.view.time) >= self.plant.control.poll * 0.99:
+            self._schedule.wake()
+
+    def _begin(self, forecaster: Forecaster, carried: Carried | None) -> None:
+        plant, clock = self.plant, self._clock
+        controller = Controller(plant, forecaster, clock.now(), carried, thorough=True)
+        solvers = Solvers(plant, self._solver, self._deliver)
+        self._feeding = Feeding(plant, self._keeper.path, clock, self._inbox)
+        self._cycle = Cycle(
+            plant, controller, forecaster, clock, self._wires, solvers, self._journal, self._keeper
+        )
+        self._feeding.start()
+
+    def _deliver(self, answer: Answer) -> None:
+        self._on_answer(answer)
+        self._inbox.put(answer)
+
+    def _replace(self, setup: Setup, forecaster: Forecaster, wires: Wires) -> None:
+        assert self._cycle
+        with ExitStack() as afterwards, self._lock:
+            old = self._cycle
+            afterwards.callback(old.solvers.close)
+            self._feeding.close()
+            old.wires.write_last(old.controller.hand_over(setup.plant))
+            if wires is not old.wires:
+                old.wires.close()
+                wires.open()
+            if Journal.settings(setup.plant) != Journal.settings(self.plant):
+                self._journal.close()  # first: both would use one spool
+                self._journal = Journal(setup.plant, self._keeper.path)
+            self._setup, self._wires, self._bad_reload = setup, wires, None
+            wires.topics.plant = setup.plant
+            forecaster.restore(old.forecaster.memory())
+            self._keeper.forget_damage()
+            self._begin(forecaster, old.controller.carried())
+            self._schedule.set_interval(self._rest)
+
+    def _poll(self) -> None:
+        with self._lock:
+            if self._cycle is None:
+                return
+            try:
+                self.view = self._cycle.poll(self._inbox.take(), self._outside_alarms())
+                self._failed_polls = 0
+            except Exception as error:
+                self._count_failure(error)
+                raise
+
+    def _count_failure(self, error: Exception) -> None:
+        self._failed_polls += 1
+        if self._failed_polls == MOST_FAILED_POLLS:
+            self.failure = f"{MOST_FAILED_POLLS} polls in a row failed: {type(error).__name__}: {error}"
+            now = self._clock.now()
+            self._journal.alarm("daemon", f"Stoker stops, because {self.failure}", now, now, raised=True)
+
+    def _outside_alarms(self) -> dict[str, str | None]:
+        """With None for each that has been raised before and is over."""
+        parts = (self._wires.alarms(), self._journal.alarms(), self._feeding.alarms())
+        self._alarms = dict.fromkeys(self._alarms) | {"plant file": self._bad_reload}
+        for alarms in (*parts, self._keeper.alarms(self._clock.now())):
+            self._alarms |= alarms
+        return self._alarms
+
+    def _stop(self) -> None:
+        self._schedule.stop()
+        cycle, self._cycle = self._cycle, None
+        if cycle is None:
+            return
+        self._feeding.close()
+        if self._lock.acquire(timeout=LAST_POLL):
+            self._lock.release()  # with no cycle, a later poll does nothing
+        else:
+            self.failure = "the last poll did not end"
+        try:
+            if not cycle.let_go():
+                log.error("Not every safe value has arrived: %s", self._wires.io.write_errors() or "no reply")
+        finally:
+            cycle.solvers.close()

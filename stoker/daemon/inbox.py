@@ -1,0 +1,73 @@
+"""What other threads hand to the poll job, which alone touches the controller."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller.forecast.series import Series
+from controller.plan import Plan
+from controller.solve.request import PlanRequest
+
+MOST_WAITING = 200
+
+Reply = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Command:
+    """`topic` is `mode/set` or `override/UNIT/set`, whichever way the command came."""
+
+    topic: str
+    payload: bytes
+    who: str
+    retained: bool = False
+    oversized: bool = False
+    reply: Future[Reply] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A newer forecast. It has a reply only if it is refused."""
+
+    name: str
+    series: Series
+    reply: Future[Reply] = field(default_factory=Future)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A plan, or the cause of there being none. `seconds` count from the snapshot."""
+
+    request: PlanRequest
+    outcome: Plan | str
+    seconds: float
+
+
+Letter = Command | Offer | Answer
+
+
+def refusal(topic: str, reason: str) -> Reply:
+    return {"id": None, "topic": topic, "accepted": False, "reason": reason}
+
+
+class Inbox:
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self._wake = wake
+        self._letters: list[Letter] = []
+        self._lock = threading.Lock()
+
+    def put(self, letter: Letter) -> None:
+        with self._lock:
+            if not isinstance(letter, Answer) and len(self._letters) >= MOST_WAITING:
+                topic = letter.topic if isinstance(letter, Command) else f"forecast/{letter.name}"
+                letter.reply.set_result(refusal(topic, f"more than {MOST_WAITING} messages are waiting"))
+                return
+            self._letters.append(letter)
+        self._wake()
+
+    def take(self) -> list[Letter]:
+        with self._lock:
+            letters, self._letters = self._letters, []
+        return letters

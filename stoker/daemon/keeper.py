@@ -1,0 +1,80 @@
+"""Keeps the carried state and the forecaster's memory in the state folder, from a thread of its own."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from adapters.state_folder import StateFolder
+from controller.forecast.forecaster import Forecaster
+from controller.loop.carried import VERSION, Carried
+from controller.timeline import DAY
+from stoker.daemon.worker import Worker
+
+CARRIED, FORECASTS = "carried", "forecasts"
+VERSIONS = {CARRIED: VERSION, FORECASTS: 1}
+RETRY = 2.0  # seconds between attempts on a full disk
+DAMAGE_ALARM_LASTS = DAY
+
+Parsed = TypeVar("Parsed")
+
+
+class Keeper:
+    def __init__(self, folder: StateFolder) -> None:
+        self.path = folder.path
+        self._folder = folder
+        self._unsaved: dict[str, Any] = {}
+        self._problems: dict[str, str | None] = {}
+        self._damage: list[str] = []
+        self._damage_noticed: float | None = None
+        self._changed = threading.Condition()
+        self._worker = Worker("state", self._save_unsaved, rest=RETRY)
+        self._worker.start()
+
+    def load_carried(self) -> Carried | None:
+        return self._load(CARRIED, Carried.from_json)
+
+    def restore(self, forecaster: Forecaster) -> None:
+        self._load(FORECASTS, forecaster.restore)
+
+    def keep(self, name: str, data: Any, wait: float = 0.0) -> None:
+        """Waits up to `wait` seconds for the disk, and not at all for one that is already behind."""
+        with self._changed:
+            behind = name in self._unsaved
+            self._unsaved[name] = data
+            self._worker.wake()
+            self._changed.wait_for(lambda: behind or name not in self._unsaved, wait)
+
+    def alarms(self, now: float) -> dict[str, str | None]:
+        self._damage_noticed = self._damage_noticed or now
+        if abs(now - self._damage_noticed) > DAMAGE_ALARM_LASTS:
+            self.forget_damage()
+        return {
+            "state folder": next(filter(None, list(self._problems.values())), None),
+            "state file": "; ".join(self._damage) or None,
+        }
+
+    def forget_damage(self) -> None:
+        self._damage = []
+
+    def close(self, timeout: float = 3.0) -> None:
+        deadline = time.monotonic() + timeout
+        with self._changed:
+            self._worker.wake()
+            self._changed.wait_for(lambda: all(self._problems.get(name) for name in self._unsaved), timeout)
+        self._worker.stop(max(0.0, deadline - time.monotonic()))
+
+    def _load(self, name: str, parse: Callable[[Any], Parsed]) -> Parsed | None:
+        loaded = self._folder.load(name, version=VERSIONS[name], parse=parse)
+        if loaded.problem:
+            self._damage.append(loaded.problem)
+        return loaded.value
+
+    def _save_unsaved(self) -> None:
+        for name, data in dict(self._unsaved).items():
+            problem = self._folder.save(name, version=VERSIONS[name], data=data)
+            with self._changed:
+                self._problems[name] = problem
+                if not problem and self._unsaved[name] is data:
+                    del self._unsaved[name]
+                self._changed.notify_all()
