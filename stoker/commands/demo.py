@@ -1,0 +1,53 @@
+"""`stoker demo`: simulator, broker and daemon together."""
+
+import logging
+from math import isfinite
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.errors import InputError
+from stoker.options import AsJson, SeriesSpecs, Start, parse_period
+from stoker.output import console, print_json
+
+A_DAY_A_MINUTE = 1440.0
+INTERRUPTED = 130
+
+AnyPlant = Annotated[
+    Path | None, typer.Argument(metavar="[PLANT]", help="A plant file; by default a leisure centre.")
+]
+Speed = Annotated[float, typer.Option("--speed", metavar="N", help="At most so many times real time.")]
+Length = Annotated[
+    str | None, typer.Option("--for", metavar="DURATION", help="Simulated time to run; by default 24h.")
+]
+
+
+def command(
+    plant: AnyPlant = None,
+    series: SeriesSpecs = None,
+    speed: Speed = A_DAY_A_MINUTE,
+    length: Length = None,
+    start: Start = None,
+    as_json: AsJson = False,
+) -> None:
+    """Watch the daemon control a simulated plant, and compare its cost with heat-led control."""
+    from stoker.daemon.signals import Signals
+    from stoker.demo.performance import perform
+    from stoker.demo.scene import BUNDLED_PLANT, set_scene
+    from stoker.demo.verdict import Verdict
+
+    if not (isfinite(speed) and speed > 0):
+        raise InputError(f"--speed: must be a number above 0, not {speed:g}")
+    scene = set_scene(plant or BUNDLED_PLANT, series or [], start, parse_period(length, "--for"))
+    logging.getLogger().setLevel(logging.WARNING)
+    signals = Signals()
+    simulator, tally = perform(scene, speed, signals)
+    if simulator.now > scene.start:
+        verdict = Verdict.of(scene, simulator, tally)
+        if as_json:
+            print_json(verdict.as_json())
+        else:
+            console().print(verdict)
+    if signals.stop:
+        raise typer.Exit(INTERRUPTED)
