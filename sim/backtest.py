@@ -86,7 +86,9 @@ class _Trial:
         simulator = Simulator(plant, self.series, start, Settings(tick=tick, watchdog=3 * poll), self.faults)
         sight = Foresight(plant, self.series, self.forecast)
         rules = None if policy == "mpc" else Rules(policy, order)
-        controller = Controller(plant, sight.forecaster, start, rules=rules, data_end=self._data_end())
+        controller = Controller(
+            plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
+        )
         loop, history = ClosedLoop(simulator, controller, sight, planner), History(simulator)
         for step_end in self.steps.ends.tolist():
             for until in _poll_ends(simulator.now, step_end, poll):

@@ -10,6 +10,8 @@ from sim.audit import AVOIDABLE, Audit
 from sim.physics.base import LESS, MORE, TINY, Control, Device, Rank, Tick
 
 RIDE_THROUGH = 5 * MINUTE / HOUR  # hours of its highest load that the water in a network holds
+LONGEST_RIDE = 10 * MINUTE / HOUR  # after this a lack is no passing one, unless it is a trickle
+TRICKLE = 0.01  # of the highest load
 MOST_ROUNDS = 12
 UPSTREAM = {"cooling": 0, "heat": 1, "electricity": 2, "fuel": 3}
 
@@ -29,7 +31,8 @@ class Network:
         self.unserved = 0.0  # kWh so far that no demand accounts for
         self.owed = 0.0  # kWh that the pipework has lent
         self.exhausted = False
-        self._repaying = 0.0
+        self._repaying = self._borrowing = 0.0  # kW in this tick
+        self._riding = 0.0  # hours for which the debt has been growing
         self._hours = 0.0
         self._controls: dict[int, list[Control]] = {}
 
@@ -57,7 +60,7 @@ class Network:
     def begin(self, tick: Tick) -> None:
         if len(self.prices) > 1:
             self._sort_controls()
-        self._hours, self.shed = tick.hours, 0.0
+        self._hours, self.shed, self._borrowing = tick.hours, 0.0, 0.0
         self._repaying = self.owed / max(tick.hours, RIDE_THROUGH)
         self.owed -= self._repaying * tick.hours
 
@@ -89,6 +92,8 @@ class Network:
             self.unserved += need * tick.hours + self.call_in_debt()
             self.shed += need
         self.exhausted = self.shed > TINY
+        is_growing = self._borrowing > self._repaying + TRICKLE * self.highest_load + TINY
+        self._riding = self._riding + tick.hours if is_growing else 0.0
         self._judge(tick)
 
     def _sort_controls(self) -> None:
@@ -116,14 +121,16 @@ class Network:
     def _credit(self) -> float:
         if self.exhausted:
             return 0.0
-        return max(0.0, (self.highest_load * RIDE_THROUGH - self.owed) / self._hours)
+        left = max(0.0, (self.highest_load * RIDE_THROUGH - self.owed) / self._hours)
+        is_over = self._riding >= LONGEST_RIDE - TINY
+        return min(left, self._repaying + TRICKLE * self.highest_load) if is_over else left
 
     def _borrow(self, kw: float) -> float:
-        self.owed += kw * self._hours
+        self.owed, self._borrowing = self.owed + kw * self._hours, kw
         return kw
 
     def _judge(self, tick: Tick) -> None:
-        least = 0.01 * self.highest_load + TINY
+        least = TRICKLE * self.highest_load + TINY
         wrong = self.shed > least and any(device.spare(self.name) > least for device in self.devices)
         if self._audit.outlasts_patience(AVOIDABLE, self.name, wrong, tick.end - tick.start):
             self._audit.record(

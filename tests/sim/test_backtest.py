@@ -1,0 +1,131 @@
+"""The controller against the simulator, on plants small enough to cost by hand."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+from pytest import approx
+
+from adapters.plant_file import load_plant
+from adapters.series import load_series
+from benchmarks.fault_campaign import campaign
+from controller.errors import InputError, PlanningError
+from controller.forecast.series import Series
+from controller.solve.planner import Optimiser
+from controller.timeline import HOUR
+from sim.backtest import POLICIES, backtest
+from sim.faults import Fault
+from stoker.backtesting import run_backtest
+from tests.support.plants import DATA, MONDAY, plant_of
+from tests.support.simulated import BOILER, GAS, GRID, HEATING, breaches, engine, hourly
+
+LOAD = "load: {type: demand, bus: power, power: 200}\n"
+COGENERATION = GRID + GAS + engine() + BOILER + LOAD + HEATING.replace("200", "300")
+ARBITRAGE = """
+grid: {type: grid, bus: power, buy: price}
+battery: {type: battery, bus: power, capacity: 100, end_value: 0, initial: {soc: 0}}
+"""
+
+
+def tried(units, hours, *, start=0.0, series=None, planner=None, **options):
+    plant = plant_of(units)
+    span = MONDAY + start * HOUR, MONDAY + hours * HOUR
+    return backtest(plant, series or {}, *span, planner=planner or Optimiser(plant), **options)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_each_policy_costs_what_a_person_works_out(policy):
+    an_hour = 200 * 0.2 + 375 * 0.05 if policy == "no-chp" else (500 + 62.5) * 0.05
+    result = tried(COGENERATION, 10, policy=policy)
+    assert result.cost == approx(10 * an_hour, rel=0.005)
+    assert (result.unserved_kwh, breaches(result.simulator)) == (0, {})
+    assert result.as_json()["starts"]["engine"] == (policy != "no-chp")
+    assert bool(result.replan_seconds) == (policy == "mpc")
+
+
+def test_the_history_adds_up_to_the_result():
+    result = tried(ARBITRAGE + LOAD, 2, series=hourly(price=[0.1, 0.3]))
+    assert result.history.flow("grid", "power") == approx([300, 100])
+    assert result.history.soc("battery") == approx([1, 0], abs=1e-6)
+    assert result.history.cost == approx([30, 30])
+    assert result.cost == approx(60)
+
+
+def test_it_looks_past_its_end_where_the_data_goes_on():
+    assert tried(ARBITRAGE + LOAD, 1, series=hourly(price=[0.1, 0.3])).history.soc("battery") == approx([1])
+    gap = hourly(price=[0.1, float("nan"), 0.3])
+    assert tried(ARBITRAGE + LOAD, 1, series=gap).history.soc("battery") == approx([0])
+
+
+def test_what_is_left_in_a_store_counts_at_its_replacement_price():
+    result = tried(
+        GAS + BOILER + HEATING + "tank: {type: tank, bus: heat, capacity: 2000}", 2, policy="no-chp"
+    )
+    assert result.net_cost == approx(2 * 250 * 0.05)
+
+
+def test_steps_may_be_partial_and_series_finer():
+    series = {"use": Series.regular(MONDAY, HOUR / 4, [10, 20, 30, 40, 50, 60, 70, 80])}
+    result = tried(GRID + LOAD.replace("200", "use"), 1.5, start=0.5, series=series)
+    assert result.history.flow("grid", "power") == approx([35, 55])
+
+
+def test_demand_beyond_the_plant_is_reported():
+    result = tried(GAS + BOILER + HEATING.replace("200", "heat"), 2, series=hourly(heat=[1025, 500]))
+    assert result.as_json()["unserved_kwh"] == approx(25)
+
+
+def test_the_rules_stand_in_for_a_planner_that_fails():
+    class Broken:
+        def plan(self, request):
+            raise PlanningError("no")
+
+    result = tried(COGENERATION, 3, planner=Broken())
+    assert result.failed_plans >= 3 and result.unserved_kwh == 0
+
+
+def test_a_trip_costs_the_engines_saving_for_as_long_as_it_lasts():
+    trip = Fault("trip", "engine", MONDAY + HOUR, MONDAY + 2 * HOUR)
+    assert tried(COGENERATION, 3, faults=[trip]).cost == approx(2 * 28.125 + 58.75, rel=0.03)
+
+
+def test_a_short_fault_campaign_finds_nothing():
+    tallies = [campaign(12, seed) for seed in (0, 1)]
+    assert [tally.struck.total() for tally in tallies] == [12, 12]
+    assert [finding for tally in tallies for finding in tally.findings] == []
+
+
+CASE = DATA / "cases" / "negative-prices.yaml"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"policy": "heatled"}, "did you mean 'heat-led'"),
+        ({"forecast": "learnt"}, "did you mean 'learned'"),
+        ({"start": MONDAY, "end": MONDAY}, "not after --start"),
+        ({"end": 4e9}, "ends"),
+        ({"start": 4e9}, "ends"),
+        ({"end": 1e9}, "begins"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    plant = load_plant(CASE)
+    series = load_series(plant, CASE, [str(CASE.with_suffix(".csv"))])
+    with pytest.raises(InputError, match=message):
+        run_backtest(plant, CASE, series, **options)
+
+
+def test_the_command_prints_one_object_and_writes_each_step(tmp_path):
+    out = tmp_path / "steps.csv"
+    options = ["--series", CASE.with_suffix(".csv"), "--json", "--out", out]
+    ended = subprocess.run(
+        [sys.executable, "-m", "stoker", "backtest", CASE, *options], capture_output=True, text=True
+    )
+    outcome, rows = json.loads(ended.stdout), list(csv.DictReader(out.open(encoding="utf-8-sig")))
+    assert {"unserved_kwh", "starts", "final_soc"} <= outcome.keys()
+    assert outcome["replan_seconds"].keys() == {"median", "mean", "p99", "max"}
+    assert (len(rows), sum(float(row["cost"]) for row in rows)) == approx((outcome["steps"], outcome["cost"]))
+    assert f"{len(rows)}/{len(rows)}" in ended.stderr
