@@ -63,11 +63,11 @@ def learned(load: Floats, air: Floats, start: float, zone: str, midnights: range
     return np.concatenate(days)
 
 
-def errors(table: pd.DataFrame, column: str, zone: str) -> list[float]:
+def errors(table: pd.DataFrame, column: str, zone: str, every_days: int = 1) -> list[float]:
     times = pd.DatetimeIndex(pd.to_datetime(table["time"], utc=True)).tz_convert(zone)
     load, air = table[column].to_numpy(float), table["air"].to_numpy(float)
-    midnights = range(UNSCORED, len(load) - 23, 24)
-    scored = np.arange(UNSCORED, midnights[-1] + 24)
+    midnights = range(UNSCORED, len(load) - 23, 24 * every_days)
+    scored = np.add.outer(midnights, np.arange(24)).ravel()
     forecasts = (
         load[scored - 24],
         ridge(load, air, times, midnights),

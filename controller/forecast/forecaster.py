@@ -154,13 +154,13 @@ class Forecaster:
         stated, source = self._plant.forecast.of(name), self._plant.series.get(name)
         if name in self._learned:
             return None
-        if stated.day_ahead or getattr(source, "day_ahead", False):
+        if stated.day_ahead or (source and source.day_ahead):
             is_due = (
                 first_missing
                 < published_until(self._plant, now - PUBLICATION_GRACE) - self._plant.control.step
             )
             return f"published prices of {name!r} have not come; they are estimated" if is_due else None
-        if stated.learn:
+        if stated.learn or (source and source.history and not (source.file or source.feed)):
             measured = self._tracks[name].meter
             is_fed = (
                 measured.fresh(now) is not None or (measured.history.hours[-1:] >= hour_of(now - DAY)).any()

@@ -29,7 +29,7 @@ def picked(hours: Ints, values: Floats, wanted: Ints) -> Floats:
     if not len(hours):
         return np.full((len(wanted), *values.shape[1:]), np.nan)
     places = np.searchsorted(hours, wanted).clip(max=len(hours) - 1)
-    found = values[places]
+    found: Floats = values[places]
     found[hours[places] != wanted] = np.nan
     return found
 

@@ -6,9 +6,11 @@ Each hour of the day is refitted when its own data changes, which is once a day.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from threadpoolctl import ThreadpoolController
 
 from controller.forecast.calendar import clock_and_weekday
 from controller.forecast.correction import LEADS, carried_on
@@ -44,7 +46,11 @@ class Learner:
 
     def estimate(self, history: History, wanted: Ints, weather: WeatherAt) -> Estimate:
         """`wanted` are consecutive hours, and the history has at least one row."""
-        history, wanted = _without_spikes(history), _within_reach(wanted)
+        # On a busy computer, threads that wait for each other make these small fits tens of times slower.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return self._estimate(_without_spikes(history), _within_reach(wanted), weather)
+
+    def _estimate(self, history: History, wanted: Ints, weather: WeatherAt) -> Estimate:
         unknown = np.setdiff1d(wanted, history.hours)
         hours = np.concatenate([history.hours, unknown])
         clock, weekday = clock_and_weekday(hours, self._site)
@@ -56,13 +62,17 @@ class Learner:
         days = np.column_stack([hours / 24, weekday, weather(hours)])
         self._choose(history.hours, clock, days, values)
         ahead, surprises = self._by_hour_of_day(clock, days, values)
-        errors = _usual_errors(surprises, clock[:past], values)
+        # A large surprise is measured by the errors before it, or it would explain itself away.
+        errors = _usual_errors(surprises[:-24], clock[:past][:-24], values[:-24] if past > 24 else values)
         ahead += errors[clock[past:]] * _correction(history.hours, surprises / errors[clock[:past]], unknown)
 
         order = np.argsort(hours, kind="stable")
         rows = order[np.searchsorted(hours[order], wanted)]
         quarters = np.concatenate([values, ahead])[rows, None] + shape[clock[rows]]
-        return Estimate(_plausible(quarters, history.quarters), errors[clock[rows]])
+        return Estimate(
+            _plausible(quarters, history.quarters),
+            _usual_errors(surprises, clock[:past], values)[clock[rows]],
+        )
 
     def _choose(self, hours: Ints, clock: Ints, days: Floats, values: Floats) -> None:
         """Each week, take the candidate that would have predicted the weeks before it best."""
@@ -95,6 +105,11 @@ class Learner:
         if hour not in self._fits or self._fits[hour][0] != data:
             self._fits[hour] = data, predict(self._likeness, days, values)
         return self._fits[hour][1]
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _within_reach(wanted: Ints) -> Ints:

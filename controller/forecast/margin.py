@@ -30,7 +30,7 @@ def reserves(
     stores = plant.of_kind(Store)
     doubts = _doubts(plant, errors) if stores and plant.forecast.margin else {}
     profiles = plant.profiles(timeline, series) if doubts else {}
-    levels = {}
+    levels: dict[str, Floats] = {}
     for bus, doubt in doubts.items():
         on_bus = {name: store for name, store in stores.items() if store.bus == bus}
         usable = sum(s.capacity * (s.max_soc - s.min_soc) * s.discharge_efficiency for s in on_bus.values())
@@ -45,7 +45,7 @@ def _doubts(plant: Plant, errors: Mapping[str, Floats]) -> dict[str, Floats]:
     doubts: dict[str, Floats] = {}
     for name, profile in metered_profiles(plant).items():
         unit = plant.machines[name]
-        if profile.series in errors and isinstance(unit, OneBusUnit):
+        if profile.series and profile.series in errors and isinstance(unit, OneBusUnit):
             doubt = BAD_ERROR * plant.forecast.margin * abs(profile.scale) * errors[profile.series]
             doubts[unit.bus] = doubts.get(unit.bus, 0.0) + doubt
     return doubts

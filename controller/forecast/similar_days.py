@@ -42,7 +42,7 @@ class Likeness:
         return np.asarray(10.0 + lasting + spells + self._by_weather(days[:, WEATHER], apart, same_kind))
 
     def _by_weather(self, weather: Floats, apart: Floats, same_kind: Floats) -> Floats:
-        has = np.isfinite(weather).all(axis=1) & bool(weather.shape[1])
+        has = np.asarray(np.isfinite(weather).all(axis=1) & bool(weather.shape[1]))
         alike = np.zeros_like(apart)
         if has.any():
             weather = np.where(has[:, None], weather, 0.0)

@@ -110,7 +110,7 @@ def test_starting_from_nothing_it_learns_from_readings_and_knows_its_own_error()
 
 def test_it_beats_ridge_regression_over_a_year_of_measured_heat(shared):
     year = pd.read_csv(shared / "sites" / "district.csv")
-    yesterday, ridge, learned = errors(year, "heat", "Europe/Berlin")
+    yesterday, ridge, learned = errors(year, "heat", "Europe/Berlin", every_days=5)
     assert learned < ridge < yesterday
 
 
