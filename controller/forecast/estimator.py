@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,35 @@ STALE_WEATHER_HOURS = 24
 LEAST_WEATHER_HOURS = 48
 
 
+class _Kept(NamedTuple):
+    knowledge: object
+    hours: Ints
+    estimate: Estimate
+
+
 class Estimator:
     def __init__(self, plant: Plant, roles: Mapping[str, Role], tracks: Mapping[str, Track]) -> None:
         self._plant, self._roles, self._tracks = plant, roles, tracks
         self._learners: dict[str, Learner] = {}
+        self._prices: dict[str, _Kept] = {}
 
     def estimate(self, name: str, now: float, hours: Ints) -> Estimate | None:
         """None if nothing at all is known of the series."""
+        if self._roles[name] != "price":
+            return self._estimate(name, now, hours)
+        # Prices come once a day, so one estimate serves until the next ones do.
+        knowledge, kept = self._tracks[name].knowledge, self._prices.get(name)
+        if not (
+            kept and kept.knowledge == knowledge and kept.hours[0] <= hours[0] and hours[-1] <= kept.hours[-1]
+        ):
+            further = np.arange(hours[0], hours[-1] + 25)
+            if not (estimate := self._estimate(name, now, further)):
+                return None
+            self._prices[name] = kept = _Kept(knowledge, further, estimate)
+        rows = hours - kept.hours[0]
+        return Estimate(kept.estimate.quarters[rows], kept.estimate.errors[rows])
+
+    def _estimate(self, name: str, now: float, hours: Ints) -> Estimate | None:
         track, role = self._tracks[name], self._roles[name]
         history = track.known(now, int(hours[-1]) + 1)
         if not len(history):

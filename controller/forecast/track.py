@@ -40,6 +40,11 @@ class Track:
                 whole = overlay(whole, part)
         return np.full(len(edges) - 1, np.nan) if whole is None else whole.mean_over(edges)
 
+    @property
+    def knowledge(self) -> object:
+        """Equal for as long as nothing new has come."""
+        return self._offered_history, self.meter.history, self.meter.latest
+
     def known(self, now: float, end: int) -> History:
         """Up to the hour `end`. A measurement beats what was forecast for its time."""
         self.meter.settle(now)

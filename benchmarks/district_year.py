@@ -1,0 +1,93 @@
+"""How much of hindsight's saving over heat-led control is kept on learned forecasts, at the district site.
+
+    python benchmarks/district_year.py [SITES_FOLDER] [--weeks N] [--only RUN ...]
+
+The learned run starts on 1 January with no history. Costs count what is left in the tank. Exits 1 if less than
+95 % of the saving is kept or any demand goes unserved.
+"""
+
+import argparse
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from adapters.plant_file import load_plant
+from adapters.series import load_series
+from controller.forecast.foresight import Sight
+from controller.forecast.series import Series
+from controller.plant.plant import Plant
+from controller.plant.prices import replacement_prices
+from controller.plant.units.store import Store
+from controller.situation import Situation
+from controller.solve.planner import Optimiser
+from controller.solve.request import Effort, PlanRequest
+from controller.timeline import DAY, Timeline
+from sim.backtest import backtest
+
+WEEK = 7 * DAY
+LOOK_BEYOND = 3 * DAY
+TARGET = 0.95
+
+Outcome = tuple[float, float]  # net cost, kWh unserved
+Run = Callable[[Plant, Mapping[str, Series], Timeline], Outcome]
+
+
+def closed_loop(policy: str, sight: Sight) -> Run:
+    def run(plant: Plant, series: Mapping[str, Series], span: Timeline) -> Outcome:
+        result = backtest(plant, series, span.start, span.end, policy, sight, Optimiser(plant))
+        return result.net_cost, result.unserved_kwh
+
+    return run
+
+
+def hindsight(plant: Plant, series: Mapping[str, Series], span: Timeline) -> Outcome:
+    """Ten days at a time solved whole on the true series, of which the first seven are kept."""
+    optimiser, state, cost = Optimiser(plant), plant.initial_state(span.start), 0.0
+    for start in span.starts[:: round(WEEK / span.step)].tolist():
+        window = Timeline.regular(start, WEEK + LOOK_BEYOND, span.step, plant.zone).until(span.end)
+        situation = Situation.from_series(plant, window, series, state)
+        plan = optimiser.plan(PlanRequest(situation, effort=Effort(gap=0.002, time_limit=600)))
+        assert not plan.shortfalls
+        for step in range(len(window.until(start + WEEK))):
+            state = plant.advance(state, plan.activities(step), *window.edges[step : step + 2].tolist())
+            cost += sum(float(money[step]) for money in plan.bill.values())
+    prices = replacement_prices(plant, Situation.from_series(plant, span, series).profiles)
+    for name, store in plant.of_kind(Store).items():
+        cost -= ((state[name].soc or 0.0) - store.initial_soc) * store.capacity * prices[store.bus]
+    return cost, 0.0
+
+
+RUNS: dict[str, Run] = {
+    "heat-led": closed_loop("heat-led", "perfect"),
+    "hindsight": hindsight,
+    "perfect": closed_loop("mpc", "perfect"),
+    "learned": closed_loop("mpc", "learned"),
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared/sites"))
+    parser.add_argument("--weeks", type=float, default=53)
+    parser.add_argument("--only", nargs="+", choices=RUNS, default=list(RUNS))
+    arguments = parser.parse_args()
+    path = arguments.folder / "district.yaml"
+    plant = load_plant(path)
+    series = load_series(plant, path, [str(path.with_suffix(".csv"))])
+    span = Timeline.regular(series["heat"].start, arguments.weeks * WEEK, plant.control.step, plant.zone)
+    outcomes = {}
+    for name in arguments.only:
+        outcomes[name] = cost, unserved = RUNS[name](plant, series, span.until(series["heat"].end))
+        print(f"{name:10} {cost:10,.0f} {plant.site.currency} {unserved:8,.1f} kWh unserved", flush=True)
+    return 0 if outcomes.keys() != RUNS.keys() or is_met(outcomes) else 1
+
+
+def is_met(outcomes: Mapping[str, Outcome]) -> bool:
+    savings = {name: outcomes["heat-led"][0] - cost for name, (cost, _) in outcomes.items()}
+    for name in ("hindsight", "perfect"):
+        print(f"learned keeps {100 * savings['learned'] / savings[name]:.1f} % of what {name} saves")
+    return savings["learned"] >= TARGET * savings["hindsight"] and outcomes["learned"][1] < 1e-3
+
+
+if __name__ == "__main__":
+    sys.exit(main())
