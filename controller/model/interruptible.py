@@ -81,7 +81,8 @@ def _time_pauses(
 
     def is_recent(now: Situation) -> Bools:
         late = now.timeline.start - meant_time(now.timeline.start, now.timeline)
-        return (run.ago(now) + late * (run.earlier == 0) < recovery - INSTANT) | (run.ago(now) == 0)
+        meant_ago = run.ago(now) + late * (run.earlier == 0)
+        return np.asarray(meant_ago < recovery - INSTANT)
 
     problem.at_most(paused, pause.sum(begin, is_short) + problem.given(lambda now: leeway(now).goes_on))
     problem.at_most(run.sum(resume, is_recent), 1 - paused)

@@ -78,7 +78,7 @@ def _freed(unit: Shiftable, timeline: Timeline, starts: Floats) -> Floats:
     """A whole step must lie between two cycles, also where steps are coarse."""
     edges = np.append(timeline.edges, [-inf, -inf])
     step_after = edges[np.searchsorted(timeline.edges, starts + unit.duration - INSTANT) + 1]
-    return np.maximum(starts + spacing(unit, timeline.step), step_after)
+    return np.asarray(np.maximum(starts + spacing(unit, timeline.step), step_after))
 
 
 def _earliest(meant: Floats, freed: Floats, allowed: Bools) -> list[int]:

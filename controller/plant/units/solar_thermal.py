@@ -30,4 +30,4 @@ class SolarThermal(Panels):
     def offer(self, outlook: Outlook) -> Floats:
         warmer = np.maximum(self.fluid_temperature.over(outlook) - self.air_temperature.over(outlook), 0.0)
         lost = self.linear_loss * warmer + self.quadratic_loss * warmer**2
-        return self.area * (self.optical_efficiency * self.light(outlook) - lost) / 1000
+        return np.asarray(self.area * (self.optical_efficiency * self.light(outlook) - lost) / 1000)

@@ -1,0 +1,42 @@
+# A secondary school in San Francisco: the best design in Urbanucci, D'Ettorre and Testi, Energies 12 (2019),
+# "A Comprehensive Methodology for the Integrated Optimal Sizing and Operation of Cogeneration Systems with
+# Thermal Energy Storage". The figures are the paper's, but for those marked as assumed.
+version: 1
+site: {name: School, timezone: America/Los_Angeles, currency: EUR, latitude: 37.6, longitude: -122.4, country: US-CA}
+control: {step: 1h, horizon: 24h}
+
+buses:
+  power: {carrier: electricity}
+  heat: {carrier: heat, dump: true}
+  gas: {carrier: fuel}
+
+units:
+  grid: {type: grid, bus: power, buy: 0.15, sell: 0.05}
+  gas: {type: supply, bus: gas, buy: 0.04}
+  engine:
+    # 38.5 % power and 34.4 % heat at full load. At a share L of the full fuel, the paper's part-load lines give
+    # 1.126 L − 0.126 of the power and 0.8253 L + 0.1747 of the heat. Assumed: the minimum is half the power.
+    type: chp
+    inputs: {gas: [577.6, 1039]}
+    outputs: {power: [200, 400], heat: [226.4, 357.4]}
+  boiler: {type: boiler, inputs: {gas: 1250}, outputs: {heat: 1000}}
+  tank:
+    type: tank
+    bus: heat
+    vessel:
+      volume: 12.5
+      usable_temperature: 60
+      full_temperature: 95
+      ambient_temperature: 13                # assumed: the year's mean, where the paper takes each hour's
+      u_value: 0.5
+      height_to_diameter: 1
+    charge_efficiency: 0.96
+    discharge_efficiency: 0.96
+    max_charge: 286.5                        # 275 kW on the tank's side
+    max_discharge: 408                       # 425 kW on the tank's side
+  load: {type: demand, bus: power, power: electricity}
+  heating: {type: demand, bus: heat, power: heat}
+
+series:                                      # synthetic, until --series gives others
+  electricity: {synthetic: {shape: process, low: 60, high: 560}}
+  heat: {synthetic: {shape: heat, low: 0, high: 800}}
