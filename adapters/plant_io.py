@@ -51,27 +51,22 @@ class PlantIO:
 
     def write(self, values: Mapping[str, float]) -> None:
         """Returns at once. Each device gets its values in the order given."""
-        points = {name: self._written[name] for name in values}
-        values = {n: v % 2 if n == "heartbeat" and points[n].is_switch else v for n, v in values.items()}
-        self._last |= values
-        for line in self._lines:
-            line.write(values)
-        if self._mqtt:
-            self._mqtt.write({name: value for name, value in values.items() if points[name].mqtt})
+        self._last = {name: self._as_carried(name, value) for name, value in values.items()}
+        self._send(self._last)
 
     def write_errors(self) -> dict[str, str]:
         """The points whose latest write failed, and why."""
         return {name: cause for carrier in self._carriers for name, cause in carrier.write_errors().items()}
 
     def flush(self, timeout: float) -> bool:
-        """Before letting go: wait for the latest writes, and try those that failed once more."""
+        """Wait for the values of the last `write`, and try failed ones once more. True if all arrived."""
         deadline = monotonic() + timeout
-        if self._wait_written(deadline - timeout / 2) and not self.write_errors():
+        if self._wait_written(deadline - timeout / 2) and not self._failed():
             return True
         for line in self._lines:
             line.end_rests()
-        self.write({name: self._last[name] for name in self.write_errors()})
-        return self._wait_written(deadline) and not self.write_errors()
+        self._send(self._failed())
+        return self._wait_written(deadline) and not self._failed()
 
     def close(self) -> None:
         """Drops what has not been sent. The link stays open."""
@@ -82,6 +77,19 @@ class PlantIO:
         deadline = monotonic() + 2.0
         for line in self._lines:
             line.join(deadline)
+
+    def _as_carried(self, name: str, value: float) -> float:
+        return value % 2 if self._written[name].is_switch and name == "heartbeat" else value
+
+    def _send(self, values: Mapping[str, float]) -> None:
+        for line in self._lines:
+            line.write(values)
+        if self._mqtt:
+            self._mqtt.write({name: value for name, value in values.items() if self._written[name].mqtt})
+
+    def _failed(self) -> dict[str, float]:
+        errors = self.write_errors()
+        return {name: value for name, value in self._last.items() if name in errors}
 
     def _ask(self, wait: float, deadline: float) -> bool:
         waits = [line.ask(wait) for line in self._lines]

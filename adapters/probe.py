@@ -47,10 +47,20 @@ def where(point: Point) -> str:
 
 def _probe_line(devices: list[Device]) -> list[Probed]:
     try:
-        scans = [(device, device.scan()) for device in devices]
+        scans = [(device, _scan_patiently(device)) for device in devices]
     finally:
         devices[0].channel.close()
     return [_from_scan(name, point, scan) for device, scan in scans for name, point in device.points.items()]
+
+
+def _scan_patiently(device: Device) -> Scan:
+    """After a silence the device is asked in another way, which may get round one bad address."""
+    scan = device.scan()
+    for _ in range(2):
+        if scan.silence:
+            cells, scan = scan.cells, device.scan()
+            scan.cells = cells | scan.cells
+    return scan
 
 
 def _from_scan(name: str, point: Point, scan: Scan) -> Probed:

@@ -46,7 +46,7 @@ class Database:
 
     def _salvage(self, lines: Sequence[str], reason: str) -> str | None:
         """Some versions store the good lines of a bad batch, and say so; with the others it is halved."""
-        if len(lines) == 1 or (self._is_v1 and "partial write" in reason):
+        if len(lines) == 1 or "partial write" in reason:
             return reason
         reasons = self.write(lines[: len(lines) // 2]), self.write(lines[len(lines) // 2 :])
         return reasons[0] or reasons[1]

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from time import monotonic
 from typing import Self
@@ -17,7 +18,7 @@ from controller.plant.wiring import InfluxConnection
 
 log = logging.getLogger(__name__)
 
-BATCH = 5000
+BATCH, SPOOL_BATCH = 5000, 500
 MOST_IN_MEMORY = 100_000
 REJECTION_SHOWN = 600.0  # seconds for which a rejected point counts as a problem
 
@@ -119,24 +120,23 @@ class History:
         self._take_recorded()
         if self._spool:
             self._spool_held()
-        while batch := self._next_batch():
+        while batch := self._next_batch(BATCH):
             self._send(batch)
             with self._keeping:
                 if self._held and self._held[0] is batch[0]:  # unless `close` has spooled them meanwhile
                     for _ in batch:
                         self._held.popleft()
 
-    def _next_batch(self) -> list[str]:
+    def _next_batch(self, size: int) -> list[str]:
         with self._keeping:
-            return [line for line, _ in zip(self._held, range(BATCH), strict=False)]
+            return list(islice(self._held, size))
 
     def _replay_oldest(self) -> None:
-        lines: list[str] = []
-        with self._keeping, suppress(OSError):
+        with self._keeping:
             lines = self._spool.oldest()
         if lines:
             self._send(lines)
-        with self._keeping, suppress(OSError):
+        with self._keeping:
             if not self._closing.is_set():
                 self._spool.remove_oldest()
 
@@ -152,7 +152,7 @@ class History:
     def _spool_held(self) -> None:
         with self._keeping:
             try:
-                while batch := self._next_batch()[:500]:
+                while batch := self._next_batch(SPOOL_BATCH):
                     self._spool.append(batch)
                     for _ in batch:
                         self._held.popleft()

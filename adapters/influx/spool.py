@@ -10,13 +10,15 @@ LARGEST_FILE = 256 * 1024
 
 
 class Spool:
-    """Files of another version are left alone. Every method may raise OSError."""
+    """Files of another version are left alone. Only `append` raises OSError."""
 
     def __init__(self, folder: Path, most_bytes: float) -> None:
         self._folder, self._most_bytes = folder, most_bytes
         self._file_bytes = min(LARGEST_FILE, most_bytes / 4)
         self._sizes: dict[int, int] = {}
         self._open: int | None = None  # never a file of an earlier run, whose last line may be torn
+        self._unreadable: int | None = None
+        self._last = 0
         self.dropped = 0
         with suppress(OSError):
             found = [path for path in folder.glob(f"*.v{VERSION}") if path.stem.isdecimal()]
@@ -27,7 +29,7 @@ class Spool:
 
     def append(self, lines: Sequence[str]) -> None:
         if self._open is None or self._sizes[self._open] >= self._file_bytes:
-            self._open = max(self._sizes, default=0) + 1
+            self._open = self._last = max([self._last, *self._sizes]) + 1
         number, self._open = self._open, None
         self._folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -47,15 +49,19 @@ class Spool:
         """A last line without its end was cut short by a power cut, and would give a wrong time."""
         try:
             return self._path(min(self._sizes)).read_bytes().decode(errors="replace").split("\n")[:-1]
-        except FileNotFoundError:
+        except OSError:
+            self._unreadable = min(self._sizes)
             return []
 
     def remove_oldest(self) -> None:
         number = min(self._sizes)
+        self._last = max(self._last, number)
         del self._sizes[number]
         if number == self._open:
             self._open = None
-        self._path(number).unlink(missing_ok=True)
+        with suppress(OSError):
+            if number != self._unreadable:  # that one is left for the next start
+                self._path(number).unlink()
 
     def _undo(self, number: int) -> None:
         with suppress(OSError):

@@ -3,15 +3,14 @@
 import logging
 import socket
 from collections.abc import Callable, Sequence
-from time import monotonic, sleep
+from functools import partial
 
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus.client import ModbusTcpClient
 from pymodbus.client.base import ModbusBaseSyncClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
 from pymodbus.pdu import ModbusPDU
-from serial import Serial
 
-from adapters.sockets import discard_unsent, send_at_once
+from adapters.sockets import discard_unsent, send_now_or_never
 from controller.plant.point import BIT_TABLES, Table
 from controller.plant.wiring import ModbusConnection
 
@@ -29,8 +28,6 @@ EXCEPTIONS = {
     11: "the device behind the gateway does not reply",
 }
 WHOLE_DEVICE_EXCEPTIONS = (5, 6, 10, 11)
-ECHO = 8
-ECHO_TRIES = 2
 
 
 class Silent(Exception):
@@ -53,16 +50,15 @@ class Channel:
             "holding": self.client.read_holding_registers,
             "input": self.client.read_input_registers,
         }[table]
-        self._before_read(device)
-        reply = self._ask(
-            device, READ_FUNCTIONS[table], lambda: read(address, count=count, device_id=device.device_id)
-        )
+        request = partial(read, address, count=count, device_id=device.device_id)
+        ask = partial(self._ask, device, READ_FUNCTIONS[table], request)
+        self._regain_step(device, ask)
+        reply = ask()
         cells = reply.bits if table in BIT_TABLES else reply.registers
         expected = -(-count // 8) * 8 if table in BIT_TABLES else count
         if len(cells) != expected:
             self._lose_step(device)
             raise Refused(f"the reply holds {len(cells)} values, not {count}")
-        self._after_read(device)
         return [int(cell) for cell in cells[:count]]
 
     def write(self, device: ModbusConnection, table: Table, address: int, cells: Sequence[int]) -> None:
@@ -110,21 +106,17 @@ class Channel:
         """A reply may still be on its way, and must not be taken for a later request's."""
         raise NotImplementedError
 
-    def _before_read(self, device: ModbusConnection) -> None:
-        pass
-
-    def _after_read(self, device: ModbusConnection) -> None:
-        pass
+    def _regain_step(self, device: ModbusConnection, trial_read: Callable[[], object]) -> None:
+        """Raise `Silent` unless the next reply is sure to be the next request's."""
 
 
-def open_channel(device: ModbusConnection) -> Channel:
-    """It connects on first use."""
-    return SerialChannel(device) if device.serial else TcpChannel(device)
+def no_reply(device: ModbusConnection) -> str:
+    return f"no usable reply from {device.line} within {device.timeout:g}s"
 
 
 def _explain(error: Exception, device: ModbusConnection) -> str:
     if isinstance(error, ModbusIOException):
-        return f"no usable reply from {device.line} within {device.timeout:g}s"
+        return no_reply(device)
     if isinstance(error, OSError):
         return f"cannot reach {device.line}: {error.strerror or error}"
     return f"the connection to {device.line} was lost"
@@ -145,97 +137,10 @@ class TcpChannel(Channel):
             except (ModbusException, OSError):  # many devices hang up on a connection that is idle
                 self._lose_step(device)
         self.client.socket = socket.create_connection((device.host, device.port), device.timeout)
-        send_at_once(self.client.socket)
+        send_now_or_never(self.client.socket, device.timeout)
         return request()
 
     def _lose_step(self, device: ModbusConnection) -> None:
         if self.client.socket:
             discard_unsent(self.client.socket)
         self.close()
-
-
-class _SerialClient(ModbusSerialClient):
-    def recv(self, size: int | None) -> bytes:
-        """pymodbus times its wait by the wall clock, which may step back; pyserial does not."""
-        first = self.socket.read(1) if self.socket else b""
-        return bytes(first + self.socket.read(self.socket.in_waiting)) if self.socket else first
-
-
-class SerialChannel(Channel):
-    """An RTU reply does not say which request it answers, so a late one would shift every later value.
-
-    A device answers in order. After a missed reply it is therefore asked for an echo, and whatever comes
-    before the echo is dropped. One that ignores echo requests must instead stay quiet after its next reply.
-    """
-
-    client: _SerialClient
-
-    def __init__(self, device: ModbusConnection) -> None:
-        self.client = _SerialClient(device.line, timeout=device.timeout, retries=0)
-        self._frame_gap = max(3.5 * 11 / device.baudrate, 0.00175)
-        self._echoes_missed: dict[int, int] = {}  # by device id, for those that are out of step
-
-    def _exchange(self, device: ModbusConnection, request: Callable[[], ModbusPDU]) -> ModbusPDU:
-        self._take_turn(device)
-        return request()
-
-    def _take_turn(self, device: ModbusConnection) -> Serial:
-        sleep(self._frame_gap)
-        try:
-            port = self.client.socket = self.client.socket or _open_port(device)
-            if port.timeout != device.timeout:
-                port.timeout = device.timeout
-            port.reset_input_buffer()
-        except Exception as error:  # pyserial lets termios errors through; an adapter may be unplugged
-            self.close()
-            raise Silent(f"cannot use {device.line}: {error}") from None
-        return port
-
-    def _lose_step(self, device: ModbusConnection) -> None:
-        self._echoes_missed[device.device_id] = 0
-
-    def _before_read(self, device: ModbusConnection) -> None:
-        if self._echoes_missed.get(device.device_id, ECHO_TRIES) >= ECHO_TRIES:
-            return
-        if not self._echoes(device):
-            self._echoes_missed[device.device_id] += 1
-            raise Silent(f"no usable reply from {device.line} within {device.timeout:g}s")
-        del self._echoes_missed[device.device_id]
-
-    def _after_read(self, device: ModbusConnection) -> None:
-        if self._echoes_missed.pop(device.device_id, None) is not None and self._hear():
-            self._lose_step(device)
-            raise Silent("the reply belongs to another request")
-
-    def _echoes(self, device: ModbusConnection) -> bool:
-        """To refuse the request is as good an answer as the echo."""
-        bodies = [bytes([ECHO, 0, 0, 0x53, 0x74]), *(bytes([0x80 | ECHO, code]) for code in EXCEPTIONS)]
-        frames = [self.client.framer.encode(body, device.device_id, 0) for body in bodies]
-        port, heard, deadline = self._take_turn(device), b"", monotonic() + device.timeout
-        try:
-            port.write(frames[0])
-        except OSError:
-            return False
-        while monotonic() < deadline and (more := self._hear()):
-            heard += more
-            if any(frame in heard for frame in frames):
-                return True
-        return False
-
-    def _hear(self) -> bytes:
-        try:
-            return self.client.recv(None)
-        except OSError:
-            return b""
-
-
-def _open_port(device: ModbusConnection) -> Serial:
-    return Serial(
-        device.line,
-        device.baudrate,
-        parity=device.parity,
-        stopbits=device.stopbits,
-        timeout=device.timeout,
-        write_timeout=device.timeout,
-        exclusive=True,
-    )

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 
 from adapters.modbus import codec
 from adapters.modbus.blocks import Block, plan_blocks
-from adapters.modbus.channel import Channel, Refused, Silent, open_channel
+from adapters.modbus.channel import Channel, Refused, Silent, TcpChannel
+from adapters.modbus.rtu import SerialChannel
 from adapters.point_errors import Unreadable
 from controller.loop.snapshot import Reading
 from controller.plant.plant import Plant
 from controller.plant.wiring import ModbusConnection, Point
+
+REGROUP_AFTER = 1000  # scans, after which blocks that were split are tried whole again
 
 
 @dataclass
@@ -37,16 +40,27 @@ class Device:
     def __init__(self, connection: ModbusConnection, points: Mapping[str, Point], channel: Channel) -> None:
         self.connection, self.points, self.channel = connection, points, channel
         self.readable = {name: point for name, point in points.items() if point.read_back}
-        self._blocks = plan_blocks(self.readable.values(), connection.max_gap)
+        self._blocks: list[Block] = []
+        self._scans = 0
+        self._is_cautious = False
 
     def scan(self, between_requests: Callable[[], None] = lambda: None) -> Scan:
         """A silent device costs one timeout, however many blocks it has."""
-        scan = Scan()
+        if self._scans % REGROUP_AFTER == 0:
+            self._blocks, self._is_cautious = (
+                plan_blocks(self.readable.values(), self.connection.max_gap),
+                False,
+            )
+        self._scans += 1
+        scan, waiting, done = Scan(), self._blocks, list[Block]()
         try:
-            for place, block in reversed(list(enumerate(self._blocks))):
-                self._blocks[place : place + 1] = self._read(block, scan, between_requests)
+            while waiting:
+                done += self._read(waiting[0], scan, between_requests)
+                waiting = waiting[1:]
+            self._blocks = done
         except Silent as error:
             scan.silence = str(error)
+            self._avoid(waiting[0], others=[*done, *waiting[1:]])
         return scan
 
     def write(self, name: str, value: float) -> None:
@@ -58,6 +72,14 @@ class Device:
                 present |= self._fetch(block)
         cells = codec.encode(point, value, present)
         self.channel.write(self.connection, point.table, point.cells[0], list(cells.values()))
+
+    def _avoid(self, unanswered: Block, others: list[Block]) -> None:
+        """Some devices answer an address that they lack with silence: bridge no gap, and ask for it last."""
+        blocks = (
+            [*others, unanswered] if self._is_cautious else plan_blocks(self.readable.values(), max_gap=0)
+        )
+        self._blocks = sorted(blocks, key=lambda block: block == unanswered)
+        self._is_cautious = True
 
     def _read(self, block: Block, scan: Scan, between_requests: Callable[[], None]) -> list[Block]:
         """Read what can be read of the block, and return the blocks to ask for next time."""
@@ -86,5 +108,10 @@ def devices_by_line(plant: Plant) -> list[list[Device]]:
             line = lines.setdefault(
                 (connection.line, None if connection.serial else connection.device_id), []
             )
-            line.append(Device(connection, points, line[0].channel if line else open_channel(connection)))
+            line.append(Device(connection, points, line[0].channel if line else _channel(connection)))
     return list(lines.values())
+
+
+def _channel(connection: ModbusConnection) -> Channel:
+    """It connects on first use."""
+    return SerialChannel(connection) if connection.serial else TcpChannel(connection)

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from math import inf
 from time import monotonic
 
 from adapters.modbus.channel import Refused, Silent
@@ -16,7 +17,7 @@ log = logging.getLogger(__name__)
 REST = 4  # timeouts for which a silent device leaves a shared line to the others
 
 
-@dataclass
+@dataclass(eq=False)
 class _Station:
     """A device, and how it has been answering."""
 
@@ -54,9 +55,7 @@ class Line:
         with self._changed:
             awaited = []
             for station in self._stations:
-                station.slow = station.took > wait or (
-                    station.answered < station.asked and wait < float("inf")
-                )
+                station.slow = station.took > wait or (station.answered < station.asked and wait < inf)
                 station.asked += 1
                 awaited += [] if station.slow else [(station, station.asked)]
             self._changed.notify_all()
@@ -136,26 +135,30 @@ class Line:
         return scan
 
     def _send_pending(self) -> None:
-        """What is asked of a device after it fell silent fails with it, and costs no further timeout."""
-        silent: list[_Station] = []
-        while write := self._next_write():
-            name, value, too_late = write
-            station = self._station_of[name]
-            if any(station is other for other in silent) or monotonic() < station.rests_until:
-                error = station.silence
-            elif monotonic() > too_late:
-                error = "the line was busy until the value was out of date"
-            elif (error := self._send(station, name, value)) and station.silence:
-                silent.append(station)
-            self._note_written(station, name, error)
-
-    def _next_write(self) -> tuple[str, float, float] | None:
+        """One round only, so that a device slower than the poll is still read."""
         with self._changed:
-            name = min(self._pending, key=lambda n: bool(self._station_of[n].silence), default=None)
-            self._sending = name is not None
-            if name is None:
-                self._changed.notify_all()
-            return None if name is None else (name, *self._pending.pop(name))
+            names = sorted(self._pending, key=lambda name: bool(self._station_of[name].silence))
+            self._sending = True
+        fell_silent: set[_Station] = set()
+        for name in names:
+            self._send_latest(name, fell_silent)
+        with self._changed:
+            self._sending = False
+            self._changed.notify_all()
+
+    def _send_latest(self, name: str, fell_silent: set[_Station]) -> None:
+        """What is asked of a device after it fell silent fails with it, and costs no further timeout."""
+        with self._changed:
+            if name not in self._pending:  # the line was stopped
+                return
+            station, (value, too_late) = self._station_of[name], self._pending.pop(name)
+        if station in fell_silent or monotonic() < station.rests_until:
+            error = station.silence
+        elif monotonic() > too_late:
+            error = "the line was busy until the value was out of date"
+        elif (error := self._send(station, name, value)) and station.silence:
+            fell_silent.add(station)
+        self._note_written(station, name, error)
 
     def _send(self, station: _Station, name: str, value: float) -> str:
         error = silence = ""

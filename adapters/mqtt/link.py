@@ -57,7 +57,7 @@ class MqttLink:
         self._lock = threading.RLock()
         self._session: Session | None = None
         self._subscriptions: tuple[_Subscription, ...] = ()
-        self._retained: dict[str, str | bytes] = {}
+        self._retained: dict[str, bytes] = {}
         self._refused: dict[str, str] = {}
         self._lost: set[str] = set()
         self._outage: str | None = None
@@ -126,6 +126,9 @@ class MqttLink:
         self, topic: str, payload: str | bytes, retain: bool = False, *, lifetime: float | None = None
     ) -> bool:
         """Send now or never; but a topic's latest retained message is sent again on every connection."""
+        if _has_wildcard(topic):
+            raise ValueError(f"cannot publish on {topic!r}")
+        payload = payload.encode() if isinstance(payload, str) else payload
         with self._lock:
             if retain:
                 self._retained[topic] = payload
@@ -133,6 +136,10 @@ class MqttLink:
                 self._lost.add(topic)
                 return False
             self._lost.discard(topic)
+            if self._session.is_too_large(topic, payload):
+                self._settle()
+                self._refused[topic] = "Packet too large"
+                return False
             self._session.publish(topic, payload, retain, lifetime)
             return True
 
@@ -183,7 +190,7 @@ class MqttLink:
             for topic, payload in self._retained.items():
                 self.publish(topic, payload, retain=True)
             if self._login.will_topic and self._login.will_topic not in self._retained:  # not yet closing
-                session.publish(self._login.will_topic, "online", retain=True, lifetime=None)
+                session.publish(self._login.will_topic, b"online", retain=True, lifetime=None)
         log.info("connected to %s with MQTT %s", self._name, "5" if session.is_v5 else "3.1.1")
         self._ready.set()
 
@@ -218,12 +225,15 @@ class MqttLink:
             try:
                 if _matches(each.topic_filter, received.topic):
                     oversized = len(received.payload) > each.limit
-                    payload = b"" if oversized else received.payload
+                    payload = b"" if oversized else bytes(received.payload)
                     each.handler(Message(received.topic, payload, bool(received.retain), oversized))
             except Exception:
                 log.exception("a message for %r could not be handled", each.topic_filter)
 
 
+def _has_wildcard(topic: str) -> bool:
+    return "+" in topic or "#" in topic
+
+
 def _matches(topic_filter: str, topic: str) -> bool:
-    has_wildcard = "+" in topic_filter or "#" in topic_filter
-    return topic_matches_sub(topic_filter, topic) if has_wildcard else topic == topic_filter
+    return topic_matches_sub(topic_filter, topic) if _has_wildcard(topic_filter) else topic == topic_filter

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, inf
 from time import monotonic
 from typing import Any
 
@@ -20,12 +20,13 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from adapters.sockets import discard_unsent, send_at_once
+from adapters.sockets import discard_unsent, send_now_or_never
 from controller.plant.wiring import MqttConnection
 
 KEEPALIVE = 15
 PATIENCE = 10.0  # seconds for the broker to answer anything
 PROMPT = 0.2
+HEADER_BYTES = 16
 OTHER_VERSION = "Unsupported protocol version"
 LARGEST_PACKET = 4 * 1024 * 1024
 
@@ -58,10 +59,11 @@ class Session:
         self._login = login
         self._greeted = threading.Event()
         self._verdict: ReasonCode | None = None
+        self._largest_packet = inf
         self._waiting: dict[int, tuple[str, float]] = {}
         self._answers: dict[int, ReasonCode] = {}
         self._client = _client(login, protocol)
-        self._client.on_socket_open = lambda _client, _data, sock: send_at_once(sock)
+        self._client.on_socket_open = lambda _client, _data, sock: send_now_or_never(sock, PATIENCE)
         self._client.on_connect = self._on_connect
         self._client.on_disconnect = self._on_disconnect
         self._client.on_message = lambda _client, _data, message: on_message(message)
@@ -85,7 +87,11 @@ class Session:
         if mid is not None:
             self._waiting[mid] = topic_filter, monotonic()
 
-    def publish(self, topic: str, payload: str | bytes, retain: bool, lifetime: float | None) -> None:
+    def is_too_large(self, topic: str, payload: bytes) -> bool:
+        """The broker would hang up, and again at each reconnection if the message is retained."""
+        return len(topic.encode()) + len(payload) + HEADER_BYTES > self._largest_packet
+
+    def publish(self, topic: str, payload: bytes, retain: bool, lifetime: float | None) -> None:
         """A message with a `lifetime` must not wait in the broker for a subscriber who is away."""
         qos, expiry = 1, None
         if lifetime is not None and self.is_v5:
@@ -123,8 +129,9 @@ class Session:
     def _answer(self, mid: int, reason: ReasonCode) -> None:
         self._answers[mid] = reason
 
-    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _more: Any) -> None:
+    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, more: Any) -> None:
         self._verdict = reason
+        self._largest_packet = getattr(more, "MaximumPacketSize", inf)
         self._greeted.set()
 
     def _on_disconnect(
@@ -169,7 +176,7 @@ def _lacks_v5(login: Login) -> bool:
 
 
 def _properties(packet_type: int, **values: int) -> Properties:
-    properties = Properties(packet_type)
+    properties = Properties(packet_type)  # type: ignore[no-untyped-call]
     for name, value in values.items():
         setattr(properties, name, value)
     return properties

@@ -153,9 +153,9 @@ def _check_overlaps(points: Mapping[str, Point], connections: Connections) -> No
     sharing: dict[object, list[str]] = {}
     for name, point in points.items():
         device = connections.modbus.get(point.modbus or "")
-        places = [(device.line, device.device_id, point.table, a) for a in point.cells] if device else []
-        for place in places or [point.mqtt]:
-            sharing.setdefault(place, []).append(name)
+        table = (device.line, device.device_id, point.table) if device else point.mqtt
+        for address in point.cells or (0,):
+            sharing.setdefault((table, address), []).append(name)
     for names in sharing.values():
         for first, second in combinations(filter(is_written, names), 2):
             if _collide(points[first], points[second]):

@@ -65,7 +65,8 @@ def test_a_full_disk_leaves_the_old_file_whole(folder):
 
 def test_a_second_daemon_is_refused_until_the_first_is_killed_in_mid_save(tmp_path):
     script = (
-        "import itertools, sys\nfrom adapters.state_folder import StateFolder\nfolder = StateFolder(sys.argv[1])\n"
+        "import itertools, sys\nfrom adapters.state_folder import StateFolder\n"
+        "folder = StateFolder(sys.argv[1])\n"
         "for n in itertools.count():\n folder.save('carried', 1, [n] * 50000)\n print(flush=True)"
     )
     with subprocess.Popen([sys.executable, "-c", script, tmp_path], stdout=subprocess.PIPE) as first:

@@ -57,6 +57,7 @@ class Registers:
         self.tables = {name: dict(tables.get(name, {})) for name in TABLES.values()}
         self.requests = []  # (function, address, count or value)
         self.silent = self.short = False
+        self.refuses = True  # False: it answers an illegal address with silence
         self.echoes = True  # False: it ignores function 8; "refuse": it answers with an exception
         self.delays = []  # seconds before each of the next replies
         self.gate = threading.Event()  # replies wait while it is clear
@@ -73,7 +74,7 @@ class Registers:
         try:
             reply = self._serve(pdu)
         except KeyError:
-            reply = bytes([pdu[0] | 0x80, 2])
+            reply = bytes([pdu[0] | 0x80, 2]) if self.refuses else None
         time.sleep(self.delays.pop(0) if self.delays else 0)
         self.gate.wait(60)
         return reply

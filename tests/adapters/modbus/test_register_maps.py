@@ -77,7 +77,8 @@ def test_what_a_sunspec_device_does_not_implement_is_unknown(load, name, number)
 
 def test_a_map_of_ones_own_gives_the_keys_that_the_point_leaves_out(load, tmp_path):
     (tmp_path / "meter.yaml").write_text(
-        "version: 1\nbase: 100\nentries:\n  kw: {table: input, address: 4, type: int32, scale: 0.1, max_age: 2min}"
+        "version: 1\nbase: 100\nentries:\n"
+        "  kw: {table: input, address: 4, type: int32, scale: 0.1, max_age: 2min}"
     )
     point = load({"grid.power": entry("kw", scale=-0.1)}, map="meter.yaml").points["grid.power"]
     assert (point.table, point.address, point.type, point.scale, point.max_age) == (

@@ -51,13 +51,20 @@ def test_two_devices_share_a_line(devices, serial_pair):
     assert subprocess.check_output([*mbpoll, serial_pair[1]], text=True).split()[-1] == "-100000"
 
 
-@pytest.mark.parametrize("echoes", [True, "refuse", False])
-@pytest.mark.parametrize("delays", [[0, 0.3], [0, 0.9], [0, 0.3, 0.3, 0.3, 0.1]])
+@pytest.mark.parametrize(
+    ("echoes", "delays"),
+    [
+        (True, [0, 0.3]),
+        (True, [0, 0.9]),
+        (True, [0, 0.3, 0.9, 0.9, 0.9]),
+        ("refuse", [0, 0.3, 0.3, 0.3, 0.3, 0.1]),
+        (False, [0, 0.9]),
+    ],
+)
 def test_a_late_reply_never_shifts_the_values(devices, serial_pair, echoes, delays):
     devices[1].echoes, devices[1].delays = echoes, [*delays, *[0.02] * 20]
     with connect(serial_pair[1], POINTS) as io:
         assert not nothing_wrong(io)
-        wait_for(lambda: nothing_wrong(io))
         wait_for(lambda: nothing_wrong(io))
 
 

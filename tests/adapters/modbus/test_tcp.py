@@ -68,6 +68,29 @@ def test_an_illegal_address_loses_only_its_own_point(plc, connect):
     assert (4, 0, 6) not in plc.requests
 
 
+def test_a_device_that_ignores_illegal_addresses_still_gives_its_other_points(plc, connect):
+    plc.refuses = False
+    plc.tables["input"][5] = 80
+    io = connect(SOC | {"grid.power": at("input", 2), "heating.power": at("input", 5)}, timeout="200ms")
+    wait_for(lambda: values(io) == {"tank.soc": 0.5, "grid.power": None, "heating.power": 80})
+
+
+def test_a_device_slower_than_the_poll_is_still_read_and_gets_its_heartbeat(plc, connect):
+    plc.delays = [0.1] * 1000
+    io = connect(SOC | SETPOINT | {"heartbeat": at("holding", 1)})
+    wait_for(lambda: io.write({"engine.setpoint": 300, "heartbeat": 1}) or "tank.soc" in io.read(wait=0))
+    assert plc.tables["holding"][1] == 1
+
+
+def test_a_flush_does_not_bring_back_an_earlier_failed_write(plc, connect):
+    io = connect(SETPOINT | {"heartbeat": at("holding", 9)})
+    io.write({"heartbeat": 1})
+    wait_for(io.write_errors)
+    io.write({"engine.setpoint": 0})
+    assert io.flush(PATIENCE)
+    assert plc.writes == [(6, 9, 1), (6, 0, 0)]
+
+
 def test_a_short_reply_is_not_believed(plc, connect):
     plc.short = True
     reading = fresh(connect({"engine.output": at("holding", 0, type="uint32")}))["engine.output"]

@@ -12,7 +12,7 @@ from adapters.mqtt.link import MqttLink
 from adapters.mqtt.topics import from_level, to_level
 from controller.plant.wiring import MqttConnection
 from stoker.demo.broker import EmbeddedBroker
-from tests.support.servers import PATIENCE, Listener, wait_for
+from tests.support.servers import PATIENCE, Broker, Listener, wait_for
 
 
 def link_to(port, **keys):
@@ -132,6 +132,18 @@ def test_a_payload_past_the_limit_is_flagged_and_a_huge_one_never_comes(broker, 
         broker.publish("a", "x" * size)
     wait_for(lambda: heard and heard[-1].payload)
     assert [(len(message.payload), message.oversized) for message in heard] == [(0, True), (10, False)]
+
+
+def test_a_message_too_large_for_the_broker_does_not_cost_the_connection(tmp_path):
+    with closing(Broker(tmp_path, "allow_anonymous true\nmax_packet_size 1000")) as broker:
+        link = link_to(broker.start().port)
+        link.publish("plant/plan", "x" * 1000, retain=True)
+        with link:
+            assert link.wait_connected(PATIENCE)
+            assert "refuses plant/plan (Packet too large)" in link.problem
+            link.publish("plant/plan", "x" * 970, retain=True)
+            assert link.flush(PATIENCE)
+            assert link.problem is None
 
 
 def test_it_falls_back_to_3_1_1_and_ignores_what_it_did_not_subscribe_to(monkeypatch):
