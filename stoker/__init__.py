@@ -1,1 +1,42 @@
-"""Stoker's supported Python API."""
+"""Stoker's supported Python API. Each name is imported on first use, so that the command starts quickly."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from controller.errors import InputError, PlanningError
+
+if TYPE_CHECKING:
+    from stoker.api.backtest import BacktestResult, backtest
+    from stoker.api.plan import PlanResult, plan
+    from stoker.api.plant import load_plant
+    from stoker.api.series import read_series
+
+__all__ = [
+    "BacktestResult",
+    "InputError",
+    "PlanResult",
+    "PlanningError",
+    "backtest",
+    "load_plant",
+    "plan",
+    "read_series",
+]
+
+_MODULES = {
+    "load_plant": "plant",
+    "read_series": "series",
+    "plan": "plan",
+    "PlanResult": "plan",
+    "backtest": "backtest",
+    "BacktestResult": "backtest",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'stoker' has no attribute {name!r}")
+    return getattr(import_module(f"stoker.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

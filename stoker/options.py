@@ -1,6 +1,7 @@
 """Options that several commands share, and the parsing of their values."""
 
-from datetime import datetime
+from collections.abc import Collection
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -33,15 +34,15 @@ Solver = Annotated[
 YEARS = range(1900, 2200)
 
 
-def parse_time(value: str | datetime | None, zone: str, option: str) -> float | None:
+def parse_time(value: str | date | None, zone: str, option: str) -> float | None:
     """UTC seconds. A time without an offset is in the site's zone."""
     from controller.timeline import local_time, to_seconds
 
     if value is None:
         return None
     try:
-        moment = value if isinstance(value, datetime) else datetime.fromisoformat(value.strip().upper())
-    except (ValueError, AttributeError):
+        moment = datetime.fromisoformat(str(value).strip().upper())
+    except ValueError:
         examples = "2026-01-05, 2026-01-05T06:00 or 2026-01-05T06:00+01:00"
         raise InputError(f"{option}: {value!r} is not a time; write it like {examples}") from None
     if moment.year not in YEARS:
@@ -67,7 +68,7 @@ def parse_period(value: str | None, option: str) -> float | None:
     return seconds
 
 
-def parse_choice(value: str, choices: "list[str] | tuple[str, ...]", option: str) -> str:
+def parse_choice(value: str, choices: Collection[str], option: str) -> str:
     from adapters.spelling import suggestion
 
     if value not in choices:
