@@ -32,10 +32,10 @@ def with_options(
     if gap is not None and not 0 <= gap <= 1:
         raise InputError(f"--gap: {gap} is not a fraction from 0 to 1, such as 0.001")
     if solver is not None:
-        parse_choice(solver, tuple(solver_names()), "--solver")
+        parse_choice(solver, solver_names(), "--solver")
     elif plant.control.solver not in solver_names():
         place = f"{locate(plant_path, ('control', 'solver'))}: control.solver"
-        parse_choice(plant.control.solver, tuple(solver_names()), place)
+        parse_choice(plant.control.solver, solver_names(), place)
     given = {
         "horizon": parse_period(horizon, "--horizon"),
         "time_limit": parse_period(time_limit, "--time-limit"),

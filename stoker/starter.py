@@ -57,7 +57,7 @@ def _figure(value: float) -> str:
 
 def _head(a: Answers) -> Iterator[str]:
     yield f"""\
-# A Stoker plant file. Power is in kW, energy in kWh and prices per kWh; fuel counts by its lower heating value.
+# A Stoker plant file. Power is in kW, energy in kWh, prices per kWh; fuel counts by its lower heating value.
 # What is marked "assumed" is a typical figure: replace it from your datasheets and contracts.
 # `stoker schema --markdown` lists every key.
 version: 1
@@ -85,7 +85,7 @@ units:
   grid:
     type: grid
     bus: power
-    buy: {{series: spot, offset: {_figure(a.power_price / 2)}}}  # assumed: half of the price is fees and taxes
+    buy: {{series: spot, offset: {_figure(a.power_price / 2)}}}  # assumed: half is fees and taxes
     sell: spot  # assumed; without this key nothing is exported"""
     if a.burns_gas:
         yield f"  gas: {{type: supply, bus: gas, buy: {_figure(a.gas_price)}}}"

@@ -26,7 +26,7 @@ SYNTAX_ADVICE = {  # the parser's own words may quote the file, and so a secret
     "mapping values are not allowed": "check the indentation and colons here and on the line above, "
     "and put a value that holds ': ' in quotes",
     "could not find expected ':'": "a key needs a colon and a space after it",
-    "block end": "the indentation differs from the lines above, or something follows a closing quote or bracket",
+    "block end": "the indentation differs from the line above, or text follows a closing quote or bracket",
     "cannot start any token": "put a value that begins with a sign such as @, % or ` in quotes",
     "node content": "a value or a closing bracket is missing",
 }

@@ -89,7 +89,7 @@ def _path(model: type[BaseModel], error: ErrorDetails) -> KeyPath:
 
 
 def _reread(document: Document, model: type[BaseModel], error: ErrorDetails) -> bool:
-    """Where the schema wants text, `007` is text as it was written; where it wants a list, nothing is `[]`."""
+    """Where the schema wants text, `007` stays as written; where it wants a list, nothing is `[]`."""
     path = _path(model, error)
     found, node, _ = document.nearest(path)
     wanted: Any

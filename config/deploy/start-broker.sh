@@ -4,9 +4,8 @@ set -eu
 umask 077
 folder=$(mktemp -d)
 
-# Through a file, since arguments show in the list of processes.
-printf 'stoker:%s\noperator:%s\n' "${MQTT_PASSWORD:?}" "${MQTT_OPERATOR_PASSWORD:?}" >"$folder/passwords"
-mosquitto_passwd -U "$folder/passwords"
+mosquitto_passwd -c -b "$folder/passwords" stoker "${MQTT_PASSWORD:?}"
+mosquitto_passwd -b "$folder/passwords" operator "${MQTT_OPERATOR_PASSWORD:?}"
 
 cat >"$folder/mosquitto.conf" <<END
 user $(id -un)

@@ -53,7 +53,7 @@ def command(
 
 
 def _checked_series(plant: "Plant", path: Path, specs: list[str]) -> "dict[str, Series]":
-    """The files are read. With `--series`, they must be enough for a plan; without, the daemon may get more."""
+    """With `--series` they must be enough for a plan. Without, the daemon may get more over MQTT."""
     from adapters.series import load_series
     from stoker.planning import first_situation
     from stoker.plant_series import gather_series

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from textwrap import indent
 
 from controller.model.kinds import formulate, register_kinds
 from controller.plant.units import unit_kinds
@@ -45,7 +46,7 @@ class _Page:
         rows = [self._row(key, schema, title) for key in sorted(schema["properties"], key="type".__ne__)]
         mentioned = [name for name in self.titles if name not in known]
         yield f"{'###' if '.' in title or ':' in title else '##'} {title or 'The top level'}"
-        yield from filter(None, (schema.get("description", ""), equations))
+        yield from filter(None, (_with_code_blocks(schema.get("description", "")), equations))
         yield "\n".join(["| key | value | default | meaning |", "|---|---|---|---|", *rows])
         for key, value in schema["properties"].items():
             if key == "units" and not title:
@@ -65,7 +66,7 @@ class _Page:
         for kind, title in zip(kinds, titles, strict=True):
             model = inspect.getdoc(inspect.getmodule(formulate.dispatch(kind)))
             has_model = formulate.dispatch(kind) is not formulate.dispatch(object)
-            equations = f"**In a plan**\n\n{model}" if has_model and model else ""
+            equations = f"**In a plan**\n\n{_with_code_blocks(model)}" if has_model and model else ""
             yield from self.section(self.definitions[kind.__name__], f"type: {title}", equations)
 
     def _row(self, key: str, section: Schema, title: str) -> str:
@@ -99,6 +100,13 @@ class _Page:
         if "prefixItems" in form:
             return f"[{', '.join(self._value(item, place) for item in form['prefixItems'])}]"
         return f"[{self._value(form['items'], place)}, …]" if "items" in form else _single_value(form)
+
+
+def _with_code_blocks(docstring: str) -> str:
+    """Python takes the indentation from equations that no prose follows; they are what has no full stop."""
+    paragraphs = docstring.split("\n\n")
+    is_bare = [not text.startswith(" ") and not text.endswith((".", ":")) for text in paragraphs]
+    return "\n\n".join(indent(text, "    " * bare) for text, bare in zip(paragraphs, is_bare, strict=True))
 
 
 def _single_value(form: Schema) -> str:
