@@ -31,7 +31,7 @@ class Answer:
 class _SameHostRedirects(urllib.request.HTTPRedirectHandler):
     """Tokens travel with a redirect, so it may not lead to another host, nor from https to http."""
 
-    def redirect_request(self, req: urllib.request.Request, *details: Any) -> urllib.request.Request | None:  # type: ignore[override]
+    def redirect_request(self, req: urllib.request.Request, *details: Any) -> urllib.request.Request | None:
         old, new = urlsplit(req.full_url), urlsplit(details[-1])
         stays = new.netloc == old.netloc and new.scheme in (old.scheme, "https")
         return super().redirect_request(req, *details) if stays else None

@@ -36,9 +36,9 @@ def table_columns(table: Table, options: FileOptions, lone_length: float) -> lis
     keys, groups = split_by_key(table, times)
     measured = measured_fields(table, times.used | set(keys), options.decimal)
     main = [one for one in measured if one.standing == "main"]
-    if len(main) == 1 or any(words.VALUE.make_up(one.name) for one in main):
-        lone = [one for one in main if len(main) == 1 or words.VALUE.make_up(one.name)]
-        measured = [replace(m, unit=m.unit or unit_of_table(table)) if m in lone else m for m in measured]
+    if not any(one.unit for one in main):
+        meant = [one for one in main if words.VALUE.make_up(one.name)] or main
+        measured = [replace(one, unit=unit_of_table(table)) if one in meant else one for one in measured]
     columns = []
     for key, rows in groups.items():
         placed = _place_rows(table, times, rows, measured, options, lone_length)
@@ -58,7 +58,7 @@ def _under_key(column: Column, key: str, *, alone: bool) -> Column:
 
 @dataclass(frozen=True, eq=False)
 class _PlacedRows:
-    """Rows of the table in the order of their `stamps`. `repeats` pairs a place among them with a further row."""
+    """Rows in the order of their `stamps`. `repeats` pairs a place among them with a further row."""
 
     table: Table
     times: RowTimes
@@ -142,7 +142,7 @@ class _PlacedRows:
         )
 
     def _unreadable(self, measured: Measured, values: Floats) -> Bools:
-        unreadable = np.isnan(values)
+        unreadable = np.isnan(values) & np.isnan(measured.values[self.rows])
         if measured.standing != "aside" and unreadable.any():
             texts, codes = codes_of(measured.field.cells[self.rows[unreadable]])
             unreadable[unreadable] = ~np.array([is_gap(text) for text in texts])[codes]
@@ -297,8 +297,8 @@ def _in_utc(
         fixed = replace(times, zone=replace(times.zone, rules=times.zone.standard))
         return _in_utc(table, fixed, rows, wall, values, at_end=at_end)
     raise InputError(
-        f"{table.where(skipped[0])}: {quoted(times.field.cells[skipped[0]])} has a value in the hour that the "
-        f"clocks skip in {times.zone.rules}; if the file's clock never changes, "
+        f"{table.where(skipped[0])}: {quoted(times.field.cells[skipped[0]])} has a value in the hour that "
+        f"the clocks skip in {times.zone.rules}; if the file's clock never changes, "
         + settle("timezone", f"{times.zone.standard} or UTC")
     )
 

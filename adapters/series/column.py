@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -70,9 +71,7 @@ def merge_columns(columns: Iterable[Column]) -> list[Column]:
 def follow_on(columns: Sequence[Column]) -> bool:
     """Whether they cover different times."""
     ordered = sorted(columns, key=lambda one: one.starts[0])
-    return all(
-        one.ends[-1] <= later.starts[0] + INSTANT for one, later in zip(ordered, ordered[1:], strict=False)
-    )
+    return all(one.ends[-1] <= later.starts[0] + INSTANT for one, later in pairwise(ordered))
 
 
 def join(columns: Sequence[Column]) -> Column:

@@ -30,6 +30,8 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
 
 
 def delimited_tables(data: bytes) -> list[Table]:
+    if all(re.fullmatch(r'"[^"]*[,;]([^"]|"")*"\s*', line) for line in islice(_lines(data), 5)):
+        data = re.sub(rb'(?m)^"|"(?=\r?$)|"(")', rb"\1", data)  # a spreadsheet took each line for one cell
     separator = _separator(list(islice(_lines(data), HEAD_ROWS)))
     return find_tables(read_grid(data, separator), "line", separator=separator)
 

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from controller.timeline import DAY, HOUR, Bools, Floats, Ints
+from controller.timeline import DAY, HOUR, MINUTE, Bools, Floats, Ints
 
 SLACK = 1.5  # a step this much longer than usual is still one step: a long month, a late logger
 LONGEST_IRREGULAR = 10  # times the usual step; a logger that is silent for longer was off
@@ -17,12 +17,12 @@ def row_ends(starts: Floats, stated: Floats, lone_length: float) -> Floats:
     if not len(steps):
         return starts + np.where(np.isnan(stated), lone_length, stated)
     usual = _usual_steps(steps)
-    lengths = np.append(np.where(steps <= SLACK * usual, steps, usual), _last_length(steps, usual))
+    lengths = np.append(np.where(steps <= SLACK * usual, steps, usual), usual[-1])
     if np.isfinite(stated).any():
         lengths = np.where(np.isnan(stated), np.minimum(lengths, np.nanmax(stated)), stated)
         long_day = (lengths[:-1] >= DAY) & (steps - lengths[:-1] == HOUR)
         lengths[:-1][long_day] += HOUR
-    return np.minimum(starts + lengths, np.append(starts[1:], np.inf))
+    return np.asarray(np.minimum(starts + lengths, np.append(starts[1:], np.inf)))
 
 
 def calendar_end(starts: Floats, rules: tzinfo) -> float | None:
@@ -38,14 +38,15 @@ def calendar_end(starts: Floats, rules: tzinfo) -> float | None:
 
 
 def widen_sparse(starts: Floats, ends: Floats, filled: Bools) -> tuple[Floats, Bools]:
-    """An hourly series in a table of quarter hours fills every fourth row. Gives new ends, and the rows kept."""
+    """An hourly series in a table of quarter hours fills every fourth row. Gives the ends and rows kept."""
     rows = np.flatnonzero(filled)
     if len(rows) < SHORTEST_RUN or len(rows) == len(filled):
         return ends, np.ones(len(starts), dtype=bool)
     strides = np.diff(starts[rows])
     run = _run_lengths(strides)
     on_the_hour = (strides == HOUR) & (starts[rows[:-1]] % HOUR == 0)
-    sparse = (np.diff(rows) > 1) & (strides <= DAY) & (run >= np.where(on_the_hour, 3, 6))
+    throughout = (run >= np.where(on_the_hour, 3, 6)) & (run > 0.5 * len(strides))
+    sparse = (np.diff(rows) > 1) & (strides <= DAY) & (throughout | (run >= 20))
     reach = np.append(np.where(sparse, strides, 0.0), 0.0)
     closing = np.flatnonzero(sparse & ~np.append(sparse[1:], False))  # a run's last value holds as long
     reach[closing + 1] = strides[closing]
@@ -65,19 +66,15 @@ def _run_lengths(steps: Floats) -> Ints:
 def _usual_steps(steps: Floats) -> Floats:
     """The rhythm at each step. It may change within a file, as when a market went to quarter hours."""
     common = float(np.quantile(steps, 0.5, method="lower"))
-    is_common = np.abs(steps - common) <= 0.12 * common
-    regular = is_common | (_run_lengths(steps) >= SHORTEST_RUN)
-    whole_steps = np.abs(steps / common - np.round(steps / common)) < 0.05
-    if regular.mean() < 0.5 or (regular.mean() < 0.7 and not whole_steps.all() and not _two_rhythms(steps)):
-        return np.where(steps <= LONGEST_IRREGULAR * common, steps, common)
+    run = _run_lengths(steps)
+    opens = (np.arange(len(steps)) < run[0]) & (run[0] > 1)
+    closes = (np.arange(len(steps)) >= len(steps) - run[-1]) & (run[-1] > 1) & (steps < common)
+    regular = (np.abs(steps - common) <= 0.12 * common) | (run >= SHORTEST_RUN) | opens | closes
+    if regular.mean() < 0.7:
+        shortest = steps.min()
+        if 5 * MINUTE <= shortest <= HOUR and not (steps % shortest).any():
+            return np.full(len(steps), shortest)  # a grid of times with many rows missing
+        if regular.mean() < 0.5 or (steps % common).any():
+            return np.where(steps <= LONGEST_IRREGULAR * common, steps, common)
     latest = np.maximum.accumulate(np.where(regular, np.arange(len(steps)), -1))
     return np.asarray(steps[np.where(latest < 0, np.argmax(regular), latest)])
-
-
-def _two_rhythms(steps: Floats) -> bool:
-    return len(np.unique(steps)) <= 2
-
-
-def _last_length(steps: Floats, usual: Floats) -> float:
-    goes_on_finer = len(steps) > 1 and steps[-1] == steps[-2] < usual[-1]
-    return float(steps[-1] if goes_on_finer else usual[-1])

@@ -11,8 +11,8 @@ import numpy as np
 
 from adapters.series import limits, words
 from adapters.series.numbers import is_gap, is_number
-from adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day
-from adapters.series.spelling import is_date, is_time
+from adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day, split_side_by_side
+from adapters.series.spelling import is_date, is_time, lacks_year
 from adapters.series.table import CHUNK, TEXT, Cells, Field, Table
 from controller.timeline import Ints
 
@@ -66,7 +66,7 @@ class Grid:
 def cell_kind(text: str) -> str:
     if is_gap(text) or re.fullmatch(r"#[A-Z/0]+[!?]", text):
         return BLANK
-    return TIME if is_time(text) else NUMBER if is_number(text) else WORD
+    return TIME if is_time(text) or lacks_year(text) else NUMBER if is_number(text) else WORD
 
 
 def find_tables(grid: Grid, place: str, title: str = "", separator: str = "") -> list[Table]:
@@ -78,7 +78,10 @@ def find_tables(grid: Grid, place: str, title: str = "", separator: str = "") ->
         facts = {**(tables[0].facts if tables else {}), **table.facts}
         tables.append(replace(table, place=place, title=title, facts=facts))
         limits.refuse_past(limits.TABLES, len(tables), "tables")
-    return tables
+    longest = max(tables, key=len, default=None)
+    for at, table in enumerate(tables[: tables.index(longest)] if longest else ()):
+        tables[at] = replace(table, standing="aside") if len(table) <= 10 else table  # the station's details
+    return [part for table in tables for part in split_side_by_side(table)]
 
 
 def _column(block: Cells, at: int) -> Cells:
@@ -108,6 +111,7 @@ def _first_table(grid: Grid, separator: str) -> tuple[Table, Grid] | None:
     end = _next_header(grid, start, anchor, head[names]) if names is not None else len(grid)
     part = grid.part(start, end)
     others = [head[row] for row in header if row != names]
+    others += [row for row in head[:start] if words.UNIT.make_up(row[0]) and all(row) and len(row) > 2]
     fields = [_field(at, headings, others, cells) for at, cells in enumerate(part.columns)]
     above = head[: start if names is None else names]
     below = [
@@ -157,7 +161,8 @@ def _header_rows(head: list[Row], kinds: list[str], first: int, numeric: list[in
         over = [kinds[row][at] for at in numeric]
         says_time = any(words.TIME.occur_in(cell) for cell in head[row][:3] if cell_kind(cell) == WORD)
         is_dated = any(map(is_date, head[row][:2])) and not says_time
-        has_words = over.count(WORD) + over.count(TIME) > over.count(NUMBER)
+        is_title = len(over) > 3 and not any(head[row][1:])
+        has_words = over.count(WORD) + over.count(TIME) > over.count(NUMBER) and not is_title
         return not is_dated and (has_words or (says_time and TIME not in kinds[row] and NUMBER in over))
 
     last = next((row for row in reversed(range(first)) if heads_numbers(row)), None)
@@ -204,7 +209,8 @@ def _heading(cell: str) -> str:
 def _field(at: int, headings: Row, other_header_rows: list[Row], cells: Cells) -> Field:
     """Another header row may hold the unit, or a group's name that tells two equal headings apart."""
     units = [row[at] for row in other_header_rows if _are_units(row[1:]) and not is_gap(row[at])]
-    unit = next((words.as_unit(text) or text.strip("[]()") for text in units), None)
+    described = (words.split_unit(row[at])[1] for row in other_header_rows if row[at].endswith((")", "]")))
+    unit = next((words.as_unit(text) or text.strip("[]()") for text in units), next(described, None))
     heading = headings[at]
     if headings.count(heading) > 1 or not heading:
         groups = [row for row in other_header_rows if not _are_units(row[1:])]
@@ -217,10 +223,14 @@ def _field(at: int, headings: Row, other_header_rows: list[Row], cells: Cells) -
 
 
 def _next_header(grid: Grid, start: int, anchor: int, names: Row) -> int:
-    """Where another table begins, with other headings over the same word for time."""
-    for row in (start + np.flatnonzero(grid.columns[anchor][start:] == names[anchor])[:1000]).tolist():
-        cells = grid.rows(row, row + 1)[0]
-        if cells != names and names[anchor] and NUMBER not in map(cell_kind, cells):
+    """Where another table begins: other headings, a word for time among them, over more numbers."""
+    times = grid.columns[anchor][start:-1]
+    wordy = (times != "") & (np.strings.find(times, "0") < 0) & (np.strings.find(times, "1") < 0)
+    for row in (start + np.flatnonzero(wordy)[:1000]).tolist():
+        cells, below = grid.rows(row, row + 2)
+        kinds = [cell_kind(cell) for cell in cells]
+        is_header = kinds.count(WORD) > 1 and NUMBER not in kinds and words.TIME.occur_in(cells[anchor])
+        if is_header and cells != names and cell_kind(below[anchor]) in (TIME, NUMBER):
             return int(row)
     return len(grid)
 

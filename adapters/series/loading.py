@@ -38,7 +38,7 @@ class _Offer:
 
 
 def load_series(plant: Plant, plant_path: Path, specs: Sequence[str]) -> dict[str, Series]:
-    """`NAME=FILE` beats a column of a `FILE`, which beats the plant file. Columns that no unit uses come too."""
+    """`NAME=FILE` beats a column of a `FILE`, which beats the plant file. Unused columns come too."""
     files = _Files(plant)
     by_name: dict[str, list[_Offer]] = defaultdict(list)
     by_column: dict[str, list[_Offer]] = defaultdict(list)
@@ -107,14 +107,14 @@ class _Files:
 
     def all_series(self, path: Path) -> Iterator[tuple[str, _Offer]]:
         with naming(path):
-            found = {}
+            found: dict[str, Column] = {}
+            columns: list[Column] = []
             for name in dict.fromkeys([*self._plant.series_names, *self._plant.series]):
                 source = self._plant.series.get(name, AS_IT_STANDS)
                 source = AS_IT_STANDS if source.file or source.feed else source
                 columns = self._columns(path, source)
                 if column := find_column(columns, source.column or name) or find_column(columns, name):
                     found[name] = column
-            columns = next((read for (file, _), read in self._read.items() if file == path), None)
             taken = {column.name for column in found.values()}
             others = (one for one in columns or self._columns(path, AS_IT_STANDS) if one.standing != "aside")
             found = {one.name: one for one in others if one.name not in taken} | found

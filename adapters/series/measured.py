@@ -64,6 +64,8 @@ def measured_fields(table: Table, left_out: Collection[Field], decimal: str | No
 def unit_of_table(table: Table) -> str | None:
     """A unit that the file states once, beside the table."""
     stated = {words.as_unit(text) for key, text in table.facts.items() if words.UNIT.occur_in(key)} - {None}
+    in_titles = (re.search(r"\bin (\w{1,3}/[kM]Wh)\b", line) for line in table.remarks)
+    stated = stated or {words.as_unit(found[1]) for found in in_titles if found}
     return stated.pop() if len(stated) == 1 else None
 
 
@@ -86,9 +88,11 @@ def _standing(field: Field, values: Floats, unclear: str | None, table: Table) -
     if not (unclear or np.isfinite(values).any()) or 2 * sum(map(numbers.is_number, texts)) < len(texts):
         return "aside"
     known = values[np.isfinite(values)]
-    counts_rows = not field.heading and len(known) > 2 and (np.diff(known) == 1).all() and known[0] <= 1
+    is_first = field is table.fields[0] and not field.heading
+    counts_rows = is_first and len(known) > 2 and (np.diff(known) == 1).all() and known[0] <= 1
     is_label = words.INCIDENTAL.occur_in(field.heading) or any(t.lower() in numbers.SWITCHES for t in texts)
-    is_incidental = counts_rows or (is_label and not words.split_unit(field.heading)[1])
+    is_register = words.REGISTER.occur_in(field.heading)
+    is_incidental = counts_rows or is_register or (is_label and not words.split_unit(field.heading)[1])
     return "secondary" if is_incidental and table.standing == "main" else table.standing
 
 

@@ -115,7 +115,8 @@ def _parts(text: str) -> re.Match[str] | None:
         text = unicodedata.normalize("NFKC", re.sub("[²³¹]", "?", text)).translate(_LOOK_ALIKES)
     text = text.strip("=\"' ")
     parts = _DRESSED.fullmatch(SWITCHES.get(text.lower(), text).replace("E", "e", "EUR" not in text))
-    return parts if parts and (not parts["unit"] or as_unit(parts["unit"])) else None
+    unit = parts["unit"] if parts else None
+    return parts if not unit or (as_unit(unit) and unit not in "kKmM") else None  # 5k may be 5000
 
 
 def _possible_marks(digits: str) -> list[str]:

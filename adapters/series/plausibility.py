@@ -34,7 +34,7 @@ def _price_warnings(plant: Plant, name: str, series: Series) -> Iterator[str]:
             typical = float(np.median(sizes)) * abs(price.scale) if price and price.series == name else 0.0
             said = f"series {name!r} makes {label}.{key} typically {typical:.3g} {currency}/kWh, which looks"
             if typical > highest:
-                yield f"{said} a thousand times too high; for a price per MWh, give `scale: 0.001` or its `unit`"
+                yield f"{said} a thousand times too high; per MWh, it needs `scale: 0.001` or a `unit`"
             elif 0 < typical < lowest:
                 yield f"{said} a thousand times too low; is it scaled twice, or per kWh already?"
 

@@ -48,24 +48,24 @@ def read_bytes(data: bytes, options: FileOptions, lone_length: float = HOUR) -> 
         except InputError as error:
             failures.append((table, error))
     has_series = any(one.standing != "aside" for one in columns)
-    for table, error in sorted(failures, key=lambda one: (isinstance(one[1], NoTimes), -len(one[0]))):
-        if not has_series or not (isinstance(error, NoTimes) or table.standing == "aside"):
-            raise error
+    for table, failure in sorted(failures, key=lambda one: (isinstance(one[1], NoTimes), -len(one[0]))):
+        if not has_series or not (isinstance(failure, NoTimes) or table.standing == "aside"):
+            raise failure
     if not has_series:
         raise _nothing_to_read(tables, columns)
-    return merge_columns(columns)
+    return sorted(merge_columns(columns), key=lambda one: one.standing != "main")
 
 
 def load_bytes(path: Path) -> bytes:
     try:
-        limits.refuse_larger(limits.FILE_BYTES, path.stat().st_size, "a series file")
-        with path.open("rb") as file:
-            data = file.read() if path.is_file() else file.read(limits.FILE_BYTES + 1)
+        size = path.stat().st_size
+        with path.open("rb") as file:  # a pipe has no size
+            data = b"" if size > limits.FILE_BYTES else file.read(size or limits.FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError("there is no such file") from None
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    limits.refuse_larger(limits.FILE_BYTES, len(data), "a series file")
+    limits.refuse_larger(limits.FILE_BYTES, max(size, len(data)), "a series file")
     return data
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from adapters.series import words
 from adapters.series.numbers import decimal_mark, is_number, to_numbers
-from adapters.series.spelling import OFFSET_HOURS, is_date, is_time
+from adapters.series.spelling import OFFSET_HOURS, is_date, is_time, lacks_year
 from adapters.series.stamps import Stamps, days_since_1970, duration_seconds, read_numeric_stamps, read_stamps
-from adapters.series.table import Field, Table, as_cells, codes_of, quoted, sample
+from adapters.series.table import Cells, Field, Table, as_cells, codes_of, quoted, sample, settle
 from adapters.series.zones import Zone, offset_at, table_zone, zone_named_in
 from controller.errors import InputError
 from controller.plant.series import FileOptions
@@ -100,6 +100,8 @@ def _written_times(table: Table, options: FileOptions) -> Iterator[_Candidate]:
         cells = field.cells
         if words.TIME.occur_in(field.heading) and _are_dotted_clocks(texts):
             cells = np.strings.replace(cells, ".", ":")
+        elif _mostly(lacks_year, texts):
+            cells = _with_year(cells, options.year)
         elif not _mostly(is_time, texts):
             continue
         try:
@@ -112,6 +114,13 @@ def _written_times(table: Table, options: FileOptions) -> Iterator[_Candidate]:
             yield _Candidate((field,), start, end)
     if unclear and not found:
         raise unclear
+
+
+def _with_year(cells: Cells, year: int | None) -> Cells:
+    example = sample(cells)[0]
+    if year is None:
+        raise InputError(f"times such as {quoted(example)} have no year; {settle('year', 'YEAR')}")
+    return np.strings.replace(cells, " ", f"/{year} " if "/" in example else f"{year} ", 1)
 
 
 def _are_dotted_clocks(texts: list[str]) -> bool:
@@ -139,7 +148,7 @@ def _numeric_times(table: Table, dates: list[_Candidate]) -> list[_Candidate]:
 
 def _runs_like_time(stamps: Stamps, *, strictly: bool) -> bool:
     steps = np.diff(stamps.wall[np.isfinite(stamps.day)])
-    return not strictly or (len(steps) > 0 and np.mean(steps == np.median(steps)) > 0.6 and steps.any())
+    return not strictly or bool(steps.any() and np.mean(steps == np.median(steps)) > 0.6)
 
 
 def _dates_in_parts(table: Table) -> list[_Candidate]:
@@ -237,7 +246,7 @@ def _with_periods(table: Table, times: RowTimes) -> RowTimes:
     kinds = (words.HOUR_OF_DAY, words.PERIOD)
     named = [field for field in free if any(kind.occur_in(field.heading) for kind in kinds)]
     for field in named or [field for field in free[:1] if not field.heading]:
-        numbers = to_numbers(np.strings.lstrip(field.cells, "HhEQq "))
+        numbers = to_numbers(np.strings.rstrip(np.strings.lstrip(field.cells, "HhEQq "), "ABab"))
         if len(np.unique(dated)) < len(dated) and (numbers >= 0).mean() > 0.5:
             minutes = next((one for one in free if words.MINUTE_OF_HOUR.make_up(one.heading)), None)
             numbers[~(numbers >= 0) | (numbers > 2400)] = np.nan
@@ -280,7 +289,15 @@ def _in_periods(times: RowTimes, since_midnight: Floats, length: float) -> RowTi
     offset, next_offset = (offset_at(midnight + days * DAY, times.zone.rules) for days in (0, 1))
     short_day = next_offset > offset
     fits_short_day = short_day.any() and not (since_midnight[short_day] >= DAY - HOUR).any()
-    counted = fits_short_day or (since_midnight >= DAY).any()
+    counted = np.full(len(midnight), fits_short_day or (since_midnight >= DAY).any())
+    for day in np.unique(midnight[next_offset != offset]):  # 2, 2A, 3 or 2, 3A, 3B: only the order is sure
+        rows = np.flatnonzero((midnight == day) & np.isfinite(since_midnight))
+        if len(rows) and len(rows) * length == DAY + offset[rows[0]] - next_offset[rows[0]]:
+            rows = rows[:: -1 if since_midnight[rows[0]] > since_midnight[rows[-1]] else 1]
+            since_midnight[rows[np.argsort(since_midnight[rows], kind="stable")]] = length * np.arange(
+                len(rows)
+            )
+            counted[rows] = True
     return replace(
         times,
         wall=times.wall + since_midnight,

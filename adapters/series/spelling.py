@@ -42,7 +42,7 @@ _ZONE = (
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
 _PATTERNS = (
-    *(rf"{_WEEKDAY}{date}(?:(?:t|[ _:]|,? +| - | at | um |-(?=00:)){_CLOCK}{_ZONE}|z)?" for date in _DATES),
+    *(rf"{_WEEKDAY}{date}(?:(?:t|[ _:]|,? +| - | at | um |-?(?=00:)){_CLOCK}{_ZONE}|z)?" for date in _DATES),
     *(rf"{_CLOCK},? +{date}" for date in _DATES[:3]),
     *_MONTHS,
     _CLOCK + _ZONE,
@@ -71,6 +71,10 @@ def is_time(text: str) -> bool:
     return len(text) <= LONGEST_STAMP and bool(spellings(text.translate(_TO_SHAPE)))
 
 
+def lacks_year(text: str) -> bool:
+    return re.fullmatch(r"\d\d?(/\d\d?|\.\d\d?\.) +\d\d?:\d\d(:\d\d)?", text) is not None
+
+
 def is_date(text: str) -> bool:
     return is_time(text) and spellings(text.translate(_TO_SHAPE))[0][0].has_date
 
@@ -89,6 +93,7 @@ def spellings(shape: str) -> tuple[tuple[Spelling, ...], ...]:
         for between in _BETWEEN.finditer(shape, first, last)
     )
     pairs = [(start, end) for start, end in ranges if start and end and _is_range(start, end)]
+    pairs = [] if re.fullmatch("00?/00?", shape[first:last]) else pairs  # a day and a month
     return (*([(whole,)] if whole and is_clear else []), *pairs[:1])
 
 

@@ -55,7 +55,9 @@ class Stamps:
 
 def days_since_1970(year: ArrayLike, month: ArrayLike, day: ArrayLike) -> Floats:
     """NaN where there is no such date."""
-    year, month, day = (np.nan_to_num(np.asarray(part, dtype=float)) for part in (year, month, day))
+    year, month, day = (
+        np.clip(np.nan_to_num(np.asarray(part, dtype=float)), 0, 1e4) for part in (year, month, day)
+    )
     valid = (year >= YEARS[0]) & (year <= YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
     first, following = ((months + n).astype("M8[M]").astype("M8[D]").astype(np.int64) for n in (0, 1))

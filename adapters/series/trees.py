@@ -95,7 +95,9 @@ class _Search:
         self, columns: Mapping[str, list[Any]], path: Path, facts: Mapping[str, str], labels: Record
     ) -> None:
         length = len(next(iter(columns.values())))
-        inherited = {key: [text] * length for key, text in labels.items() if key not in columns}
+        inherited = {
+            f"{key} above" if key in columns else key: [text] * length for key, text in labels.items()
+        }
         self.found.setdefault((path, bool(labels)), _Found(facts)).extend({**columns, **inherited}, length)
 
     def _visit_object(self, node: Record, path: Path, facts: Mapping[str, str], labels: Record) -> None:
@@ -107,7 +109,11 @@ class _Search:
             name = next(filter(None, reversed(path)), "value")
             rows = [{"time": key, **(v if isinstance(v, dict) else {name: v})} for key, v in node.items()]
             self._add(_columns_of(rows, len(path)), path, facts, labels)
-        elif columns := self._parallel_arrays(node, len(path)) or _stepped_values(node) or _named_rows(node):
+        elif (
+            columns := self._parallel_arrays(_with_lists(node), len(path))
+            or _stepped_values(node)
+            or _named_rows(node)
+        ):
             self._add(columns, path, facts, labels)
         else:
             for key, child in node.items():
@@ -144,6 +150,11 @@ class _Search:
         return fitting if len(fitting) > 1 else None
 
 
+def _with_lists(node: Record) -> Record:
+    """pandas writes a column as {"0": …, "1": …}."""
+    return {key: list(v.values()) if isinstance(v, dict) and "0" in v else v for key, v in node.items()}
+
+
 def _is_label(text: str) -> bool:
     return not re.fullmatch(r"[-+\d.,]*", text) or is_date(text)
 
@@ -153,7 +164,7 @@ def _is_array(value: Any) -> bool:
 
 
 def _is_moment(value: Any) -> bool:
-    text = str(value) if isinstance(value, str | int | float) else ""
+    text = _text(value).partition("/P")[0] if isinstance(value, str | int | float) else ""
     return is_date(text) or re.fullmatch(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?", text) is not None
 
 
@@ -288,15 +299,26 @@ def _facts(node: Record) -> dict[str, str]:
     facts = {key: _text(value) for key, value in node.items() if isinstance(value, str | int | float)}
     for key, child in node.items():
         if isinstance(child, dict) and len(child) <= 200:
-            prefix = "unit of " if words.UNIT.occur_in(key) else ""
-            leaves = ((name.rpartition(".")[2], value) for name, value in _leaves(child, "", 0))
-            facts = {prefix + name: value for name, value in leaves if isinstance(value, str)} | facts
+            leaves = _leaves(child, f"{key}.", 0)
+            facts = (
+                dict(pair for path, text in leaves if isinstance(text, str) for pair in _fact(path, text))
+                | facts
+            )
     return facts
+
+
+def _fact(path: str, text: str) -> Iterator[tuple[str, str]]:
+    *_, parent, leaf = path.split(".")
+    yield f"unit of {leaf}" if words.UNIT.occur_in(parent) else leaf, text
+    if words.UNIT.make_up(leaf):
+        yield f"unit of {parent}", text
 
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return number_text(value)
+    if isinstance(value, str) and value.startswith("/Date("):  # .NET's milliseconds
+        return re.sub(r"^/Date\((\d+).*", r"\1", value)
     if isinstance(value, str):
         return value.strip() if value.isascii() else value.strip().encode(errors="replace").decode()
     return "" if value is None else "[…]" if isinstance(value, dict | list) else str(value)
@@ -313,6 +335,9 @@ def _table(path: Path, found: _Found) -> Table:
         )
         unit = found.facts.get(f"unit of {_leaf(key)}")
         name = _text(_leaf(key) if is_shortest else key)
+        if "/P" in str(values[0]) and _is_moment(values[0]):  # a start and a duration in one
+            values, durations = ([_text(value).partition("/")[part] for value in values] for part in (0, 2))
+            fields.append(Field(f"{name} duration", as_cells(durations)))
         fields.append(
             Field(_text(key), as_cells(map(_text, values)), unit and (words.as_unit(unit) or unit), name)
         )

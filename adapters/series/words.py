@@ -30,15 +30,16 @@ class Words:
 
 
 TIME = Words(
-    "*time timestamp* *date *datum* *zeit zeit* *zeitpunkt *zeitraum horodat* heure fecha hora data ora tijd* "
-    "tid* dato aika czas cas mtu period* interval* epoch unix* ts dt t x utc day tag yyyymmdd* index millis"
+    "*time timestamp* *date *datum* *zeit zeit* *zeitpunkt *zeitraum horodat* heure fecha hora data ora "
+    "tijd* tid* dato aika czas cas mtu period* interval* epoch unix* ts dt t x utc day tag yyyymmdd* index "
+    "millis"
 )
 START = Words(
     "start* *start begin* *beginn from von ab anfang* debut inicio desde inizio dal van fra fran od"
 )
 END = Words(
-    "end ends ending *ende end(?:time|date|datum|zeit*|uhrzeit) to till until bis fin hasta fine tot eind* til "
-    "slut* stop he"
+    "end ends ending *ende end(?:time|date|datum|zeit*|uhrzeit) to till until bis fin hasta fine tot eind* "
+    "til slut* stop he"
 )
 READ_OFF = Words(  # a meter is read, and a market settled, when the interval is over
     "ablese* messzeitpunkt read(?:ing)?_(?:time*|date*|at) releve settlementdate"
@@ -54,13 +55,14 @@ UNIT = Words("units? *einheit unite unidad unita eenheid enhe[dt] uom unit_of_me
 ZONE = Words("time_?zone* zeitzone tz fuseau* tzid")
 VALUE = Words("values? *wert valeur valor* waarde usage quantity state data y v")
 SERIES_KEY = Words(
-    "entity_id field sensor(?:_id|_name)? variable series parameter metric channel obis(?:_?code)? "
-    "(?:price_|bidding_)?(?:area|zone) region(?:_?id)? read_type"
+    "entity_id field sensor(?:_id|_name)? variable series parameter metric channel obis(?:_?code)? read_type"
 )
 INCIDENTAL = Words(
     "id ids nr no *nummer number serial mprn mpan prm ean cups stn status flag* quality qualit* qn code "
-    "version sequence item unnamed index lat lon latitude longitude ersatzwert"
+    "version sequence item unnamed index lat lon latitude longitude ersatzwert table record ptid timezone "
+    "duration ^(?:year|month|day|week*|hour)$ hr"
 )
+REGISTER = Words("za?e?hlerstand meterstand meter_reading cumulative")
 METERED = Words("*verbrauch* consum* consommation usage verbruik forbru* *bezug einspeis* lastgang")
 
 _MONTHS = (
@@ -98,7 +100,7 @@ def as_unit(text: str) -> str | None:
 def split_unit(heading: str) -> tuple[str, str | None]:
     """The name and the unit in "Price [€/MWh]", "Energy in kWh" or "load_kw". Only brackets are cut out."""
     for bracket in reversed(list(re.finditer(r"\s*[\[(]([^\[\]()]{1,30})[\])]", heading))):
-        if unit := as_unit(bracket[1]):
+        if unit := as_unit(bracket[1].partition(",")[0]):
             return (heading[: bracket.start()] + heading[bracket.end() :]).strip() or heading, unit
     return heading, _unit_among_words(heading)
 

@@ -11,7 +11,7 @@ import numpy as np
 from adapters.series.table import Table
 from adapters.series.words import ZONE, plain
 from controller.plant.series import find_zone
-from controller.timeline import DAY, Floats, Ints
+from controller.timeline import DAY, Bools, Floats, Ints
 
 # Files say CET and mean the clock on the wall, summer time included.
 CLOCKS_BY_ABBREVIATION = {
@@ -43,9 +43,11 @@ class Zone:
 def table_zone(table: Table, heading: str, given: str | None) -> Zone:
     """The zone that the file names, or else the one given."""
     fallback = Zone(find_zone(given) or UTC, "given") if given else Zone(UTC, "assumed")
-    undated = [line for line in table.remarks if not re.search(r"\d:\d\d:\d\d|\d{4}\W+\d\d?:\d\d", line)]
+    undated = [line for line in table.remarks if not re.search(r"(?<![-+\d])\d\d?:\d\d", line)]
     named = zone_named_in(heading) or _zone_among_facts(table.facts)
-    named = named or next(filter(None, map(zone_named_in, undated)), None)
+    clauses = [clause for line in undated for clause in re.split("[,;]", line)]
+    clauses.sort(key=lambda clause: not re.search(rf"\b{re.escape(heading)}\b", clause))
+    named = named or next(filter(None, map(zone_named_in, clauses)), None)
     if named is None and ALWAYS_UTC.search(" ".join(map(plain, [heading, *undated, *table.facts.values()]))):
         named = Zone(UTC, "file")
     if named is None or (
@@ -65,7 +67,7 @@ def zone_named_in(text: str) -> Zone | None:
             return Zone(ZoneInfo(name), "file", may_be_fixed=True)
     if (fixed := re.search(r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?", text)) and (rules := find_zone(fixed[0])):
         return Zone(rules, "file")
-    return Zone(UTC, "file") if words & {"UTC", "GMT"} else None
+    return Zone(UTC, "file") if words & {"UTC", "GMT"} or re.search(r"\(UT\)|\bUT[.=]", text) else None
 
 
 def to_utc(wall: Floats, rules: tzinfo) -> Floats:
@@ -77,6 +79,11 @@ def to_utc(wall: Floats, rules: tzinfo) -> Floats:
         later = _second_pass(rows, wall)
         utc[later] = wall[later] - after[later]
     return utc
+
+
+def comes_twice(wall: Floats, rules: tzinfo) -> Bools:
+    before, after = _offsets(wall, rules)
+    return before > after
 
 
 def offset_at(wall: Floats, rules: tzinfo) -> Floats:
@@ -121,6 +128,6 @@ def _second_pass(rows: Ints, wall: Floats) -> Ints:
     if (steps < 0).any():
         return rows[int(np.argmax(steps < 0)) + 1 :]
     if (steps == 0).any():  # an hourly file, or one sorted by its local times
-        return rows[1:][steps == 0]
+        return np.asarray(rows[1:][steps == 0])
     opens_the_file = len(rows) > 0 and rows[0] == 0 and len(rows) < len(wall)
     return rows if opens_the_file else rows[:0]

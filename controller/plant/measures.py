@@ -65,6 +65,7 @@ def find_measure(text: str) -> Measure | None:
     if text.strip() in ("mW", "mWh"):
         return None  # milli, or mega mistyped
     spelling = re.sub(r"[\s^]", "", re.sub(r"[ _]per[ _]", "/", text.lower())).replace("²", "2")
+    spelling = spelling.replace("whr", "wh")
     top, _, bottom = spelling.partition("/")
     if top in _ENERGY and re.fullmatch(r"interval|\d+min", bottom):
         return _BY_SPELLING[top]
