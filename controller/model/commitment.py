@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from math import inf
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.model.blocks import Lookback, limit_per_day
 from controller.model.fleet import Duty, Fleet, duty
 from controller.model.problem import Problem, Vector, once, previous
 from controller.plan import Plan
 from controller.situation import Situation
-from controller.timeline import INSTANT, Bools, Floats
+from controller.timeline import INSTANT, Bools
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ def commit(fleet: Fleet, problem: Problem) -> Commitment:
     return commitment
 
 
-def _running_in(plan: Plan, fleet: Fleet) -> Floats:
-    return np.array([plan.units[name].running for name in fleet.names], dtype=float).sum(axis=0)
+def _running_in(plan: Plan, fleet: Fleet) -> ArrayLike:
+    return np.count_nonzero(np.array([plan.units[name].running for name in fleet.names]), axis=0)
 
 
 def _keep_minimum_times(fleet: Fleet, problem: Problem, state: Commitment) -> None:
@@ -88,7 +89,7 @@ def _starts_by_kind(fleet: Fleet, problem: Problem, start: Vector, stop: Vector)
 def _recent_stops(
     fleet: Fleet, problem: Problem, stop: Vector, seconds: float
 ) -> tuple[list[Vector], Vector]:
-    """The planned stops less than `seconds` before each step, and whether the last real stop is such a one."""
+    """The planned stops less than `seconds` before each step, and whether the last real stop is too."""
 
     def last_stop_is_recent(now: Situation) -> Bools:
         state = now.state[fleet.lead]

@@ -14,6 +14,7 @@ a step lies past that kind of start's `delay`; its `ramp_up` and then `start_out
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.model.blocks import follow_held_setpoint
 from controller.model.commitment import Commitment, commit
@@ -73,8 +74,8 @@ def _modes(fleet: Fleet, problem: Problem, producing: Vector) -> list[Vector]:
     """How many machines run in each mode."""
 
     def decide(mode: int) -> Vector:
-        def recall(plan: Plan) -> Floats:
-            return np.array([plan.units[name].mode == mode for name in fleet.names], dtype=float).sum(axis=0)
+        def recall(plan: Plan) -> ArrayLike:
+            return np.count_nonzero([plan.units[name].mode == mode for name in fleet.names], axis=0)
 
         return problem.decision(f"{fleet.label}/mode {mode}", 0, len(fleet), recall)
 

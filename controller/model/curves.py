@@ -54,7 +54,7 @@ def _factor(curve: Curve, bus: str, lead: str, problem: Problem) -> Vector:
 
 
 def share_out(curve: Curve, weights: Floats, running: Bools) -> Floats:
-    """Each running machine's weights, by machine, point and step, from the sums of all but the first point."""
+    """Weights by machine, point and step, from the fleet's sums for all but the first point."""
     count = running.sum(axis=0)
     weights = np.maximum(np.vstack([count - weights.sum(axis=0), weights]), 0)
     if curve.region or len(weights) < 3 or len(running) == 1:

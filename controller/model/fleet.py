@@ -60,7 +60,7 @@ class Duty:
 
 def duty(fleet: Fleet, now: Situation) -> Duty:
     unit, timeline, usable = fleet.unit, now.timeline, available(fleet.lead, now)
-    outages = np.cumsum(~usable)
+    outages = np.cumsum(~usable, dtype=np.int64)
     finishing_run, finishing_rest, least = (np.zeros(len(timeline), dtype=np.int64) for _ in range(3))
     for name in fleet.names:
         state = now.state[name]
@@ -113,7 +113,7 @@ def _first_in_line(unit: Converter, running: Bools, elapsed: Floats, worn: Float
 
 
 def assign_modes(fleet: Fleet, running: Bools, counts: Ints, now: Situation) -> Ints:
-    """Each machine's mode in each step, from how many run in each mode. A machine keeps its mode if it can."""
+    """Each machine's mode in each step, from how many run in each. A machine keeps its mode if it can."""
     if len(fleet) == 1 or len(counts) == 1:
         return np.asarray(running * (counts.argmax(axis=0) + 1))
     modes, last = np.zeros(running.shape, dtype=np.int64), [now.state[name].mode for name in fleet.names]

@@ -106,6 +106,7 @@ class Problem:
     buses: dict[str, BusTerms] = field(default_factory=lambda: defaultdict(BusTerms))
     balances: dict[str, Vector] = field(default_factory=dict)
     payments: dict[tuple[str, str], Vector] = field(default_factory=dict)
+    reluctance: Vector = 0.0  # by step: far too small to outweigh money, it only settles ties
     reports: list[Vector] = field(default_factory=list)
     readers: list[Reader] = field(default_factory=list)
     finishers: list[Callable[[], None]] = field(default_factory=list)

@@ -52,7 +52,9 @@ def run_up(unit: Converter, name: str, kind: StartKind, began: Floats | float, n
         )
 
     def warming(starts: Floats, ends: Floats) -> Bools:
-        return ((starts + ends) / 2 - began < kind.delay - INSTANT) | (reached(ends) < least - 1e-9)
+        return ((np.maximum(starts, began) + ends) / 2 - began < kind.delay - INSTANT) | (
+            reached(ends) < least - 1e-9
+        )
 
     idle = warming(timeline.starts, timeline.ends)
     first = ~idle & ((whole_starts < began + INSTANT) | warming(whole_starts - timeline.step, whole_starts))

@@ -74,7 +74,7 @@ def _opening_soc(unit: Store, name: str, now: Situation) -> float:
 
 def _lowest_soc(unit: Store, name: str, now: Situation) -> Floats:
     """Where losses alone take a store that is at its minimum now, or below it."""
-    kept = (1 - unit.loss_per_hour) ** np.cumsum(now.timeline.hours)
+    kept: Floats = (1 - unit.loss_per_hour) ** np.cumsum(now.timeline.hours)
     return unit.ambient_soc + (min(_opening_soc(unit, name, now), unit.min_soc) - unit.ambient_soc) * kept
 
 

@@ -27,9 +27,9 @@ class Evaluator:
     def __call__(self, *arguments: Floats) -> list[Floats]:
         results = [np.empty(self._function.nnz_out(place)) for place in range(self._function.n_out())]
         for place, argument in enumerate(arguments):
-            self._buffer.set_arg(place, memoryview(argument))
+            self._buffer.set_arg(place, argument.data)
         for place, result in enumerate(results):
-            self._buffer.set_res(place, memoryview(result))
+            self._buffer.set_res(place, result.data)
         self._run()
         return results
 
@@ -38,7 +38,7 @@ class Affine:
     """Expressions as matrix · x + offset, both in terms of the parameters."""
 
     def __init__(self, expressions: Vector, x: Vector) -> None:
-        jacobian = ca.jacobian(expressions, x)
+        jacobian = ca.jacobian(expressions, x, {"allow_reverse": False})
         self.entries = jacobian
         self.offset = ca.densify(ca.substitute(expressions, x, ca.SX.zeros(x.shape)))
         self._rows, self._columns = (
@@ -118,6 +118,7 @@ class Structure:
             for end, (s, feed) in zip(ends, problem.parameters, strict=True)
         ]
         self._parameter_count = ends[-1]
+        self.steps_of = np.concatenate([np.arange(v.symbols.numel()) for v in variables])
         self._whole = np.concatenate([np.full(v.symbols.numel(), v.whole) for v in variables])
 
         equalities = ca.vertcat(self._by_step(problem.balances.values()), *problem.equalities)
@@ -125,7 +126,7 @@ class Structure:
         self._is_equality = np.arange(self._rows.offset.numel()) < equalities.numel()
         self._lows = Affine(self._by_step(bracket.low for bracket in problem.brackets), x)
         self._highs = Affine(self._by_step(bracket.high for bracket in problem.brackets), x)
-        money = ca.sum1(self._by_step([0.0, *problem.payments.values()]))
+        money = ca.sum1(self._by_step([problem.reluctance, *problem.payments.values()]))
         numbers = [
             ca.densify(ca.gradient(money, x)),
             ca.densify(ca.substitute(money, x, ca.SX.zeros(x.shape))),

@@ -1,6 +1,7 @@
 """The whole plant file."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property, reduce
 from operator import or_
 from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
@@ -24,6 +25,15 @@ else:
     AnyUnit = Annotated[reduce(or_, dict.fromkeys(unit_kinds().values())), Field(discriminator="type")]
 
 Kind = TypeVar("Kind", bound=Unit)
+
+
+@contextmanager
+def _under(*path: str) -> Iterator[None]:
+    try:
+        yield
+    except Mistake as mistake:
+        mistake.path = (*path, *mistake.path)
+        raise
 
 
 class Plant(Section):
@@ -57,11 +67,11 @@ class Plant(Section):
                     raise Mistake(f"unknown bus {bus!r}", "units", name, *path, word=bus, choices=self.buses)
             for clash in (set(self.groups[name]) - {name}) & taken:
                 raise Mistake(f"one of these machines is named {clash!r}, like another unit", "units", name)
-            try:
+            with _under("units", name):
                 unit.check_within(self)
-            except Mistake as mistake:
-                mistake.path = ("units", name, *mistake.path)
-                raise
+        for name, source in self.series.items():
+            with _under("series", name):
+                source.check_within(self.site)
         self.forecast.check_within(self)
         check_points(self.points, self.connections, self.machines)
         return self

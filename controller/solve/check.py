@@ -8,6 +8,7 @@ from controller.errors import PlanningError
 from controller.model.kinds import RELATIVE_TOLERANCE, above, audit, register_kinds
 from controller.plan import Plan
 from controller.plant.plant import Plant
+from controller.plant.units.demand import Demand
 from controller.situation import Situation
 
 
@@ -30,6 +31,12 @@ def faults(plant: Plant, situation: Situation, plan: Plan) -> Iterator[str]:
     for name, unit in plant.machines.items():
         yield from (f"{name} {fault}" for fault in audit(unit, name, plan.units[name], situation))
     short = {shortfall.what for shortfall in plan.shortfalls}
+    for name, demand in plant.of_kind(Demand).items():
+        if name not in short and demand.unserved_cost is None:
+            missing = (
+                situation.profiles[name]["power"] + plan.units[name].flows[demand.bus]
+            ) * plan.timeline.hours
+            yield from above(missing, 0, f"{name} is not served, and that is not reported,")
     for name, bus in plant.buses.items():
         flows = np.array(
             [plan.dumped[name], *(-u.flows[name] for u in plan.units.values() if name in u.flows)]

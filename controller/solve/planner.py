@@ -68,68 +68,80 @@ class Planning:
 
     def __init__(self, structure: Structure, request: PlanRequest, seconds_left: Callable[[], float]) -> None:
         self._structure, self._problem, self._request = structure, structure.problem, request
+        self._time = seconds_left()
         self._instance: Instance = structure.instance(request.situation)
         self._slacks = Slacks(
             self._problem.slacks, request.situation.timeline, len(self._instance.program.cost)
         )
         priced_rows = len(self._problem.balances) * self._problem.steps
         self._tools = Tools(
-            SOLVERS[request.effort.solver], self._instance.brackets, priced_rows, seconds_left
+            SOLVERS[request.effort.solver],
+            self._instance.brackets,
+            priced_rows,
+            structure.steps_of,
+            seconds_left,
         )
         self._seed = self._revalued(request.previous.seed if request.previous else Seed())
         self._program = valued(self._instance.program, self._problem.stocks, self._seed.worth)
-        self._reopen = request.thorough or search_is_due(self._seed.searched, request.situation)
 
     def plans(self) -> Iterator[Plan]:
-        left = self._tools.seconds_left
-        reserve = left() / 4  # to find some plan, should the search for one without shortfall lead nowhere
-        strict: Search = self._search(
-            self._slacks.forbidden(self._program), lambda: left() - (0 if strict.best else reserve)
-        )
+        strict = self._search(self._slacks.forbidden(self._program), spare=0.4)
         yield from self._improvements(strict, proven_least=True)
         if strict.best:
             return
-        spare = left() / 2
-        least: Search = self._search(
-            self._slacks.minimised(self._program),
-            lambda: left() - (spare if least.best else 0),
-            SHORTFALL_GAP,
-        )
-        deque(plan_cold(least), maxlen=0)
+        least = self._search(self._slacks.minimised(self._program), gap=SHORTFALL_GAP, spare_once_found=0.5)
+        for _ in plan_cold(least, hurried=True):
+            if least.best and not least.proven and self._tools.seconds_left() < self._time / 2:
+                yield self._plan(
+                    replace(least.best, prices=None, objective=self._program.objective(least.best.x)), False
+                )
         if least.best is None:
             raise PlanningError(f"no plan was found within {self._request.effort.time_limit:g} s")
-        cheapest = self._search(self._slacks.no_worse_than(self._program, least.best.x), left)
+        cheapest = self._search(self._slacks.no_worse_than(self._program, least.best.x))
         cheapest.keep(least.best.x)
         cheapest.offer(least.best.x)
-        self._reopen = True
         yield from self._improvements(cheapest, least.proven)
 
     def _search(
-        self, program: Program, seconds_left: Callable[[], float], gap: float | None = None
+        self, program: Program, gap: float | None = None, spare: float = 0.0, spare_once_found: float = 0.0
     ) -> Search:
-        tools = replace(self._tools, seconds_left=seconds_left)
-        return Search(program, tools, self._request.effort.gap if gap is None else gap)
+        """The search leaves a share of the time to those after it."""
+        left, whole_time = self._tools.seconds_left, self._tools.seconds_left()
+        tools = replace(
+            self._tools,
+            seconds_left=lambda: left() - whole_time * (spare_once_found if search.best else spare),
+        )
+        search: Search = Search(program, tools, self._request.effort.gap if gap is None else gap)
+        return search
 
     def _improvements(self, search: Search, proven_least: bool) -> Iterator[Plan]:
         sent: tuple[Solution | None, float] = (None, search.bound)
         for _ in self._tries(search):
             if search.best and (search.best, search.bound) != sent:
                 sent = search.best, search.bound
-                yield self._plan(
-                    search.best,
-                    search.gap if proven_least else None,
-                    search.proven and proven_least,
-                    search.bound > -np.inf,
+                plan = self._plan(search.best, searched=search.bound > -np.inf)
+                yield (
+                    replace(plan, gap=search.gap, status="optimal" if search.proven else "feasible")
+                    if proven_least
+                    else plan
                 )
 
     def _tries(self, search: Search) -> Iterator[None]:
-        previous, timeline = self._request.previous, self._request.situation.timeline
-        if previous is None:
+        previous, situation, thorough = (
+            self._request.previous,
+            self._request.situation,
+            self._request.thorough,
+        )
+        if previous is None or previous.units.keys() != self._problem.plant.machines.keys():
             yield from plan_cold(search)
         else:
-            decisions = shifted_decisions(self._problem, previous, timeline, len(self._program.cost))
-            yield from replan(search, decisions, self._reopen)
-            if self._request.thorough:
+            decisions = shifted_decisions(
+                self._problem, previous, situation.timeline, len(self._program.cost)
+            )
+            yield from replan(
+                search, decisions, thorough or bool(search.best) or search_is_due(previous, situation)
+            )
+            if thorough:
                 yield
                 yield from search.exhaust()
         yield
@@ -146,7 +158,7 @@ class Planning:
         )
         return replace(seed, worth=worth, valued_at=timeline.start)
 
-    def _plan(self, solution: Solution, gap: float | None, proven: bool, searched: bool) -> Plan:
+    def _plan(self, solution: Solution, searched: bool) -> Plan:
         situation, x = self._request.situation, solution.x
         reading = self._structure.read(self._instance, x)
         decisions = {v.name: np.rint(x[v.place]) for v in self._problem.variables if v.whole and not v.recall}
@@ -156,8 +168,6 @@ class Planning:
             dumped=reading.dumped,
             bill=reading.bill,
             shortfalls=self._slacks.shortfalls(x),
-            status="optimal" if proven else "feasible",
-            gap=gap,
             objective=solution.objective,
             prices={}
             if solution.prices is None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.model.program import Matrix, Program
-from controller.timeline import Bools, Floats
+from controller.timeline import Bools, Floats, Ints
 
 ROUNDS = 3
 SETTLED = 1e-9
@@ -62,7 +62,7 @@ def _become_bounds(
     matrix: Matrix,
     row_lower: Floats,
     row_upper: Floats,
-    lengths: Floats,
+    lengths: Ints,
     keep_rows: int,
     lower: Floats,
     upper: Floats,

@@ -8,9 +8,12 @@ import numpy as np
 
 from controller.model.program import Brackets, Program
 from controller.solve.solvers import Answer, Limits, Solver
-from controller.timeline import Bools, Floats
+from controller.timeline import Bools, Floats, Ints
 
 SETTLING_ROUNDS = 4
+SHORT_SEARCH_NODES = 1000
+GRACE = 60.0  # seconds past the search's end for the easy programs without which there is no plan
+ROUGH_GAP = 0.05
 CLOSE_ENOUGH = 1e-6  # in the objective
 WHOLE = 1e-6
 
@@ -26,7 +29,8 @@ class Solution:
 class Tools:
     solver: Solver
     brackets: Brackets
-    priced_rows: int
+    priced_rows: int  # the buses' balances, which come first
+    steps_of: Ints  # the step of each column
     seconds_left: Callable[[], float]
 
 
@@ -69,7 +73,10 @@ class Search:
         )
         self.bound = max(self.bound, answer.bound)
         if answer.x is not None and not self.fractional(answer.x).any():
-            self._settle_from(answer)
+            if self.tools.brackets.broken(answer.x).any():
+                self._settle(self._decided(answer.x), answer.x)
+            else:
+                self.offer(answer.x, answer.prices)
         return answer.x
 
     def fractional(self, x: Floats) -> Bools:
@@ -77,47 +84,73 @@ class Search:
 
     def keep(self, decisions: Floats) -> None:
         """The best way to run with these decisions."""
-        self._settle(self.program.fixed(self.program.whole, np.rint(decisions)), None)
+        self._settle(self._decided(decisions), None)
 
-    def around(self, decisions: Floats, free: Bools, nodes: int | None = None, seconds: float = inf) -> None:
+    def around(self, decisions: Floats, free: Bools, nodes: int) -> None:
         """The best that differs from these decisions only where they are `free`."""
-        narrowed = self.program.fixed(self.program.whole & ~free, np.rint(decisions))
-        self._branch(
-            narrowed, self.tools.brackets.expected, Limits(seconds, self.wanted_gap * NARROW[0], nodes=nodes)
+        narrowed, gap = (
+            self.program.fixed(self.program.whole & ~free, np.rint(decisions)),
+            self.wanted_gap / 2,
         )
+        limits = Limits(self.tools.seconds_left() / 2, gap, self._cutoff(gap), nodes)
+        self._branch(narrowed, self.tools.brackets.expected, limits)
+
+    def round_off(self, guide: Floats, up_from: float) -> None:
+        """The decisions nearest to `guide` that each unit allows by itself, with the buses left to the rest."""
+        program, fraction = self.program, guide - np.floor(guide + WHOLE)
+        on_a_bus = np.arange(program.matrix.height) < self.tools.priced_rows
+        alone = replace(
+            program,
+            cost=np.where(program.whole, np.where(guide < up_from, up_from - guide, -1.0), 0.0),
+            offset=0.0,
+            upper=np.where(
+                program.whole & (guide >= up_from),
+                np.floor(guide + WHOLE) + (fraction >= up_from),
+                program.upper,
+            ),
+            row_lower=np.where(on_a_bus, -inf, program.row_lower),
+            row_upper=np.where(on_a_bus, inf, program.row_upper),
+        )
+        seconds = max(self.tools.seconds_left(), 0) + GRACE
+        if (rounded := self._solve(alone, Limits(seconds, ROUGH_GAP)).x) is not None:
+            self.keep(rounded)
+
+    def within(self, window: Bools, gap: float, nodes: int) -> None:
+        """The best that differs from the best so far only in these columns."""
+        if self.best:
+            limits = Limits(self.tools.seconds_left() / 2, gap, self._cutoff(gap), nodes)
+            self._branch(self.program.fixed(~window, self.best.x), self.tools.brackets.expected, limits)
+
+    def _cutoff(self, gap: float) -> float:
+        return inf if self.best is None else self.best.objective - 0.999 * gap * abs(self.best.objective)
 
     def exhaust(self) -> Iterator[None]:
         """Branch and bound over everything. Either-or rules join it as its solutions break them."""
-        brackets, enforced, rounds = self.tools.brackets, self.tools.brackets.expected, 0
+        brackets, enforced, rounds, long_search = self.tools.brackets, self.tools.brackets.expected, 0, False
         while not self.over:
-            cutoff = (
-                inf
-                if self.best is None
-                else self.best.objective - 0.999 * self.wanted_gap * abs(self.best.objective)
+            left, cutoff = self.tools.seconds_left(), self._cutoff(self.wanted_gap)
+            seconds, nodes = (left, None) if long_search else (left / 2, SHORT_SEARCH_NODES)
+            answer = self._branch(
+                self.program, enforced, Limits(seconds, self.wanted_gap, cutoff, nodes, long_search)
             )
-            answer = self._branch(self.program, enforced, Limits(inf, self.wanted_gap, cutoff))
             self.bound = max(self.bound, answer.bound)
             yield
-            if answer.x is None or not (broken := brackets.broken(answer.x) & ~enforced).any():
+            broken = ~enforced & (False if answer.x is None else brackets.broken(answer.x))
+            if long_search and not broken.any():
                 return
-            rounds += 1
+            rounds, long_search = rounds + 1, long_search or not broken.any()
             enforced = enforced | (brackets.families_of(broken) if rounds > 1 else broken)
 
     def _branch(self, program: Program, enforced: Bools, limits: Limits) -> Answer:
         answer = self._solve(self.tools.brackets.enforced(program, enforced), limits)
         if answer.x is not None:
-            before = self.best
-            self._settle(self.program.fixed(self.program.whole, np.rint(answer.x)), answer.x, enforced)
-            if self.best is before and before is None and not self.tools.brackets.broken(answer.x).any():
+            self._settle(self._decided(answer.x), answer.x, enforced)
+            if self.best is None and not self.tools.brackets.broken(answer.x).any():
                 self.offer(answer.x)
         return answer
 
-    def _settle_from(self, answer: Answer) -> None:
-        assert answer.x is not None
-        if self.tools.brackets.broken(answer.x).any():
-            self._settle(self.program.fixed(self.program.whole, np.rint(answer.x)), answer.x)
-        else:
-            self.offer(answer.x, answer.prices)
+    def _decided(self, decisions: Floats) -> Program:
+        return self.program.fixed(self.program.whole, np.rint(decisions))
 
     def _settle(self, program: Program, x: Floats | None, pinned: Bools | None = None) -> None:
         """Solve a program with no decisions left, taking the nearer side of each either-or that it breaks."""
@@ -135,13 +168,10 @@ class Search:
             if (x := answer.x) is None:
                 return
             if not (brackets.broken(x) & ~pinned).any():
-                return self.offer(x, answer.prices)
+                self.offer(x, answer.prices)
+                return
 
-    def _solve(self, program: Program, limits: Limits = Limits(inf)) -> Answer:
-        left = self.tools.seconds_left()
-        seconds = min(limits.seconds, left if program.whole.any() else max(left, 0) + 60)
-        answer = self.tools.solver.solve(program, replace(limits, seconds=seconds), self.tools.priced_rows)
+    def _solve(self, program: Program, limits: Limits | None = None) -> Answer:
+        limits = limits or Limits(max(self.tools.seconds_left(), 0) + GRACE)
+        answer = self.tools.solver.solve(program, limits, self.tools.priced_rows)
         return answer if answer.x is None else replace(answer, x=answer.x[: len(self.program.cost)])
-
-
-NARROW = [0.5]

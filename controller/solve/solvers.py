@@ -1,7 +1,7 @@
 """HiGHS and CBC, as CasADi bundles them. Neither's word is taken: every answer is judged here."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -13,6 +13,7 @@ from controller.solve.reduce import reduce
 from controller.timeline import Floats
 
 TOLERANCE = 1e-5
+MANY_ROWS = 3000
 SHORTEST_LIMIT = 0.01  # seconds
 
 
@@ -22,6 +23,7 @@ class Limits:
     gap: float = 0.0
     cutoff: float = inf  # only an objective below this is of interest
     nodes: int | None = None
+    long_search: bool = False  # worth the solver's whole arsenal
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +43,34 @@ class Backend:
     bound: Callable[[dict[str, Any], float, Limits], float]  # from the statistics and the objective found
 
 
+# Our programs are small and come reduced, and a repair has a plan in hand: most of HiGHS's preparation and
+# heuristics cost more here than they save.
+HIGHS_LINEAR = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+HIGHS_MIXED = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def _highs_options(limits: Limits, tuning: Mapping[str, Any]) -> dict[str, Any]:
+    options = {"output_flag": False, "threads": 1, "time_limit": limits.seconds, "mip_rel_gap": limits.gap}
+    options |= {"objective_bound": limits.cutoff} if limits.cutoff < inf else {}
+    options |= {"mip_max_nodes": limits.nodes} if limits.nodes else {}
+    return {"highs": {**options, **tuning}}
+
+
 def _highs_linear(limits: Limits) -> dict[str, Any]:
-    return {"highs": {"output_flag": False, "time_limit": limits.seconds, "threads": 1, **LPX}}
+    return _highs_options(limits, {} if limits.long_search else HIGHS_LINEAR)
 
 
 def _highs_mixed(limits: Limits) -> dict[str, Any]:
-    options = {
-        "output_flag": False,
-        "time_limit": limits.seconds,
-        "threads": 1,
-        "mip_rel_gap": limits.gap,
-        **MIPX,
-    }
-    if limits.cutoff < inf:
-        options["objective_bound"] = limits.cutoff
-    if limits.nodes is not None:
-        options["mip_max_nodes"] = limits.nodes
-    return {"highs": options}
-
-
-LPX: dict[str, Any] = {}
-MIPX: dict[str, Any] = {}
-CBCX: dict[str, Any] = {}
+    return _highs_options(limits, {} if limits.long_search else HIGHS_MIXED)
 
 
 def _linear_bound(statistics: dict[str, Any], objective: float, limits: Limits) -> float:
@@ -78,12 +86,10 @@ def _highs_bound(statistics: dict[str, Any], objective: float, limits: Limits) -
     return min(bound, limits.cutoff) if np.isfinite(bound) else -inf
 
 
-def _cbc_mixed(limits: Limits) -> dict[str, Any]:
-    options: dict[str, Any] = {"log": 0, "seconds": limits.seconds, "ratioGap": limits.gap, **CBCX}
-    if limits.cutoff < inf:
-        options["cutoff"] = limits.cutoff
-    if limits.nodes is not None:
-        options["maxNodes"] = limits.nodes
+def _cbc_options(limits: Limits) -> dict[str, Any]:
+    options: dict[str, Any] = {"log": 0, "seconds": limits.seconds, "ratioGap": limits.gap}
+    options |= {"cutoff": limits.cutoff} if limits.cutoff < inf else {}
+    options |= {"maxNodes": limits.nodes} if limits.nodes else {}
     return {"cbc": options}
 
 
@@ -116,13 +122,16 @@ class Solver:
 
 SOLVERS = {
     "highs": Solver(
-        Backend("highs", _highs_linear, _linear_bound), Backend("highs", _highs_mixed, _highs_bound)
+        Backend("highs", _highs_linear, _linear_bound),
+        Backend("highs", _highs_mixed, _highs_bound),
     ),
-    "cbc": Solver(
-        Backend("clp", lambda limits: {"clp": {"MaxWallSeconds": limits.seconds}}, _linear_bound),
-        Backend("cbc", _cbc_mixed, _cbc_bound),
-    ),
+    "cbc": Solver(Backend("cbc", _cbc_options, _cbc_bound), Backend("cbc", _cbc_options, _cbc_bound)),
 }
+
+
+def load_solvers() -> None:
+    """Ahead of the first plan, which would otherwise wait for the library."""
+    ca.has_conic("highs")
 
 
 def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
@@ -130,7 +139,10 @@ def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
         return Answer(None, -inf)
     posed, mixed = _with_offset_as_a_column(program), bool(program.whole.any())
     sparsity, entries = _by_column(posed.matrix, len(posed.cost))
-    limits = Limits(max(limits.seconds, SHORTEST_LIMIT), limits.gap, limits.cutoff, limits.nodes)
+    limits = replace(
+        limits if mixed else Limits(limits.seconds, long_search=program.matrix.height > MANY_ROWS),
+        seconds=max(limits.seconds, SHORTEST_LIMIT),
+    )
     options = {"error_on_fail": False, **backend.options(limits)}
     if mixed:
         options["discrete"] = posed.whole.tolist()
@@ -146,9 +158,9 @@ def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
     found = {"x": np.full(len(posed.cost), np.nan), "lam_a": np.full(posed.matrix.height, np.nan)}
     buffer, run = solver.buffer()
     for name, values in given.items():
-        buffer.set_arg(solver.index_in(name), memoryview(values))
+        buffer.set_arg(solver.index_in(name), values.data)
     for name, values in found.items():
-        buffer.set_res(solver.index_out(name), memoryview(values))
+        buffer.set_res(solver.index_out(name), values.data)
     run()
     x = found["x"][:-1]
     if not satisfies(program, x):
@@ -174,7 +186,7 @@ def satisfies(program: Program, x: Floats) -> bool:
 
 
 def _with_offset_as_a_column(program: Program) -> Program:
-    """So that the solver's gap is relative to the whole objective. Its row keeps the matrix from being empty."""
+    """So that the solver's gap is of the whole objective. Its row keeps the matrix from being empty."""
     width = len(program.cost)
     wider = Program(
         np.append(program.cost, program.offset),

@@ -1,48 +1,71 @@
-"""The order in which the ways of searching are tried."""
+"""The order in which the ways of searching are tried. Each function yields when it may have a better plan."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from controller.solve.search import Search
-from controller.solve.warm import switches, widened
+from controller.solve.warm import near_switches
 from controller.timeline import Floats
 
-T = {"reach": 1, "nodes": 50, "diff": 0.1, "creach": 1, "cnodes": 100, "rens": True}
+DISAGREEMENT = 0.1  # between the relaxation and a decision, beyond which the decision is opened
+REPAIR_NODES = 50
+MANY_DECISIONS = 600  # from here on a full search may be long in finding its first plan
+ROUND_UP_FROM = 0.2  # a machine too many is dear, but one too few leaves demand unserved
+DECISIONS_IN_A_STRETCH = 200
+SHORTEST_STRETCH = 24  # steps
 
 
 def replan(search: Search, decisions: Floats, reopen: bool) -> Iterator[None]:
-    """Keep the last plan's decisions, or repair them where the relaxation disagrees. Yields after each try."""
+    """Keep the last plan's decisions. If asked to, or if they no longer work, repair them."""
     whole, steps = search.program.whole, search.tools.brackets.steps
-    if whole.any() and not reopen and not np.isnan(decisions[whole]).any():
+    if whole.any() and not np.isnan(decisions[whole]).any():
         search.keep(decisions)
-        if search.best:
+        if search.best and not reopen:
             return
     guide = search.relax()
-    if guide is None or search.over or (search.best and not whole.any()):
-        return
-    disputed = ~(np.abs(guide - decisions) <= T["diff"]) | switches(decisions, whole, steps)
-    search.around(decisions, widened(disputed, whole, steps, T["reach"]), T["nodes"])
+    if guide is not None and not search.over:
+        disputed = ~(np.abs(guide - decisions) <= DISAGREEMENT)
+        search.around(decisions, near_switches(decisions, disputed, whole, steps), REPAIR_NODES)
     if not search.best:
-        yield from from_the_relaxation(search, guide, thorough=False)
+        yield from _from_the_relaxation(search, guide, until_proven=False)
 
 
-def plan_cold(search: Search) -> Iterator[None]:
+def plan_cold(search: Search, hurried: bool = False) -> Iterator[None]:
+    """`hurried`: any plan at once matters more than the best one soon."""
     guide = search.relax()
     yield
-    if guide is not None:
-        yield from from_the_relaxation(search, guide, thorough=True)
-    else:
-        yield from search.exhaust()
+    yield from _from_the_relaxation(search, guide, until_proven=True, hurried=hurried)
 
 
-def from_the_relaxation(search: Search, guide: Floats, thorough: bool) -> Iterator[None]:
-    whole, steps = search.program.whole, search.tools.brackets.steps
-    if not search.over and T["rens"]:
-        free = widened(
-            search.fractional(guide) | switches(np.rint(guide), whole, steps), whole, steps, T["creach"]
-        )
-        search.around(guide, free, T["cnodes"], search.tools.seconds_left() / 2)
+def _from_the_relaxation(
+    search: Search, guide: Floats | None, until_proven: bool, hurried: bool = False
+) -> Iterator[None]:
+    large = search.program.whole.sum() > MANY_DECISIONS
+    if guide is not None and not search.best and not search.impossible and (large or hurried):
+        search.round_off(guide, ROUND_UP_FROM)
         yield
-    if thorough or not search.best:
+    if guide is not None and not search.over and large:
+        whole, steps = search.program.whole, search.tools.brackets.steps
+        search.around(
+            guide, near_switches(np.rint(guide), search.fractional(guide), whole, steps), REPAIR_NODES
+        )
+        yield
+        yield from _sweep(search) if until_proven else ()
+    if until_proven or not search.best:
         yield from search.exhaust()
+
+
+def _sweep(search: Search) -> Iterator[None]:
+    """Improve a long plan one stretch at a time."""
+    steps, steps_of = search.tools.brackets.steps, search.tools.steps_of
+    length = max(SHORTEST_STRETCH, DECISIONS_IN_A_STRETCH * steps // int(search.program.whole.sum()))
+    for first in range(0, steps - length // 3, 2 * length // 3):
+        if search.over:
+            return
+        search.within(
+            (first <= steps_of) & (steps_of < first + length),
+            search.wanted_gap * length / steps / 2,
+            REPAIR_NODES,
+        )
+        yield

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.model.problem import Problem
-from controller.plan import Plan
+from controller.plan import Plan, Schedule
+from controller.plant.state import UnitState
 from controller.situation import Situation
 from controller.timeline import INSTANT, Bools, Floats, Ints, Timeline
 
-SEARCHES_PER_HORIZON = 12
+SEARCHES_PER_HORIZON = 6
 DRIFT = 0.03  # a profile's mean change, against its mean size, that calls for a search
 JUMP = 0.25  # and its change in any one step, against its largest value
+OFF_COURSE = 0.1  # and a store's distance from its planned level
 
 
 def same_steps(earlier: Timeline, later: Timeline) -> Ints:
@@ -31,9 +33,10 @@ def shifted_decisions(problem: Problem, previous: Plan, timeline: Timeline, widt
     return decisions
 
 
-def search_is_due(searched: Situation | None, now: Situation) -> bool:
+def search_is_due(previous: Plan, now: Situation) -> bool:
     """Whether enough is new, since the decisions were last open to change, to open them again."""
-    if searched is None or searched.holds != now.holds:
+    searched, step = previous.seed.searched, previous.timeline.index_at(now.timeline.start)
+    if searched is None or step is None or searched.holds != now.holds:
         return True
     earlier, timeline = searched.timeline, now.timeline
     if (
@@ -41,6 +44,8 @@ def search_is_due(searched: Situation | None, now: Situation) -> bool:
         <= timeline.start - earlier.start
         < (earlier.end - earlier.start) / SEARCHES_PER_HORIZON - INSTANT
     ):
+        return True
+    if any(_off_course(previous.units[name], state, step) for name, state in now.state.items()):
         return True
     steps = same_steps(earlier, timeline)[timeline.before(earlier.end)]
     return any(_changed(searched.profiles[name], profiles, steps) for name, profiles in now.profiles.items())
@@ -60,23 +65,21 @@ def _changed(earlier: Mapping[str, Floats], later: Mapping[str, Floats], steps: 
     return False
 
 
-def widened(marked: Bools, whole: Bools, steps: int, reach: int) -> Bools:
-    """The decisions within `reach` steps of a marked one of the same variable."""
-    table = marked[whole].reshape(-1, steps)
-    wider = table.copy()
-    for lag in range(1, reach + 1):
-        wider[:, lag:] |= table[:, :-lag]
-        wider[:, :-lag] |= table[:, lag:]
-    result = np.zeros_like(marked)
-    result[whole] = wider.ravel()
-    return result
+def _off_course(schedule: Schedule, state: UnitState, step: int) -> bool:
+    """Whether a unit is far from where the plan has it on either side of this step."""
+    around = slice(max(step - 1, 0), step + 1)
+    if schedule.soc is not None and state.soc is not None:
+        planned = schedule.soc[around]
+        return not planned.min() - OFF_COURSE <= state.soc <= planned.max() + OFF_COURSE
+    return schedule.running is not None and state.running not in schedule.running[around]
 
 
-def switches(decisions: Floats, whole: Bools, steps: int) -> Bools:
-    """The decisions on either side of a change, and each variable's first."""
-    table = decisions[whole].reshape(-1, steps)
-    changes = np.diff(table, axis=1, prepend=np.nan) != 0
-    changes[:, :-1] |= changes[:, 1:].copy()
-    result = np.zeros_like(whole)
-    result[whole] = changes.ravel()
-    return result
+def near_switches(decisions: Floats, marked: Bools, whole: Bools, steps: int) -> Bools:
+    """The decisions that are `marked`, each variable's first, those beside a change, and their neighbours."""
+    changes = np.diff(decisions[whole].reshape(-1, steps), axis=1, prepend=np.nan) != 0
+    chosen = marked[whole].reshape(-1, steps) | changes
+    chosen[:, :-1] |= changes[:, 1:]
+    padded = np.pad(chosen, ((0, 0), (1, 1)))
+    near = np.zeros_like(whole)
+    near[whole] = (padded[:, :-2] | chosen | padded[:, 2:]).ravel()
+    return near

@@ -14,8 +14,7 @@ import numpy as np
 from controller.model.problem import Problem, Stock
 from controller.model.program import Matrix, Program
 from controller.model.structure import Instance
-from controller.plant.prices import replacement_prices as replacement_prices
-from controller.plant.prices import salvage_prices
+from controller.plant.prices import replacement_prices, salvage_prices
 from controller.solve.slacks import Slacks
 from controller.solve.solvers import Limits, Solver
 from controller.timeline import Floats
@@ -60,7 +59,7 @@ def _cyclic(program: Program, stocks: list[Stock]) -> Program:
 
 
 def _carried(stock: Stock, price: float, on_the_bus: Floats, fallback: float) -> float:
-    """For a store that lies idle the solver's price is arbitrary, so keep it to what the energy could fetch."""
+    """An idle store's price is arbitrary, so it is kept to what the energy could fetch."""
     fetches = (on_the_bus[np.isfinite(on_the_bus)] - stock.wear) * stock.delivered
     if not (len(fetches) and np.isfinite(price)):
         return fallback

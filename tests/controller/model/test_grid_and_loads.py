@@ -1,0 +1,59 @@
+"""Grids, demands, sources and buses, solved by hand."""
+
+import pytest
+
+from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, plant_of, shortfalls
+
+pytestmark = pytest.mark.parametrize("solver", SOLVERS)
+
+
+def site(solver, grid=None, load=None, roof=None, buses=None, **situation):
+    units = {
+        "grid": {"type": "grid", "bus": "power", "buy": 0.2} | (grid or {}),
+        "load": {"type": "demand", "bus": "power", "power": 50} | (load or {}),
+        "roof": {"type": "source", "bus": "power", "power": 0} | (roof or {}),
+    }
+    return plan_of(plant_of(units, buses=buses), solver, **({"steps": 1} | situation))
+
+
+def test_export_needs_a_price_and_keeps_its_limit(solver):
+    assert flow(site(solver, roof={"power": 80}), "grid", "power") == [0]
+    assert site(solver, {"sell": 0.1}, roof={"power": 80}).cost == pytest.approx(-3)
+    assert flow(site(solver, {"sell": 0.1, "max_export": 10}, roof={"power": 80}), "roof", "power") == [60]
+
+
+def test_an_import_limit_may_vary_in_time(solver):
+    plan = site(solver, {"max_import": "limit"}, steps=2, limit=[60, 20])
+    assert (flow(plan, "grid", "power"), shortfalls(plan)) == ([50, 20], {"load": 30})
+
+
+def test_a_daily_limit_begins_anew_at_midnight(solver):
+    plan = site(solver, {"max_daily_import": 70}, steps=3, start=MONDAY - 7200)
+    assert flow(plan, "grid", "power") == [50, 20, 50]
+
+
+def test_a_load_is_shed_only_at_its_own_price(solver):
+    assert site(solver, {"buy": 1e6}).cost == pytest.approx(5e7)
+    plan = site(solver, {"buy": "price"}, {"unserved_cost": 0.3}, steps=2, price=[0.2, 0.4])
+    assert (flow(plan, "load", "power"), plan.cost, shortfalls(plan)) == ([-50, 0], pytest.approx(25), {})
+
+
+def test_a_source_that_cannot_be_curtailed_exports_at_a_loss_or_is_reported(solver):
+    roof = {"power": 80, "curtailable": False}
+    assert site(solver, {"sell": -1}, roof=roof).cost == pytest.approx(30)
+    assert shortfalls(site(solver, roof=roof)) == {"power": 30}
+    assert shortfalls(site(solver, roof=roof, buses={"power": {"dump": True}})) == {}
+
+
+def test_an_unlimited_grid_at_a_negative_price_still_gives_a_plan(solver):
+    plan = site(solver, {"buy": -1}, buses={"power": {"dump": True}})
+    assert plan.cost == pytest.approx(-50)
+
+
+def test_a_tiny_demand_is_served_whatever_the_start_costs(solver):
+    units = {
+        "boiler": {"type": "boiler", "outputs": {"heat": 100}, "start_cost": 1e6},
+        "heating": {"type": "demand", "bus": "heat", "power": 0.01},
+    }
+    plan = plan_of(plant_of(units), solver, steps=1)
+    assert (plan.cost, shortfalls(plan)) == (pytest.approx(1e6), {})
