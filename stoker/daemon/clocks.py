@@ -16,6 +16,7 @@ class Clock(ABC):
     """A `steady` count that never steps, which readings are stamped with, and its `offset` from UTC."""
 
     offset = 0.0
+    began = 0.0  # the steady count when the time was first known
 
     @abstractmethod
     def steady(self) -> float: ...
@@ -66,6 +67,8 @@ class SimulatedClock(Clock):
     def hear(self, moment: float, speed: float) -> None:
         if self.started.is_set():
             self._gone_back = max(self._gone_back, self.steady() - moment)
+        else:
+            self.began = moment
         self._heard, self.speed = (moment + self._gone_back, time.monotonic()), speed
         self.started.set()
 

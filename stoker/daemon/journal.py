@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping
 from pathlib import Path
 
-from adapters.influx.history import History
 from adapters.webhook import Webhook
 from controller.loop.controller import Controller, Decision
 from controller.plan import Plan
@@ -26,7 +25,11 @@ class Journal:
     def __init__(self, plant: Plant, state_folder: Path) -> None:
         database, webhook = plant.connections.influxdb, plant.connections.webhook
         self._site, self._zone = plant.site.name, plant.zone
-        self._history = History(database, state_folder / "spool") if database else None
+        self._history = None
+        if database:
+            from adapters.influx.history import History  # its client takes long to load
+
+            self._history = History(database, state_folder / "spool")
         self._webhook = Webhook(webhook) if webhook else None
         self._last_event = 0.0
 

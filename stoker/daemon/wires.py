@@ -41,13 +41,11 @@ class Wires:
     def snapshot(self, control: Control, wait: float) -> Snapshot:
         """Each device's latest readings, after at most `wait` seconds for those that are usually prompt."""
         stamped = self.io.read(wait)
-        now, offset, slack = self._clock.now(), self._clock.offset, self._clock.slack(control)
-        readings = {
-            point: replace(
-                reading, time=min(now, reading.time + offset + (0 if is_written(point) else slack))
-            )
-            for point, reading in stamped.items()
-        }
+        clock, now, readings = self._clock, self._clock.now(), {}
+        for point, reading in stamped.items():
+            slack = 0.0 if is_written(point) else clock.slack(control)
+            time = max(reading.time, clock.began) + clock.offset + slack
+            readings[point] = replace(reading, time=min(now, time))
         return Snapshot(now, readings, self.io.write_errors())
 
     def write_last(self, values: Mapping[str, float]) -> bool:

@@ -66,7 +66,8 @@ class Picture:
 
     def draw(self, view: View | None, width: int) -> RenderableType:
         scene, now, plan = self._scene, self._past[-1], view.plan if view else None
-        progress = ProgressBar(scene.end - scene.start, now.time - scene.start, complete_style="green")
+        progress = Table.grid(expand=True)  # a bare bar does not end its line
+        progress.add_row(ProgressBar(scene.end - scene.start, now.time - scene.start, complete_style="green"))
         units = self._units(now, plan, cells=max(12, min(96, width - BESIDE_THE_STRIP)))
         body = Group(self._headline(now, view), progress, units, *_alarms(view))
         title = Text(f"Stoker · {self._plant.site.name}", "bold")
