@@ -47,7 +47,8 @@ units:
   heating: {type: demand, bus: heat, power: heat}
   roof: {type: source, bus: power, power: sun}
   tank: {type: tank, bus: heat, capacity: 900, loss_per_hour: 0.004}
-  grid: {type: grid, bus: power, buy: {series: spot, offset: 0.06}, sell: spot, max_import: 420, max_export: 250}
+  grid:
+    {type: grid, bus: power, buy: {series: spot, offset: 0.06}, sell: spot, max_import: 420, max_export: 250}
 """
 PLANTS = {
     "leisure centre": """
@@ -69,7 +70,7 @@ PLANTS = {
 """,
 }
 SOLVER_DOWN = "solver_down"
-KINDS = (*(kind for kind in get_args(FaultKind) if kind != "late_reply"), SOLVER_DOWN)  # that needs a wire
+KINDS = (*get_args(FaultKind), SOLVER_DOWN)
 FAULTS_AN_EPISODE = 25
 YEAR_BEGINS = datetime.fromisoformat("2026-01-01T00:00+01:00").timestamp()
 SETTINGS = {"noise": 0.003, "tick": MINUTE, "watchdog": 3 * MINUTE, "patience": 10 * MINUTE}
@@ -79,6 +80,7 @@ SETTINGS = {"noise": 0.003, "tick": MINUTE, "watchdog": 3 * MINUTE, "patience": 
 class Tally:
     struck: Counter[str] = field(default_factory=Counter)
     found: Counter[str] = field(default_factory=Counter)
+    sources: Counter[str] = field(default_factory=Counter)
     findings: list[str] = field(default_factory=list)
     slowest_return: float = 0.0
 
@@ -165,7 +167,9 @@ class Episode:
     def _polls(self, until: float) -> Iterator[tuple[float, str]]:
         """Each poll's time, and what the controller then acts on."""
         while self.simulator.now < until:
-            yield self.simulator.now, self._loop.poll().source
+            source = self._loop.poll().source
+            self._tally.sources[source] += 1
+            yield self.simulator.now, source
             self.simulator.advance(self.simulator.now + self.plant.control.poll)
 
 
@@ -193,6 +197,7 @@ def main() -> int:
     print(
         f"{tally.struck.total()} faults:", ", ".join(f"{n} {kind}" for kind, n in tally.struck.most_common())
     )
+    print("Polls:", ", ".join(f"{n} on {source}" for source, n in tally.sources.most_common()))
     print("Found:", ", ".join(f"{n} {kind}" for kind, n in tally.found.items()) or "nothing")
     print(f"Slowest return to a plan: {tally.slowest_return / MINUTE:.0f} min")
     return 1 if tally.found else 0

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from math import ceil, inf
+from typing import cast
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from controller.forecast.foresight import Foresight, Sight
 from controller.forecast.series import Series
 from controller.loop.controller import Controller
 from controller.loop.rules import POLICIES as RULE_POLICIES
-from controller.loop.rules import Rules, candidate_orders
+from controller.loop.rules import Policy, Rules, candidate_orders
 from controller.plant.plant import Plant
 from controller.plant.prices import replacement_prices
 from controller.situation import Situation
@@ -85,7 +86,7 @@ class _Trial:
         tick = min(plant.control.step / TICKS_A_STEP, LONGEST_TICK)
         simulator = Simulator(plant, self.series, start, Settings(tick=tick, watchdog=3 * poll), self.faults)
         sight = Foresight(plant, self.series, self.forecast)
-        rules = None if policy == "mpc" else Rules(policy, order)
+        rules = None if policy == "mpc" else Rules(cast(Policy, policy), order)
         controller = Controller(
             plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
         )

@@ -10,8 +10,6 @@ from controller.plant.wiring import is_written
 from controller.solve.request import Planner, PlanRequest
 from sim.simulator import Simulator
 
-MOST_PLANS_A_POLL = 3
-
 
 class ClosedLoop:
     """The simulated clock stands still while a plan is made."""
@@ -30,37 +28,43 @@ class ClosedLoop:
         snapshot = self._snapshot()
         began = perf_counter()
         decision = self._decide(snapshot)
-        for _ in range(MOST_PLANS_A_POLL):
-            if decision.request is None:
-                break
+        while decision.request is not None:
             self._plan(decision.request, began)
             began = perf_counter()
             decision = self._decide(snapshot)
-        else:
-            if decision.request is not None:
-                self._plan(decision.request, began)
         return decision
 
     def _snapshot(self) -> Snapshot:
         simulator, now = self.simulator, self.simulator.now
-        values = simulator.read() | {
-            p: v for p, v in simulator.panel.values.items() if simulator.is_reachable(p)
+        values = simulator.read() | simulator.panel.values
+        readings = {
+            point: Reading(values[point], now)
+            if point in values and self._answers_in_time(point)
+            else Reading(None, now, "no reply")
+            for point in simulator.plant.points
+            if point in values or not is_written(point)
         }
-        readings = {point: Reading(value, now) for point, value in values.items()}
-        for point in simulator.plant.points.keys() - values.keys():
-            if not (is_written(point) and simulator.is_reachable(point)):
-                readings[point] = Reading(None, now, "no reply")
         return Snapshot(now, readings, dict(self._write_errors))
 
     def _decide(self, snapshot: Snapshot) -> Decision:
         decision = self.controller.poll(snapshot)
         for point, value in decision.writes.items():
             self.simulator.write(point, value)
-            if self.simulator.is_reachable(point):
+            if self._answers_in_time(point):
                 self._write_errors.pop(point, None)
             else:
                 self._write_errors[point] = "no reply"
         return decision
+
+    def _answers_in_time(self, point: str) -> bool:
+        """A late device takes its writes, but nobody is still waiting for its replies."""
+        simulator = self.simulator
+        device = simulator.plant.points[point].modbus
+        is_late = device is not None and (
+            simulator.faults.on(device).get("late_reply", 0.0)
+            > simulator.plant.connections.modbus[device].timeout
+        )
+        return simulator.is_reachable(point) and not is_late
 
     def _plan(self, request: PlanRequest, began: float) -> None:
         assert self._planner is not None, "rules ask for no plan"

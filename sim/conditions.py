@@ -8,7 +8,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.forecast.series import Series
 from controller.plant.plant import Plant
-from controller.timeline import INSTANT, Timeline, iso_time
+from controller.timeline import INSTANT, Floats, Timeline, iso_time
 
 STEPS_AT_ONCE = 200
 
@@ -20,6 +20,8 @@ class Conditions:
         self._plant = plant
         self._series = series
         self._edges: list[float] = []
+        self._days: list[int] = []
+        self._profiles: dict[str, dict[str, list[float]]] = {}
         self._index = 0
 
     @property
@@ -60,7 +62,7 @@ class Conditions:
         }
         self._edges, self._days, self._index = timeline.edges.tolist(), timeline.days.tolist(), 0
 
-    def _held(self, name: str, timeline: Timeline) -> np.ndarray:
+    def _held(self, name: str, timeline: Timeline) -> Floats:
         """Commands refuse a gap in the time that they simulate; this also looks a little past that."""
         series = self._series[name]
         past = series.between(series.start, timeline.end)

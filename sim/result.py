@@ -74,15 +74,20 @@ class History:
     def columns(self) -> dict[str, Any]:
         """The table of `--out`."""
         plant = self._simulator.plant
-        return {
-            "time": [iso_time(start, plant.zone) for start in self._edges[:-1]],
-            **{f"{name}.{bus}": self.flow(name, bus).round(6) + 0.0 for name, bus in self._flow_keys},
-            **{f"{name}.running": self.running(name).astype(int) for name in self._switched},
-            **{f"{name}.soc": self.soc(name).round(6) + 0.0 for name in self._simulator.socs},
-            **{f"dumped.{bus}": self.dumped(bus).round(6) for bus in plant.buses},
-            "unserved": self.unserved.round(6),
-            "cost": self.cost.round(6),
-        }
+        named = [
+            *((f"{name}.{bus}", self.flow(name, bus)) for name, bus in self._flow_keys),
+            *((f"{name}.running", self.running(name).astype(int)) for name in self._switched),
+            *((f"{name}.soc", self.soc(name)) for name in self._simulator.socs),
+            *((f"dumped.{bus}", self.dumped(bus)) for bus in plant.buses),
+            ("unserved", self.unserved),
+            ("cost", self.cost),
+        ]
+        columns: dict[str, Any] = {"time": [iso_time(start, plant.zone) for start in self._edges[:-1]]}
+        for title, values in named:
+            while title in columns:  # a bus may be named `soc`
+                title += "_"
+            columns[title] = values.round(6) + 0  # + 0 turns -0.0 into 0.0
+        return columns
 
     def _rate(self, *key: str) -> Floats:
         return np.asarray(np.diff(self._totals[key]) / np.diff(self._edges) * HOUR)

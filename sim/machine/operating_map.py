@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import combinations, product
 
 from controller.plant.curves import Curve
+from sim.physics.base import TINY
 
 Corner = tuple[float, ...]  # the output, then each bus's flow
 MOST_CORNERS = 16
@@ -49,7 +50,7 @@ class OperatingMap:
             if miss * next_miss < 0:
                 return here + (there - here) * miss / (miss - next_miss)
             here, miss = there, next_miss
-            best = min(best, (abs(miss), there), key=lambda candidate: candidate[0])
+            best = (abs(miss), there) if abs(miss) < best[0] - TINY else best
         return best[1]
 
     def _on_line(self, output: float) -> Corner:

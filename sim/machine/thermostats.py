@@ -36,8 +36,11 @@ class Thermostats:
                 Rank.THERMOSTAT if self._draws("fuel") else Rank.BACKING_OFF
             )  # fuel is not burnt for a dump
             yield Control(bus, LESS, rank, partial(back_off, False), None, -merit)
-        for way in (MORE, LESS):
-            yield Control(bus, way, Rank.GOVERNOR, partial(self._govern, bus, way), None, way * merit)
+        if self._is_engine and network.thermal:
+            yield Control(bus, MORE, Rank.GOVERNOR, partial(self._close_bypass, bus))
+        rank = Rank.STARTING if self._is_engine and self._has_thermostats(bus) else Rank.GOVERNOR
+        yield Control(bus, MORE, rank, partial(self._govern, bus, MORE), None, merit - 0.25)
+        yield Control(bus, LESS, Rank.GOVERNOR, partial(self._govern, bus, LESS), None, -merit)
         yield Control(bus, MORE, Rank.STARTING, partial(self._stand_in, bus, has_thermostat), None, merit)
         if network.electric or not self._is_engine:  # an engine has an emergency cooler instead
             yield Control(bus, LESS, Rank.PROTECTION, partial(back_off, True), None, -merit)
@@ -45,16 +48,17 @@ class Thermostats:
     def _input_controls(self, bus: str) -> Iterator[Control]:
         if self._networks[bus].thermal and self._unit.type == "converter":
             yield Control(bus, LESS, Rank.LETDOWN, partial(self._let_down, bus))
-            if self._has_a_boiler_behind_it():  # which is better started than an engine on this side
+            if self._has_thermostats(self._drive.map.curve.output_bus):  # they go before an engine here
                 yield Control(bus, MORE, Rank.STARTING, partial(self._back_off, bus, MORE, False), None, 3.5)
         for below_minimum in (False, True):
             cut = partial(self._back_off, bus, MORE, below_minimum)
             yield Control(bus, MORE, Rank.PROTECTION, cut, None, 100 * below_minimum - self._merit)
 
-    def _has_a_boiler_behind_it(self) -> bool:
-        served = self._drive.map.curve.output_bus
-        units = (device.unit for device in self._networks[served].devices)
-        return any(unit.type == "boiler" and unit.curves[0].output_bus == served for unit in units)
+    def _has_thermostats(self, bus: str) -> bool:
+        """Whether some other machine is there to keep this bus warm or cold."""
+        units = (device.unit for device in self._networks[bus].devices if device.unit is not self._unit)
+        others = (unit for unit in units if unit.type in ("boiler", "heat_pump", "chiller"))
+        return any(curve.output_bus == bus for unit in others for curve in unit.curves)
 
     def _draws(self, carrier: str) -> bool:
         return any(self._networks[bus].bus.carrier == carrier for bus in self._inputs)
@@ -69,6 +73,9 @@ class Thermostats:
 
     def _balance_alone(self, bus: str, kw: float) -> float:
         return 0.0 if self.has_orders else self._step_in(bus, False, kw)
+
+    def _close_bypass(self, bus: str, kw: float) -> float:
+        return self._drive.steer(bus, MORE, kw) if self._drive.on else 0.0
 
     def _govern(self, bus: str, direction: int, kw: float) -> float:
         """Beside a grid, an engine holds its setpoint. With nothing else to lean on, it follows the load."""

@@ -52,7 +52,7 @@ class Reservoir(Device[Store]):
             self._judge(tick)
 
     def readings(self) -> dict[str, float]:
-        return {"soc": max(self.soc, 0.0), "power": self.flows[self.unit.bus], **self._temperatures()}
+        return {"soc": self.soc, "power": self.flows[self.unit.bus], **self._temperatures()}
 
     def ordered(self, bus: str) -> float:
         return self.flows[bus] if self.orders else 0.0
@@ -90,8 +90,10 @@ class Reservoir(Device[Store]):
 
     def _tapered(self, direction: int) -> float:
         taper = self.unit.taper
-        knee = taper and (taper.discharge_from if direction == MORE else taper.charge_from)
-        if taper is None or knee is None:
+        if (
+            taper is None
+            or (knee := taper.discharge_from if direction == MORE else taper.charge_from) is None
+        ):
             return 1.0
         left = self.soc / knee if direction == MORE else (1 - self.soc) / (1 - knee)
         return taper.floor + (1 - taper.floor) * min(1.0, max(0.0, left))

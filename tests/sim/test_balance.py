@@ -86,6 +86,12 @@ def test_surplus_steam_is_let_down_before_an_engine_backs_off():
     )
 
 
+def test_a_boiler_starts_before_an_engine_leaves_its_setpoint():
+    sim = simulated(GRID + GAS + engine() + BOILER.replace("1000}", "1000}, min_load: 0.01") + HEATING)
+    run(sim, engine__run=1, engine__setpoint=100, boiler__run=0)
+    assert (kw(sim, "engine", "power"), kw(sim, "boiler", "heat")) == approx((100, 50), abs=0.1)
+
+
 def test_an_absorption_chiller_draws_on_the_boiler():
     chiller = "chiller: {type: chiller, inputs: {heat: 200}, outputs: {cold: 140}}\n"
     sim = run(simulated(GAS + BOILER + chiller + "rooms: {type: demand, bus: cold, power: 70}"))
@@ -154,7 +160,7 @@ def test_a_vessel_cools_past_its_usable_temperature_and_gives_nothing():
     )
     assert (sim.truth()["tank.temperature_1"], sim.truth()["tank.temperature_2"]) == (75, 90)
     run(sim, 13)
-    assert sim.socs["tank"] < 0 and sim.truth()["tank.temperature_2"] < 60
+    assert sim.read()["tank.soc"] < 0 and sim.truth()["tank.temperature_2"] < 60
     assert (kwh(sim, "tank", "heat"), kwh(sim, "boiler", "heat")) == approx((0, 9))
 
 
@@ -173,7 +179,7 @@ def test_energy_is_conserved_under_random_orders_and_faults(seed):
     units = GAS + chosen + "heating: {type: demand, bus: heat, power: heat}"
     sim = simulated(units, settings=Settings(tick=300.0), heat=heat)
     for _ in range(24):
-        for point in filter(lambda name: ".setpoint" in name or ".run" == name[-4:], sim.plant.points):
+        for point in filter(lambda name: ".setpoint" in name or name[-4:] == ".run", sim.plant.points):
             sim.write(point, random.choice([0, 1, random.uniform(-100, 900)]))
         strike(sim, random.choice(["trip", "grid_loss"]), random.choice(list(sim.devices)), 0.4)
         run(sim, 0.5)
