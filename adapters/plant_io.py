@@ -1,7 +1,6 @@
 """All of a plant's points, whatever carries them."""
 
 from collections.abc import Callable, Mapping
-from math import inf
 from time import monotonic
 from typing import Self
 
@@ -34,20 +33,13 @@ class PlantIO:
 
     def read(self, wait: float = 0.25) -> dict[str, Reading]:
         """Ask every device now. One that needed more than `wait` last time is not waited for."""
-        self._ask(wait, monotonic() + wait)
+        deadline = monotonic() + wait
+        for wait_until in [line.ask(wait) for line in self._lines]:
+            wait_until(deadline)
         return self.latest()
-
-    def sync(self, timeout: float) -> bool:
-        """Send what is pending and read every device, slow ones too. False if that took too long."""
-        return self._ask(inf, monotonic() + timeout)
 
     def latest(self) -> dict[str, Reading]:
         return {name: reading for carrier in self._carriers for name, reading in carrier.latest().items()}
-
-    def shift(self, seconds: float) -> None:
-        """Follow a step of the clock, so that readings keep their age."""
-        for carrier in self._carriers:
-            carrier.shift(seconds)
 
     def write(self, values: Mapping[str, float]) -> None:
         """Returns at once. Each device gets its values in the order given."""
@@ -90,10 +82,6 @@ class PlantIO:
     def _failed(self) -> dict[str, float]:
         errors = self.write_errors()
         return {name: value for name, value in self._last.items() if name in errors}
-
-    def _ask(self, wait: float, deadline: float) -> bool:
-        waits = [line.ask(wait) for line in self._lines]
-        return all(answered(deadline) for answered in waits)
 
     def _wait_written(self, deadline: float) -> bool:
         written = [line.wait_written(deadline) for line in self._lines]

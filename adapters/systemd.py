@@ -30,10 +30,7 @@ class Notifier:
     def stopping(self) -> None:
         self._send("STOPPING=1")
 
-    def status(self, text: str) -> None:
-        self._send(f"STATUS={' '.join(text.split())}")
-
     def _send(self, notice: str) -> None:
         if self._address:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
-                sock.sendto(notice.encode(errors="replace"), socket.MSG_DONTWAIT, self._address)
+                sock.sendto(notice.encode(), socket.MSG_DONTWAIT, self._address)

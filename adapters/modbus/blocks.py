@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from controller.plant.point import BIT_TABLES, Point, Table
 
@@ -25,7 +26,7 @@ class Block:
     def last(self) -> int:
         return max(last for _, last in self.spans)
 
-    @property
+    @cached_property
     def addresses(self) -> range:
         return range(self.first, self.last + 1)
 

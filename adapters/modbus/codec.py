@@ -25,16 +25,13 @@ LARGEST_EXPONENT = 10
 
 def raw_number(point: Point, cells: Cells) -> float:
     """The number as the device holds it, before scaling."""
-    data = _bytes_at(point, cells)
-    if point.bit is not None:
-        return int.from_bytes(data) >> point.bit & 1
-    number: float = struct.unpack(FORMATS[point.type], data)[0]
-    return number
+    return _unpack(point, _bytes_at(point, cells))
 
 
 def decode(point: Point, cells: Cells) -> float:
-    raw = raw_number(point, cells)
-    if _is_invalid(point, _bytes_at(point, cells)):
+    data = _bytes_at(point, cells)
+    raw = _unpack(point, data)
+    if _is_invalid(point, data):
         raise Unreadable("the device says that the value is not available")
     value = point.value_of(raw * 10.0 ** _exponent(point, cells))
     if not isfinite(value):
@@ -74,6 +71,13 @@ def serve(point: Point, value: float | None, cells: MutableMapping[int, int]) ->
     if not point.is_switch and _is_invalid(point, _pack(point, raw, cells)):
         raw += -1 if raw > 0 else 1
     cells.update(_cells_of(point, _pack(point, raw, cells)))
+
+
+def _unpack(point: Point, data: bytes) -> float:
+    if point.bit is not None:
+        return int.from_bytes(data) >> point.bit & 1
+    number: float = struct.unpack(FORMATS[point.type], data)[0]
+    return number
 
 
 def _pack(point: Point, raw: float, cells: Cells) -> bytes:

@@ -3,8 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from math import inf
+from dataclasses import dataclass
 from time import monotonic
 
 from adapters.modbus.channel import Refused, Silent
@@ -55,7 +54,7 @@ class Line:
         with self._changed:
             awaited = []
             for station in self._stations:
-                station.slow = station.took > wait or (station.answered < station.asked and wait < inf)
+                station.slow = station.took > wait or station.answered < station.asked
                 station.asked += 1
                 awaited += [] if station.slow else [(station, station.asked)]
             self._changed.notify_all()
@@ -79,10 +78,6 @@ class Line:
     def latest(self) -> dict[str, Reading]:
         with self._changed:
             return dict(self._readings)
-
-    def shift(self, seconds: float) -> None:
-        with self._changed:
-            self._readings = {name: replace(r, time=r.time + seconds) for name, r in self._readings.items()}
 
     def write_errors(self) -> dict[str, str]:
         with self._changed:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 from adapters.mqtt import payload
 from adapters.mqtt.link import LARGEST_PAYLOAD, Message, MqttLink
@@ -39,10 +38,6 @@ class MqttPoints:
     def latest(self) -> dict[str, Reading]:
         with self._lock:
             return dict(self._readings)
-
-    def shift(self, seconds: float) -> None:
-        with self._lock:
-            self._readings = {name: replace(r, time=r.time + seconds) for name, r in self._readings.items()}
 
     def write(self, values: Mapping[str, float]) -> None:
         """Points that share a topic go in one payload, each with its latest value."""

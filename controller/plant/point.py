@@ -1,5 +1,6 @@
 """One value that is read or written, and how it is carried."""
 
+from functools import cached_property
 from math import isclose
 from typing import Annotated, Literal, Self
 
@@ -113,7 +114,7 @@ class Point(Section):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise Mistake(cause, key)
 
-    @property
+    @cached_property
     def is_float(self) -> bool:
         return self.mqtt is not None or self.type.startswith("float")
 
@@ -121,17 +122,17 @@ class Point(Section):
     def is_switch(self) -> bool:
         return self.table in BIT_TABLES or self.bit is not None
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of registers, or 1 for a coil."""
         return int(self.type[-2:]) // 16
 
-    @property
+    @cached_property
     def cells(self) -> tuple[int, ...]:
         """The addresses that hold the raw number."""
         return () if self.address is None else tuple(self.address + n for n in range(self.width))
 
-    @property
+    @cached_property
     def addresses(self) -> tuple[int, ...]:
         """Every address that is needed to decode it."""
         return self.cells if self.scale_factor is None else (*self.cells, self.scale_factor)

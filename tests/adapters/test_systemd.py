@@ -20,13 +20,11 @@ def test_notices_arrive(manager):
     notifier = Notifier(environment)
     notifier.ready()
     notifier.alive()
-    notifier.status("unit\nREADY=1")
     notifier.stopping()
     notifier.reloading()
-    assert [sock.recv(99) for _ in range(4)] == [
+    assert [sock.recv(99) for _ in range(3)] == [
         b"READY=1",
         b"WATCHDOG=1",
-        b"STATUS=unit READY=1",
         b"STOPPING=1",
     ]
     assert sock.recv(99).startswith(b"RELOADING=1\nMONOTONIC_USEC=")

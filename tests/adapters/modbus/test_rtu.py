@@ -28,8 +28,7 @@ def connect(path, points, timeout="200ms"):
 
 
 def values(io):
-    assert io.sync(PATIENCE)
-    return {name: reading.value for name, reading in io.latest().items()}
+    return {name: reading.value for name, reading in io.read(wait=PATIENCE).items()}
 
 
 def nothing_wrong(io):

@@ -40,8 +40,7 @@ def connect(stack, server):
 
 
 def fresh(io):
-    assert io.sync(PATIENCE)
-    return io.latest()
+    return io.read(wait=PATIENCE)
 
 
 def values(io):
@@ -174,7 +173,7 @@ def test_a_reading_from_before_a_write_is_not_shown_as_its_read_back(plc, connec
     plc.gate.set()
     wait_for(lambda: plc.writes)
     assert "engine.setpoint" not in io.latest() or io.latest()["engine.setpoint"].value == 300
-    assert values(io) == {"engine.setpoint": 300}
+    wait_for(lambda: values(io) == {"engine.setpoint": 300})
 
 
 def test_a_hanging_device_holds_up_neither_another_nor_the_caller(plc, server, stack):
@@ -201,13 +200,6 @@ def test_every_poll_is_fresh_however_fast_the_clock(plc, connect):
         assert (readings["tank.soc"].value, readings["tank.soc"].time) == (tick * 0.001, now[0])
         assert readings["heartbeat"].value == tick - 1
         io.write({"heartbeat": tick})
-
-
-def test_readings_follow_a_step_of_the_clock(connect):
-    io = connect(SOC, clock=lambda: 5000.0)
-    fresh(io)
-    io.shift(-3600)
-    assert io.latest()["tank.soc"].time == 1400
 
 
 @pytest.mark.parametrize(("multiple", "functions"), [(False, [16, 6, 5]), (True, [16, 16, 15])])
