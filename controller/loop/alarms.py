@@ -23,7 +23,7 @@ class Alarms:
         self.standing: dict[str, Alarm] = {}
 
     def update(self, now: float, causes: Mapping[str, str]) -> tuple[tuple[Alarm, ...], tuple[Alarm, ...]]:
-        """Those raised and those cleared. A standing alarm keeps its first cause, so a number in it is quiet."""
+        """Those raised and those cleared. A standing alarm keeps the cause that it was raised with."""
         if causes.keys() == self.standing.keys():
             return (), ()
         cleared = tuple(self.standing.pop(name) for name in list(self.standing) if name not in causes)

@@ -5,6 +5,7 @@ suffer; and, for a store's or a grid's limit alone, set aside overrides and then
 """
 
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from controller.loop.board import Board
@@ -76,26 +77,52 @@ class Balancer:
             dial for dial in dials if dial.name not in means.busy and (only is None or dial.name in only)
         ]
         for dial in dials:
-            if is_open(room) and dial.duty.mode and dial.to_move <= means.rank:
-                self._try(dial, room, means, dial.rating.mode)
+            self.move(dial, room, means if means.harm else replace(means, switch=False))
         if room.gap > 0:
             self._move_sources(room)
         if means.switch:
             for dial in sorted(dials, key=self._readiness) if room.gap < 0 else dials:
-                self._switch(dial, room, means)
+                self.switch(dial, room, means)
 
-    def _readiness(self, dial: Dial) -> tuple[bool, bool]:
-        return not dial.mode_before, dial.name not in self._upcoming
+    def move(self, dial: Dial, room: BusRoom, means: Means = MOVING) -> None:
+        if dial.duty.mode and dial.to_move <= means.rank and is_open(room):
+            self._try(dial, room, means, dial.duty.mode)
+
+    def stop(self, dial: Dial, room: BusRoom, helpers: Collection[str]) -> bool:
+        """Stop it if the `helpers` can take over its part on this bus, and no other bus suffers."""
+        mark = self._board.mark()
+        with self._lasting(room):
+            harm = self._turn(dial, dial.off, room, MOVING)
+            if room.gap < 0:
+                self.close(room, Means(busy=(dial.name,)), helpers)
+        if harm or (room.gap < 0 and is_open(room)):
+            self._board.back_to(mark)
+        return not dial.duty.mode
+
+    @contextmanager
+    def _lasting(self, room: BusRoom, applies: bool = True) -> Iterator[None]:
+        sides = [side for side in self._board.buses.values() if applies and side.stores and side is not room]
+        kept = [(side.give, side.take, side.take_briefly) for side in sides]
+        for side in sides:
+            side.add_up(lasting=True)
+        yield
+        for side, limits in zip(sides, kept, strict=True):
+            side.give, side.take, side.take_briefly = limits
+
+    def _readiness(self, dial: Dial) -> tuple[bool, bool, bool]:
+        return not dial.mode_before, dial.latched is not None, dial.name not in self._upcoming
 
     def _move_sources(self, room: BusRoom) -> None:
         for source in room.sources:
             if source.curtailable and room.gap:
                 self._board.limit(room, source, source.flow - room.gap)
 
-    def _switch(self, dial: Dial, room: BusRoom, means: Means) -> None:
-        for mode in self._other_modes(dial, room, means.rank):
-            if not _is_worth_a_switch(room) or self._try(dial, room, means, mode):
-                return
+    def switch(self, dial: Dial, room: BusRoom, means: Means = MOVING) -> None:
+        """Start it, stop it or change its mode, if that helps."""
+        for mode in self._other_modes(dial, room, means.rank) if _is_worth_a_switch(room) else ():
+            with self._lasting(room, applies=not means.harm and not means.busy and not dial.mode_before):
+                if self._try(dial, room, means, mode):
+                    return
 
     def _other_modes(self, dial: Dial, room: BusRoom, rank: Rank) -> Iterator[int]:
         """Those that would push the bus the right way. 0 is off."""
@@ -138,13 +165,13 @@ class Balancer:
         before = [side.gap for side in sides]
         self._board.turn(dial, duty)
         if len(means.busy) < DEEPEST:
-            switch = means.switch and not means.busy
-            onward = Means(switch, False, Rank.PLAN, (*means.busy, dial.name), (*means.spared, room.name))
+            moving = Means(busy=(*means.busy, dial.name), spared=(*means.spared, room.name))
+            switching = replace(moving, switch=True) if means.switch and not means.busy else moving
             for side, gap in zip(sides, before, strict=True):
                 if _worse(gap, side.gap) and side.name not in means.spared:
-                    self.close(side, onward)
-            if is_open(room) and was_short != (room.gap < 0):  # a minimum load made it overshoot
-                self.close(room, onward)
+                    self.close(side, switching if side.gap < 0 or means.harm else moving)
+            if means.switch and was_short != (room.gap < 0) and is_open(room):  # a minimum load overshot
+                self.close(room, switching if room.gap < 0 else moving)
         harms = [
             _worse(gap, side.gap)
             / max(abs(duty.flows.get(side.name, 0.0) - old.flows.get(side.name, 0.0)), DUST)

@@ -6,6 +6,7 @@ from math import inf
 from controller.loop.layout import Layout
 from controller.loop.present import Present
 from controller.loop.senses import Senses
+from controller.loop.supervisor import Supervisor
 from controller.loop.tracker import Tracker
 from controller.plant.state import UnitState
 from controller.plant.units.store import Store
@@ -13,6 +14,7 @@ from controller.timeline import HOUR, MINUTE
 
 LOOK_AHEAD = 5 * MINUTE  # covers an old reading and a slow machine, and smooths a noisy level
 LAST_MOMENT = MINUTE  # a machine is stopped only for a store that will be full this soon
+LASTING_MARGIN = 0.3
 DEAD_SHARE = 0.05
 
 
@@ -61,11 +63,14 @@ class BusRoom:
     take_briefly: float = 0.0
     planned_import: float | None = None
 
-    def add_up(self) -> None:
+    def add_up(self, lasting: bool = False) -> None:
+        """A start or a stop is for a while, so with `lasting` a store counts only if it is far from its limit."""
         self.give, self.take, self.take_briefly = self.imports, self.exports, self.exports
         for store in self.stores:
-            if not store.pinned:
+            level = store.level or 0.0
+            if not store.pinned and not (lasting and level < LASTING_MARGIN):
                 self.give += store.give
+            if not store.pinned and not (lasting and level > 1 - LASTING_MARGIN):
                 self.take += store.take
                 self.take_briefly += store.take_briefly
 
@@ -88,7 +93,8 @@ class BusRoom:
 
 
 class Buffers:
-    def __init__(self, layout: Layout, senses: Senses, tracker: Tracker) -> None:
+    def __init__(self, layout: Layout, senses: Senses, supervisor: Supervisor, tracker: Tracker) -> None:
+        self._supervisor = supervisor
         self._layout, self._senses, self._tracker = layout, senses, tracker
         self._hours = max(LOOK_AHEAD, layout.control.poll) / HOUR
         self._brief_hours = max(LAST_MOMENT, layout.control.poll) / HOUR
@@ -187,7 +193,9 @@ class Buffers:
 
     def _store(self, name: str, store: Store) -> StoreRoom:
         commanded = name in self._layout.written
-        if name in self._tracker.lost_stores:
+        if name in self._tracker.levels.lost or (
+            commanded and self._supervisor.obstacle(name, self._tracker.time)
+        ):
             return StoreRoom(name, 0.0, 0.0, 0.0, 0.0, None, commanded)
         soc = level_of(store, self._tracker.states[name])
         charge, discharge = _power_limits(store, soc)

@@ -47,7 +47,11 @@ class Concerns:
         for name in self._layout.grids:
             if not self._senses.latest.get(f"{name}.connected", 1.0):
                 causes[f"grid:{name}"] = f"{name} is disconnected; the site runs as an island"
-        for name in self._tracker.lost_stores:
+        for name in self._tracker.levels.stuck:
+            causes[f"stuck:{name}"] = (
+                f"the level of {name} reads the same although energy flows; it is not believed"
+            )
+        for name in self._tracker.levels.lost:
             limit = format_duration(self._layout.control.carry_soc)
             causes[f"level:{name}"] = (
                 f"the level of {name} has been lost for over {limit}; it is not counted on"

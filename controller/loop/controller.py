@@ -28,7 +28,7 @@ from controller.plan import Plan
 from controller.plant.plant import Plant
 from controller.plant.state import UnitState
 from controller.solve.request import PlanRequest
-from controller.timeline import INSTANT, MINUTE, iso_time
+from controller.timeline import MINUTE, iso_time
 
 log = logging.getLogger(__name__)
 
@@ -132,6 +132,8 @@ class Controller:
         tracker, engaged = self._tracker, self._writer.in_control
         past, seconds = self._ladder.present or self._ladder.look_ahead(now), now - tracker.time
         is_first = not tracker.flows
+        if seconds > max(3 * self._layout.control.poll, MINUTE) or self._writer.misses_heartbeat:
+            self._supervisor.lose_sight()  # the plant's own controls may have taken over meanwhile
         tracker.observe(now, past, engaged, resumes=is_first and self.mode == "auto")
         if is_first:
             tracker.started.clear()  # found running, not started
@@ -139,7 +141,7 @@ class Controller:
             self._meter.count(past, seconds)
             self._guard.leeway.time_passes(seconds, engaged)
             self._ladder.teach_forecaster(now)
-        self._guard.leeway.unreachable = {point.rpartition(".")[0] for point in self._writer.stuck}
+        self._guard.leeway.unreachable = self._writer.unreachable
         return self._ladder.climb(now, self._desk, engaged)
 
     def _give_up(self, error: Exception) -> Source:
@@ -195,10 +197,10 @@ class Controller:
         caps = {name: order.setpoint for name, order in guarded.items() if order.setpoint is not None}
         return safe_values(self._layout, off, caps)
 
-    def _leave(self, now: float) -> dict[str, float]:
+    def _leave(self, now: float, insist: bool = False) -> dict[str, float]:
         """The safe values, once, if the plant still holds orders of ours."""
         writes = {}
-        if self._writer.in_control:
+        if self._writer.has_written or insist:
             locked_out = [name for name, watch in self._supervisor.watches.items() if watch.locked_out]
             writes = self._writer.let_go(now, safe_values(self._layout, locked_out, {}), None)
             self._tracker.take_orders(as_orders(self._layout, writes), now, engaged=True)
@@ -281,18 +283,17 @@ class Controller:
         )
         for part in parts:
             part.shift(seconds)
-        if abs(seconds) > INSTANT:
-            self._ladder.refresh(anew=True)
+        self._ladder.shift(seconds)
 
     def release(self) -> dict[str, float]:
         """What to write when the daemon stops."""
         if self._layout.control.on_stop == "hold" and self.mode == "auto":
             return {}
-        return self._leave(self._tracker.time)
+        return self._leave(self._tracker.time, insist=self.mode != "shadow")
 
     def hand_over(self, plant: Plant) -> dict[str, float]:
         """What to write before a changed plant file takes over."""
-        values = safe_values(self._layout, (), {}) if self._writer.in_control else {}
+        values = safe_values(self._layout, (), {}) if self._writer.has_written else {}
         return given_up(self._layout.plant, plant, values)
 
     def carried(self) -> Carried:
@@ -309,7 +310,7 @@ class Controller:
                 if self._is_settled or name in self._remembered
             },
             watches={name: replace(watch) for name, watch in self._supervisor.watches.items()},
-            soc_read_at=dict(tracker.soc_read_at),
+            soc_read_at=dict(tracker.levels.read_at),
             overrides=dict(desk.overrides),
             receipts=tuple(desk.receipts),
             alarms_since={alarm.name: alarm.since for alarm in self.alarms},

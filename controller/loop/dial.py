@@ -45,7 +45,7 @@ class Dial:
 
     @property
     def idle(self) -> Duty:
-        return self.off if self.switches else self.ratings[0].points[0]
+        return self.off if self.switches else self.ratings[0].at(0.0)
 
     def flow(self, bus: str) -> float:
         return self.duty.flows.get(bus, 0.0)
@@ -65,7 +65,7 @@ class Dial:
         if not run:
             return self.off
         rating = self.ratings[wanted.mode - 1] if wanted.mode else self.rating
-        duty = wanted if wanted.mode == rating.mode else rating.points[0]
+        duty = wanted if wanted.mode == rating.mode else rating.at(0.0)
         return rating.within(duty, *self.window(rating))
 
     def giving(self, rating: Rating, bus: str, kw: float, rank: Rank = Rank.PLAN) -> Duty:
@@ -73,12 +73,3 @@ class Dial:
         low, high = self.window(rating, rank)
         start = self.duty if self.duty.mode == rating.mode else rating.at(low)
         return rating.giving(bus, kw, start, low, high) if bus in rating.most else start
-
-    def best_mode(self, bus: str, kw: float) -> Rating | None:
-        """The present mode if it can give `kw`, else the smallest that can, else the largest."""
-        able = [rating for rating in self.ratings if rating.most.get(bus, 0.0) > 0]
-        if len(able) < 2:
-            return able[0] if able else None
-        if self.mode_before and self.rating in able and self.rating.least[bus] <= kw <= self.rating.most[bus]:
-            return self.rating
-        return min(able, key=lambda rating: (max(kw - rating.most[bus], 0.0), rating.most[bus]))

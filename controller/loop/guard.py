@@ -1,13 +1,15 @@
 """Turns a proposal into orders. Whoever proposed it, the limits and the order of authority hold here."""
 
 from collections.abc import Mapping
-from math import ceil, inf
+from math import inf
 
 from controller.loop.balancer import MOVING, SWITCHING, Balancer, is_open
 from controller.loop.board import Board
-from controller.loop.buffers import LOOK_AHEAD, Buffers, BusRoom, SourceRoom
+from controller.loop.buffers import LOOK_AHEAD, Buffers
 from controller.loop.carried import Override
+from controller.loop.curtailing import Curtailer
 from controller.loop.dial import Dial, Rank
+from controller.loop.expectation import expect
 from controller.loop.layout import Layout
 from controller.loop.leeway import Leeway
 from controller.loop.orders import ANYTHING, NOTHING_ELSE, Order
@@ -16,7 +18,7 @@ from controller.loop.proposals import Proposal
 from controller.loop.rating import Duty
 from controller.loop.senses import Senses
 from controller.loop.sharing import share_among_stores
-from controller.loop.supervisor import Expectation, Supervisor
+from controller.loop.supervisor import Supervisor
 from controller.loop.tracker import Tracker
 from controller.plant.state import Activity
 from controller.timeline import MINUTE
@@ -24,17 +26,19 @@ from controller.timeline import MINUTE
 LATCH = 10 * MINUTE
 WARM_UP = 2 * MINUTE  # beyond its delay, before a started machine is counted on unseen
 LAGGING = 0.05  # of full load
-NEARLY_FULL, NEARLY_EMPTY = 0.95, 0.03
 
 
 class Guard:
     def __init__(self, layout: Layout, senses: Senses, supervisor: Supervisor, tracker: Tracker) -> None:
         self._layout, self._senses, self._supervisor, self._tracker = layout, senses, supervisor, tracker
-        self.leeway, self.buffers = Leeway(layout, supervisor, tracker), Buffers(layout, senses, tracker)
+        self.leeway, self.buffers = (
+            Leeway(layout, supervisor, tracker),
+            Buffers(layout, senses, supervisor, tracker),
+        )
         self.latches: dict[str, tuple[bool, float]] = {}  # machine → running, until
         self.gaps: dict[str, float] = {}  # bus → kW that nothing could make up
         self.interventions = 0  # starts and stops that no one had proposed
-        self._open_limits = dict.fromkeys(layout.sources, 0.0)
+        self._curtailer = Curtailer(layout)
 
     def orders(
         self,
@@ -45,25 +49,29 @@ class Guard:
         may_switch: bool,
     ) -> dict[str, Order]:
         board = self._board(now, present, overrides)
-        orders = {name: self._other(name, proposal, now, overrides.get(name)) for name in self._layout.others}
+        orders = self.others(proposal, now, overrides)
         for order in orders.values():
             board.add(order.flows)
-        proposal.apply(board, present, now)
-        proposed = {name: dial.duty for name, dial in board.dials.items()}
         balancer = Balancer(self._layout, board, lambda: proposal.merit(present), proposal.upcoming)
+        proposal.apply(board, balancer, present, now)
+        proposed = {name: dial.duty for name, dial in board.dials.items()}
         balancer.balance(may_switch)
         self.gaps = {bus: room.gap for bus, room in board.buses.items() if is_open(room)}
         self._cover_laggards(board, balancer, now)
-        self._tracker.expected = {n: self._expectation(board, d) for n, d in board.dials.items() if d.running}
+        self._tracker.expected = {
+            n: expect(self._layout, board, d, self._senses.values)
+            for n, d in board.dials.items()
+            if d.running
+        }
         needs = {name: dial.duty for name, dial in board.dials.items()}
         for room in board.buses.values():
             orders |= share_among_stores(room, overrides)
         self._add_headroom(board, balancer)
         for name, dial in board.dials.items():
-            orders[name] = self._converter(board, dial, proposed[name], needs[name], overrides.get(name))
+            orders[name] = self._converter(dial, proposed[name], needs[name], overrides.get(name))
             self._latch(dial, proposed[name], now)
         for room in board.buses.values():
-            orders |= {s.name: self._source(room, s, present) for s in room.sources if s.curtailable}
+            orders |= self._curtailer.orders(room, present)
         return orders
 
     def _board(self, now: float, present: Present, overrides: Mapping[str, Override]) -> Board:
@@ -89,6 +97,10 @@ class Guard:
                 source.ceiling = kw
                 board.limit(room, source, kw)
 
+    def others(self, proposal: Proposal, now: float, overrides: Mapping[str, Override]) -> dict[str, Order]:
+        """The kinds that the loop knows only by the hooks of `Unit`."""
+        return {name: self._other(name, proposal, now, overrides.get(name)) for name in self._layout.others}
+
     def _other(self, name: str, proposal: Proposal, now: float, override: Override | None) -> Order:
         layout, state = self._layout, self._tracker.states[name]
         unit = layout.plant.machines[name]
@@ -107,7 +119,7 @@ class Guard:
         flows = {} if run is False else wanted.flows
         if run and state.running and (f"{name}.power" in self._senses.values or not wanted.running):
             flows = self._tracker.flows[name]
-        tolerates = NOTHING_ELSE if override else ANYTHING
+        tolerates = NOTHING_ELSE if override or run not in (None, state.running) or run is False else ANYTHING
         return Order(
             run, setpoint if unit.setpoint_range() else None, wanted.mode, flows, setpoint or 0.0, tolerates
         )
@@ -177,39 +189,19 @@ class Guard:
                 )
             room.net += extra
 
-    def _expectation(self, board: Board, dial: Dial) -> Expectation:
-        has_room, is_missed, governs = True, False, False
-        for bus, kw in dial.duty.flows.items():
-            room = board.buses[bus]
-            level = room.level
-            if kw < 0:
-                has_room = has_room and room.give + room.net > 0
-            elif not room.thermal:
-                governs = governs or not room.imports
-                has_room = has_room and room.net < room.take
-            elif level is None:
-                has_room = has_room and room.metered and room.gap <= 0.05 * room.load
-                is_missed = is_missed or (
-                    room.metered and not room.stores and not room.imports and room.gap <= 0
-                )
-            else:
-                has_room = has_room and (level < NEARLY_FULL or room.exports > 0)
-                is_missed = is_missed or level < NEARLY_EMPTY or room.give + room.net < 1e-3
-        return Expectation(dial.duty.output, has_room, is_missed and has_room, governs)
-
-    def _converter(
-        self, board: Board, dial: Dial, proposed: Duty, need: Duty, override: Override | None
-    ) -> Order:
-        if not (dial.running or (dial.duty.mode and override)):
-            return Order(False, 0.0, 0, dial.off.flows)
-        output, tolerates = dial.duty.output, ANYTHING
-        if override:
-            tolerates = NOTHING_ELSE if override.setpoint is not None else ANYTHING
-        if tolerates is ANYTHING and need.output != proposed.output:
-            tolerates = (need.output, inf) if need.output > proposed.output else (-inf, output)
-        if dial.mode_before != dial.duty.mode:
+    def _converter(self, dial: Dial, proposed: Duty, need: Duty, override: Override | None) -> Order:
+        output, expected = dial.duty.output, self._tracker.expected.get(dial.name)
+        tolerates = ANYTHING
+        if need.output > proposed.output or (expected and expected.is_missed and dial.on_thermostat):
+            tolerates = need.output, inf
+        elif need.output < proposed.output:
+            tolerates = -inf, output
+        is_switched = dial.mode_before != dial.duty.mode and bool(dial.switches or override)
+        if is_switched or dial.to_move > Rank.PLAN or (dial.switches and not dial.running):
             tolerates = NOTHING_ELSE
-        return Order(True, output, dial.duty.mode, need.flows, need.output, tolerates)
+        if dial.running or (dial.duty.mode and override):
+            return Order(True, output, dial.duty.mode, need.flows, need.output, tolerates)
+        return Order(False, 0.0, 0, dial.off.flows, 0.0, tolerates)
 
     def _latch(self, dial: Dial, proposed: Duty, now: float) -> None:
         if dial.switches and dial.running != bool(proposed.mode) and dial.running != bool(dial.mode_before):
@@ -217,33 +209,6 @@ class Guard:
             self.interventions += 1
         elif dial.to_run == Rank.NEVER or dial.latched != dial.running:
             self.latches.pop(dial.name, None)
-
-    def _source(self, room: BusRoom, source: SourceRoom, present: Present) -> Order:
-        """Its limit leaves it all the room that the bus has, so that the sun coming out breaks no limit."""
-        is_curtailed = source.held_back or source.flow < source.offer
-        limit = (
-            source.flow if is_curtailed else source.flow + max(room.take - room.net, 0.0) / len(room.sources)
-        )
-        limit = min(limit, source.ceiling, self._open_limit(source, present))
-        tolerates = NOTHING_ELSE if source.ceiling < inf else (-inf, limit) if is_curtailed else ANYTHING
-        return Order(None, limit, 0, {room.name: source.flow}, source.flow, tolerates)
-
-    def _open_limit(self, source: SourceRoom, present: Present) -> float:
-        """A limit that does not bind. It only grows, so that it is seldom written."""
-        name = source.name
-        if (self._open_limits[name] <= source.offer * 1.1 and source.offer) or name not in self._tracker.orders:
-            point, peak = (
-                self._layout.plant.points.get(f"{name}.setpoint"),
-                present.profiles[name]["power"].max(),
-            )
-            safe = (point.safe or 0.0) if point else 0.0
-            wide = (
-                safe
-                if safe >= max(peak, source.offer) > 0
-                else max(safe, ceil(1.25 * max(peak, source.offer)))
-            )
-            self._open_limits[name] = max(self._open_limits[name], float(wide))
-        return max(self._open_limits[name], 1.0)
 
     def shift(self, seconds: float) -> None:
         self.latches = {name: (running, until + seconds) for name, (running, until) in self.latches.items()}

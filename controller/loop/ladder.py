@@ -21,6 +21,7 @@ from controller.timeline import INSTANT
 
 Source = Literal["plan", "previous_plan", "rules", "safe"]
 
+JITTER = 1.0  # seconds: a smaller step of the clock outdates no plan
 LIMIT_GRAIN = 0.05  # a smaller change of a network operator's limit is left to the guard
 
 
@@ -53,13 +54,16 @@ class Ladder:
         self._limits: dict[tuple[str, str], float] = {}
         self._interventions = 0
 
-    def refresh(self, anew: bool = False) -> None:
-        """A stream of forecasts must not keep every solve from finishing."""
+    def refresh(self) -> None:
+        """A solve that is under way goes on, or a stream of forecasts would keep every one from finishing."""
         self._is_stale = True
-        if anew:
+        self.planning.renew()
+
+    def shift(self, seconds: float) -> None:
+        self._began += seconds
+        if abs(seconds) > JITTER:
+            self._is_stale = True
             self.planning.start_over()
-        else:
-            self.planning.renew()
 
     def look_ahead(self, now: float) -> Present:
         timeline = self._layout.control.timeline(now, self._layout.zone).until(self._data_end)
@@ -91,7 +95,7 @@ class Ladder:
         self.obstacle = blindness or self._why_no_plan(present)
         request = None
         if self.obstacle:
-            self.planning.outdate()
+            self.planning.start_over()
         elif self._plans:
             request = self._request(now, present, desk, engaged)
             present = self.present or present
@@ -100,10 +104,23 @@ class Ladder:
             return "safe", self._caps(now, present), request
         source, proposal = self._rung(now, is_patient)
         has_just_asked = is_patient and request is not None and not request.thorough
-        if has_just_asked and not is_eventful and self._tracker.orders and engaged == (desk.mode == "auto"):
-            return source, dict(self._tracker.orders), request
+        if (
+            has_just_asked
+            and not is_eventful
+            and engaged == (desk.mode == "auto")
+            and self._stands_as_ordered()
+        ):
+            others = self._guard.others(proposal, now, desk.overrides)
+            return source, {**self._tracker.orders, **others}, request
         may_switch = not has_just_asked or (is_eventful and bool(self._tracker.orders))
         return source, self._guard.orders(proposal, now, present, desk.overrides, may_switch), request
+
+    def _stands_as_ordered(self) -> bool:
+        orders, states = self._tracker.orders, self._tracker.states
+        switching = (name for name, unit in self._layout.converters.items() if unit.switches)
+        return bool(orders) and all(
+            name in orders and orders[name].run == states[name].running for name in switching
+        )
 
     def _is_new(self, now: float) -> bool:
         """Just after a start, forecasts may still be on their way."""
@@ -148,7 +165,7 @@ class Ladder:
     def _why_no_plan(self, present: Present) -> str:
         if present.forecast.unknown:
             return f"nothing is known of the series {', '.join(present.forecast.unknown)}"
-        unruly = sorted(self._tracker.lost_stores - self._layout.written.keys())
+        unruly = sorted(self._tracker.levels.lost - self._layout.written.keys())
         return f"the level of {', '.join(unruly)} is lost" if unruly else ""
 
     def _blindness(self, now: float, present: Present) -> str:
@@ -167,7 +184,7 @@ class Ladder:
         return ""
 
     def _caps(self, now: float, present: Present) -> dict[str, Order]:
-        """Only the network operator is obeyed: sources under an export limit, consumers under an import limit."""
+        """The network operator's: on producers under an export limit, on consumers under an import limit."""
         layout, capped = self._layout, set()
         for name, key in self._situations.limits(present):
             bus = layout.grids[name].bus

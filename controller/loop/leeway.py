@@ -58,9 +58,12 @@ class Leeway:
     def is_barred(self, name: str, now: float, present: Present) -> bool:
         if not present.values[name]["available"] or name in self.unusable:
             return True
-        if name in self.unreachable and not self._tracker.states[name].running:
-            return True
-        return bool(self._supervisor.obstacle(name, now))
+        return self.is_out_of_reach(name) or bool(self._supervisor.obstacle(name, now))
+
+    def is_out_of_reach(self, name: str) -> bool:
+        """It is not counted on to start. A boiler is still asked: that can only help."""
+        is_off = name in self.unreachable and not self._tracker.states[name].running
+        return is_off and name not in self._layout.on_thermostat
 
     def free_at(self, name: str) -> float:
         """When its minimum time is over. That counts from when the machine was seen to obey."""

@@ -8,7 +8,7 @@ from controller.plant.plant import Plant
 
 
 def safe_values(layout: Layout, kept_off: Collection[str], caps: Mapping[str, float]) -> dict[str, float]:
-    """By point. `kept_off` stay off and `caps` bound setpoints, for the authorities that outrank safe mode."""
+    """By point. `kept_off` and `caps` are for the authorities that outrank safe mode."""
     values = {}
     for name, points in layout.written.items():
         for key, point in sorted(points.items(), key=lambda item: item[0] != "run"):

@@ -66,7 +66,7 @@ class Planning:
         return self._pending
 
     def search(self, now: float) -> PlanRequest | None:
-        """A full search of the situation that the plan in hand was made for, in half the time that is left."""
+        """A full search of the situation of the plan in hand, in half of what is left of the step."""
         if not self._may_search or self.plan is None or self._situation is None:
             return None
         self._may_search = False

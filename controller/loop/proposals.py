@@ -2,8 +2,10 @@
 
 from collections.abc import Collection
 from functools import cached_property
+from math import inf
 from typing import Protocol
 
+from controller.loop.balancer import Balancer
 from controller.loop.board import Board
 from controller.loop.dial import NO_OUTPUT, Dial, Rank
 from controller.loop.layout import Layout
@@ -29,7 +31,7 @@ class Proposal(Protocol):
 
     def merit(self, present: Present) -> Merit: ...
 
-    def apply(self, board: Board, present: Present, now: float) -> None: ...
+    def apply(self, board: Board, balancer: Balancer, present: Present, now: float) -> None: ...
 
 
 class PlanStep:
@@ -48,7 +50,7 @@ class PlanStep:
     def merit(self, present: Present) -> Merit:
         return present.merit
 
-    def apply(self, board: Board, present: Present, now: float) -> None:
+    def apply(self, board: Board, balancer: Balancer, present: Present, now: float) -> None:
         for dial in board.dials.values():
             board.propose(dial, self._duty(dial, present))
         for bus, room in board.buses.items():
@@ -56,7 +58,10 @@ class PlanStep:
             for store in room.stores:
                 store.wanted = store.wanted if store.pinned else self._flow(store.name, bus)
             for source in room.sources:
-                source.held_back = self._flow(source.name, bus) < self._offered(source.name) - CURTAILED
+                is_below = self._flow(source.name, bus) < self._offered(source.name) - CURTAILED
+                source.held_back = (
+                    is_below and source.ceiling == inf and source.name not in self._situation.holds
+                )
                 if source.held_back:
                     board.limit(room, source, self._flow(source.name, bus))
             for name in self._layout.demands_on[bus]:
@@ -112,7 +117,7 @@ class AsItStands:
     def merit(self, present: Present) -> Merit:
         return present.merit
 
-    def apply(self, board: Board, present: Present, now: float) -> None:
+    def apply(self, board: Board, balancer: Balancer, present: Present, now: float) -> None:
         for name, dial in board.dials.items():
             order, output = self._tracker.orders.get(name), self._tracker.states[name].output
             if dial.mode_before:
@@ -137,7 +142,7 @@ class AtSafeValues:
     def merit(self, present: Present) -> Merit:
         return present.merit
 
-    def apply(self, board: Board, present: Present, now: float) -> None:
+    def apply(self, board: Board, balancer: Balancer, present: Present, now: float) -> None:
         for name, dial in board.dials.items():
             order = self._orders.get(name)
             if order and order.run:

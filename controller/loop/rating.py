@@ -27,8 +27,10 @@ class Rating:
             )
             for place, output in enumerate(curve.outputs)
         ]
-        self.points = sorted(points, key=lambda point: point.output)
-        self._outputs = [point.output for point in self.points]
+        self.points = points
+        best = {point.output: point for point in sorted(points, key=_yield)}
+        self._path = sorted(best.values() if curve.region else points, key=lambda point: point.output)
+        self._outputs = [point.output for point in self._path]
         self.low, self.high = self._outputs[0], self._outputs[-1]
         self.least = {bus: min(point.flows[bus] for point in points) for bus in curve.flows}
         self.most = {bus: max(point.flows[bus] for point in points) for bus in curve.flows}
@@ -36,43 +38,67 @@ class Rating:
     def at(self, output: float) -> Duty:
         """The nearest duty along the points. In a region, one way of many to give that output."""
         if output >= self.high:
-            return self.points[-1]
+            return self._path[-1]
         if output <= self.low:
-            return self.points[0]
+            return self._path[0]
         place = bisect_left(self._outputs, output)
-        below, above = self.points[place - 1], self.points[place]
-        return mix(below, above, (output - below.output) / (above.output - below.output))
+        return _between(self._path[place - 1], self._path[place], output)
 
     def within(self, duty: Duty, low: float, high: float) -> Duty:
         """`duty`, moved no further than it must to have its output between `low` and `high`."""
         output = min(max(duty.output, low), high)
         if output == duty.output:
             return duty
-        end = self.points[-1 if output > duty.output else 0]
-        if self.region and self.low <= duty.output <= self.high and end.output != duty.output:
-            return mix(duty, end, min(1.0, (output - duty.output) / (end.output - duty.output)))
-        return self.at(output)
+        return self._alike(duty, output) if self.region else self.at(output)
 
     def giving(self, bus: str, kw: float, start: Duty, low: float, high: float) -> Duty:
         """The duty with an output from `low` to `high` whose flow into `bus` is nearest to `kw`."""
+        if self.region and bus == self.output_bus:
+            return self._alike(start, min(max(start.output + kw - start.flows[bus], low), high))
         if self.region:
-            return self._across_region(bus, kw, start, low, high)
-        path = [self.at(low), *(point for point in self.points if low < point.output < high), self.at(high)]
+            path = self._across_region(bus, kw - start.flows[bus], start, low, high)
+        else:
+            path = [
+                self.at(low),
+                *(point for point in self._path if low < point.output < high),
+                self.at(high),
+            ]
         for one, other in pairwise(path):
             first, second = one.flows[bus], other.flows[bus]
             if first != second and (first - kw) * (second - kw) <= 0:
                 return mix(one, other, (kw - first) / (second - first))
         return min(path, key=lambda duty: (abs(duty.flows[bus] - kw), abs(duty.output - start.output)))
 
-    def _across_region(self, bus: str, kw: float, start: Duty, low: float, high: float) -> Duty:
-        """Toward the corner that is furthest that way. A region is convex, so the line stays inside."""
-        change = kw - start.flows[bus]
-        corner = max(self.points, key=lambda p: (p.flows[bus] * change, -abs(p.output - start.output)))
-        span, rise = corner.flows[bus] - start.flows[bus], corner.output - start.output
-        if span * change <= 0:
-            return start
-        room = ((high if rise > 0 else low) - start.output) / rise if rise else 1.0
-        return mix(start, corner, max(0.0, min(1.0, change / span, room)))
+    def _across_region(self, bus: str, way: float, start: Duty, low: float, high: float) -> list[Duty]:
+        """First at the same output, as with a bypass; then toward the corner that is furthest that way."""
+        edge = max(self._slice(start.output), key=lambda duty: duty.flows[bus] * way)
+        corner = max(self.points, key=lambda p: (p.flows[bus] * way, -abs(p.output - start.output)))
+        output = min(max(corner.output, low), high)
+        return [start, edge, corner if output == corner.output else _between(edge, corner, output)]
+
+    def _alike(self, duty: Duty, output: float) -> Duty:
+        """At another output, with as much of its heat recovered or bypassed."""
+        here, there = (sorted(self._slice(kw), key=_yield) for kw in (duty.output, output))
+        span = _yield(here[-1]) - _yield(here[0])
+        share = (_yield(duty) - _yield(here[0])) / span if span > 1e-9 else 1.0
+        return mix(there[0], there[-1], min(max(share, 0.0), 1.0))
+
+    def _slice(self, output: float) -> list[Duty]:
+        """The corners of a region's cut at one output. A region is convex, so any mix of them is inside."""
+        output = min(max(output, self.low), self.high)
+        below = [point for point in self.points if point.output <= output]
+        return [
+            _between(one, other, output) for one in below for other in self.points if other.output >= output
+        ]
+
+
+def _yield(duty: Duty) -> float:
+    return sum(duty.flows.values())
+
+
+def _between(one: Duty, other: Duty, output: float) -> Duty:
+    rise = other.output - one.output
+    return mix(one, other, min(max((output - one.output) / rise, 0.0), 1.0)) if rise else one
 
 
 def mix(one: Duty, other: Duty, share: float) -> Duty:

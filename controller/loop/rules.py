@@ -6,9 +6,10 @@ store: on at 30 %, at full load, off at 90 %. The others follow what is left of 
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import chain, islice, permutations, product
+from itertools import chain, islice, permutations
 from typing import Literal, get_args
 
+from controller.loop.balancer import Balancer
 from controller.loop.board import Board
 from controller.loop.buffers import BusRoom
 from controller.loop.dial import Dial, Rank
@@ -24,11 +25,11 @@ Policy = Literal["heat-led", "power-led", "priority", "no-chp"]
 POLICIES: tuple[Policy, ...] = get_args(Policy)
 
 ON_AT, OFF_AT = 0.3, 0.9
-ROOM_TO_START = 0.7  # a power-led engine starts only below this level of its tank
-SHORTEST_RUN = 15 * MINUTE
-STAYS_ON_AT = 0.9  # of its minimum load, so that it does not flutter
+FOLLOWER_OFF_AT = 0.5  # its minimum load has half filled the store
+SHORTEST_SPELL = 15 * MINUTE  # on or off, whatever the minimum times
+SPARE = 0.1  # of the load: the others must have this in hand before a machine stops
+WORTH_AN_ENGINE = 0.3  # of its full flow, where a bypass would let it run for next to nothing
 MOST_ORDERS = 24
-DUST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,7 @@ class Dispatcher:
         self._layout, self._rules, self._tracker = layout, rules, tracker
         self._engines = {name for name, unit in layout.converters.items() if unit.type == "chp"}
         self.unusable = self._engines if rules.policy == "no-chp" else set()
-        self._sweeps = 2 if rules.policy == "power-led" or len(layout.thermal) > 1 else 1
-        self._queues: dict[str, list[str]] = {}
-        self._homes: dict[str, str] = {}
+        self._queues: list[tuple[str, list[str]]] = []
         self._sorted_for: Present | None = None
 
     def activity(self, name: str) -> Activity | None:
@@ -76,21 +75,31 @@ class Dispatcher:
     def merit(self, present: Present) -> Merit:
         return present.usual_merit
 
-    def apply(self, board: Board, present: Present, now: float) -> None:
-        """A second sweep lets the first buses see what the later ones' machines give and take."""
+    def apply(self, board: Board, balancer: Balancer, present: Present, now: float) -> None:
+        """What runs stays on, at its least, until its bus's turn loads it or finds that it is not needed."""
         if present is not self._sorted_for:
             self._sort(present)
-        for _, (bus, queue) in product(range(self._sweeps), self._queues.items()):
-            self._serve(board, board.buses[bus], [board.dials[name] for name in queue], present, now)
-            self._keep_reserve(board, board.buses[bus], present)
+        for dial in board.dials.values():
+            if dial.switches and dial.mode_before:
+                board.propose(dial, dial.rating.at(0.0))
+        for bus, queue in self._queues:
+            room, dials = board.buses[bus], self._rotated([board.dials[name] for name in queue])
+            for dial in dials:
+                self._load(balancer, dial, room, present, now)
+            for place in reversed(range(len(dials))):
+                self._release(balancer, dials[place], dials[:place], room, present, now)
+        for room in board.buses.values():
+            self._keep_reserve(board, room, present)
 
     def _sort(self, present: Present) -> None:
-        self._homes = {name: self._home(name, present) for name, buses in self._layout.gives.items() if buses}
-        self._queues = {
-            bus: sorted((name for name in costs if self._homes[name] == bus), key=self._place)
-            for bus in self._layout.buses
-            if (costs := present.usual_merit.costs[bus])
-        }
+        """Power-led engines go first, so that the boilers know of their heat."""
+        homes = {name: self._home(name, present) for name, buses in self._layout.gives.items() if buses}
+        costs = present.usual_merit.costs
+        queues = [
+            (b, sorted((n for n in costs[b] if homes[n] == b), key=self._place)) for b in self._layout.buses
+        ]
+        ahead = [(bus, [name for name in queue if self._follows_power(name)]) for bus, queue in queues]
+        self._queues = [(bus, queue) for bus, queue in chain(ahead, queues) if queue]
         self._sorted_for = present
 
     def _home(self, name: str, present: Present) -> str:
@@ -111,31 +120,49 @@ class Dispatcher:
         entry, order = self._layout.entry_of[name], self._rules.order
         return order.index(entry) if entry in order else len(order) + (name not in self._engines)
 
-    def _serve(self, board: Board, room: BusRoom, dials: list[Dial], present: Present, now: float) -> None:
-        dials = self._rotated(dials)
-        for dial in dials:
-            board.propose(dial, dial.idle)
-        is_first, merit = True, present.usual_merit
-        followers_run = any(
-            dial.switches and dial.mode_before and not self._leads(dial, room) for dial in dials
-        )
-        for dial in dials:
-            if dial.to_run > Rank.PLAN:
-                continue
-            bought = room.imports if self._yields_to_grid(dial.name, room, merit) else 0.0
-            need = dial.flow(room.name) - room.net - bought
-            stored = sum(store.give for store in room.stores if not store.pinned)
-            if self._leads(dial, room):
-                kw = self._lead(dial, room, need, stored, is_first and not bought)
-            else:
-                is_store_first = not followers_run and not self._follows_power(dial.name)
-                kw = self._follow(board, dial, room, need - stored * is_store_first)
-            is_young = (
-                dial.mode_before and now < self._tracker.states[dial.name].since + SHORTEST_RUN - INSTANT
+    def _load(self, balancer: Balancer, dial: Dial, room: BusRoom, present: Present, now: float) -> None:
+        """The balancer closes the gap that is left when only `room.give` is counted on."""
+        give, leads, level = room.give, self._leads(dial, room), room.level or 0.0
+        bought = self._bought(dial, room, present)
+        is_due = leads and level <= ON_AT and room.net + bought < 0
+        if leads and (dial.duty.mode or is_due) and level < OFF_AT:
+            room.give = -sum(store.take for store in room.stores if not store.pinned)
+        else:
+            room.give = 0.0 if self._follows_power(dial.name) else give - room.imports + bought
+        balancer.move(dial, room)
+        is_needed = not (leads and dial.duty.mode) and -room.gap >= self._least(dial, room)
+        if room.gap < 0 and (is_due or is_needed) and self._is_free(dial, now):
+            balancer.switch(dial, room)
+        room.give = give
+
+    def _release(
+        self, balancer: Balancer, dial: Dial, earlier: list[Dial], room: BusRoom, present: Present, now: float
+    ) -> None:
+        if not (dial.switches and dial.mode_before and dial.duty.mode and self._is_free(dial, now)):
+            return
+        give, level, flow = room.give, room.level or 0.0, dial.flow(room.name)
+        leads = self._leads(dial, room) and flow > 0
+        if dial.to_stop > Rank.PLAN or (leads and level < OFF_AT):
+            return
+        if self._follows_power(dial.name):
+            room.give = min(
+                give if level >= FOLLOWER_OFF_AT else room.imports, (1 - SPARE) * self._least(dial, room)
             )
-            if kw is not None or (is_young and dial.switches):
-                self._run(board, dial, room.name, kw or 0.0)
-            is_first = is_first and not dial.running
+        elif level < FOLLOWER_OFF_AT and flow > 0:
+            room.give = self._bought(dial, room, present) - SPARE * room.load
+        balancer.stop(dial, room, [other.name for other in earlier])
+        room.give = give
+
+    def _is_free(self, dial: Dial, now: float) -> bool:
+        return (
+            dial.latched is None and now >= self._tracker.states[dial.name].since + SHORTEST_SPELL - INSTANT
+        )
+
+    def _least(self, dial: Dial, room: BusRoom) -> float:
+        """The smallest gap that is worth its start. A smaller one is left to the next machine."""
+        able = [rating for rating in dial.ratings if rating.most.get(room.name, 0.0) > 0]
+        share = WORTH_AN_ENGINE * (dial.name in self._engines)
+        return min((max(r.least[room.name], share * r.most[room.name]) for r in able), default=0.0)
 
     def _rotated(self, dials: list[Dial]) -> list[Dial]:
         """Among identical machines a running one comes first, then the one with the fewest hours."""
@@ -151,50 +178,21 @@ class Dispatcher:
     def _follows_power(self, name: str) -> bool:
         return self._rules.policy == "power-led" and name in self._engines
 
-    def _yields_to_grid(self, name: str, room: BusRoom, merit: Merit) -> bool:
-        if name in self._engines and (room.thermal or self._follows_power(name)):
-            return False
-        return not room.thermal or merit.costs[room.name][name] > merit.prices[room.name]
+    def _bought(self, dial: Dial, room: BusRoom, present: Present) -> float:
+        """What the bus buys before it turns to this machine."""
+        merit = present.usual_merit
+        if dial.name in self._engines and (room.thermal or self._follows_power(dial.name)):
+            return 0.0
+        is_dearer = not room.thermal or merit.costs[room.name][dial.name] > merit.prices[room.name]
+        return room.imports if is_dearer else 0.0
 
     def _leads(self, dial: Dial, room: BusRoom) -> bool:
         kind = self._layout.converters[dial.name].type
         if not room.stores or room.level is None or self._follows_power(dial.name):
             return False
-        return kind in ("chp", "heat_pump", "chiller") or (dial.switches and not room.thermal)
-
-    def _lead(self, dial: Dial, room: BusRoom, need: float, stored: float, is_first: bool) -> float | None:
-        level, rating = room.level or 0.0, dial.best_mode(room.name, need + room.take)
-        if rating is None:
-            return None
-        fits = rating.least[room.name] <= need + room.take or bool(dial.mode_before)
-        is_wanted = need > DUST or (is_first and (room.load > 0 or bool(dial.mode_before)))
-        is_due = level < OFF_AT if dial.mode_before else level <= ON_AT
-        if is_wanted and is_due and fits:
-            return max(need, 0.0) + sum(store.take for store in room.stores if not store.pinned)
-        return need - stored if need - stored >= rating.least[room.name] + DUST else None
-
-    def _follow(self, board: Board, dial: Dial, room: BusRoom, need: float) -> float | None:
-        rating = dial.best_mode(room.name, need)
-        if rating is None or need <= DUST:
-            return None
-        least = rating.least[room.name] * (STAYS_ON_AT if dial.mode_before else 1.0)
-        if self._follows_power(dial.name):
-            return (
-                need if need >= least and (dial.mode_before or self._has_room_for_heat(board, dial)) else None
-            )
-        level = room.level
-        return need if need >= least or (level is not None and level < 0.5) else None
-
-    def _has_room_for_heat(self, board: Board, dial: Dial) -> bool:
-        for bus in self._layout.gives[dial.name] & self._layout.thermal:
-            room = board.buses[bus]
-            if (room.level or 0.0) > ROOM_TO_START and not room.exports:
-                return False
-        return True
-
-    def _run(self, board: Board, dial: Dial, bus: str, kw: float) -> None:
-        if rating := dial.best_mode(bus, kw):
-            board.propose(dial, dial.giving(rating, bus, kw))
+        return (room.thermal and kind in ("chp", "heat_pump", "chiller")) or (
+            dial.switches and not room.thermal and not room.imports
+        )
 
     def _keep_reserve(self, board: Board, room: BusRoom, present: Present) -> None:
         reserve = self._layout.plant.buses[room.name].reserve
@@ -204,5 +202,6 @@ class Dispatcher:
         ready = sum(max(dial.rating.most.get(room.name, 0.0), 0.0) for dial in dials if dial.duty.mode)
         for dial in chain((d for d in dials if d.mode_before), dials):
             if ready < (1 + reserve) * room.load and not dial.duty.mode:
-                self._run(board, dial, room.name, 0.0)
+                rating = max(dial.ratings, key=lambda rating: rating.most.get(room.name, 0.0))
+                board.propose(dial, rating.at(0.0))
                 ready += dial.rating.most.get(room.name, 0.0) if dial.duty.mode else 0.0

@@ -64,8 +64,12 @@ class Situations:
 
     def holds(self, now: float, present: Present, overrides: Mapping[str, Override]) -> dict[str, Hold]:
         holds = {name: self._override(name, override) for name, override in overrides.items()}
-        for name in self._tracker.lost_stores:
-            holds[name] = Hold(run=False)
+        for name in self._layout.stores:
+            watch = self._supervisor.watches[name]
+            if name in self._tracker.levels.lost or watch.locked_out:
+                holds[name] = Hold(run=False)
+            elif now < watch.rests_until - INSTANT:
+                holds[name] = Hold(run=False, until=watch.rests_until)
         for name in self._layout.converters:
             hold = self._obstacle(name, now, present)
             if hold and not (name in holds and holds[name].run is False and holds[name].until > hold.until):
@@ -90,7 +94,7 @@ class Situations:
                 return Hold(True, rating.at(state.output or 0.0).output)
         if watch.faulted or watch.locked_out or (is_on_its_own and present.values[name]["available"]):
             return Hold(run=False)
-        if name in self._guard.leeway.unreachable and not state.running:
+        if self._guard.leeway.is_out_of_reach(name):
             return Hold(run=False)
         return Hold(run=False, until=watch.rests_until) if now < watch.rests_until - INSTANT else None
 

@@ -22,19 +22,21 @@ class Expectation:
     output: float
     has_room: bool  # nothing gives it cause to back off
     is_missed: bool  # its bus is known to have nothing else to draw on
-    governs: bool  # it must follow the load of an island
+    may_exceed: bool  # its own controls have cause to raise it: an island, or a bus that runs short
 
 
 class Supervisor:
     def __init__(self, layout: Layout, senses: Senses, watches: Mapping[str, Watch]) -> None:
         self._layout, self._control, self._senses = layout, layout.control, senses
         self._full = {name: unit.setpoint_range()[1] for name, unit in layout.converters.items()}
-        self.watches = {name: replace(watches.get(name, Watch())) for name in layout.converters}
+        self.watches = {
+            name: replace(watches.get(name, Watch())) for name in (*layout.converters, *layout.stores)
+        }
         self._in_view: set[str] = set()  # seen at the last poll too, so a change happened under our orders
         self._astray: dict[str, tuple[float, float]] = {}  # since when, and from what output
         self.in_hand: set[str] = set()
         self.runaway: set[str] = set()  # told to stop, and still running
-        self.weak: set[str] = set()  # on a thermostat, and giving far less than its bus needs
+        self.weak: set[str] = set()  # far from its setpoint, but left running
         self.revision = 0  # grows with every failure and reset
 
     def seen_running(self, name: str) -> bool | None:
@@ -53,11 +55,14 @@ class Supervisor:
         watch, seen = self.watches[name], self.seen_running(name)
         self._note_switches(name, watch, now, commanded)
         was_in_view = name in self._in_view
-        (self._in_view.discard if seen is None or not commanded else self._in_view.add)(name)
+        is_ours = commanded and name not in self.in_hand
+        (self._in_view.add if seen is not None and is_ours else self._in_view.discard)(name)
         if seen is None:
             return state.running and not watch.faulted
-        if not commanded or name in self.in_hand or (watch.confirmed and not was_in_view):
+        if not is_ours or not (was_in_view or self._is_under_way(name, watch, state, now)):
             return self._adopt(name, watch, seen)
+        if watch.ordered and not seen and expected and expected.output <= 2 * IDLE_SHARE * self._full[name]:
+            watch.ordered_at, watch.confirmed = now, False  # too little was asked of it to show
         running = self._judge(name, watch, state, seen, now)
         if running and watch.ordered:
             return self._follows(name, watch, state, now, expected)
@@ -96,8 +101,7 @@ class Supervisor:
             return (
                 self._adopt(name, watch, True) if seen else self._fail(name, watch, now, "stopped by itself")
             )
-        delay = self._layout.converters[name].start_kind(state.rested).delay * watch.ordered
-        if now - watch.ordered_at < self._control.start_timeout + delay - INSTANT:
+        if self._is_under_way(name, watch, state, now):
             watch.obeyed_at = now
             return watch.ordered
         if watch.ordered:
@@ -107,6 +111,23 @@ class Supervisor:
         self.runaway.add(name)
         return True
 
+    def _is_under_way(self, name: str, watch: Watch, state: UnitState, now: float) -> bool:
+        delay = self._layout.converters[name].start_kind(state.rested).delay * watch.ordered
+        return not watch.confirmed and now - watch.ordered_at < self._control.start_timeout + delay - INSTANT
+
+    def lose_sight(self) -> None:
+        self._in_view.clear()
+
+    def observe_battery(self, name: str, error: float, now: float) -> None:
+        """`error` is how far it is from its setpoint, as a share of its full power."""
+        watch = self.watches[name]
+        if abs(error) <= ASTRAY_SHARE:
+            self._astray.pop(name, None)
+            if watch.failures and not watch.locked_out and now - watch.failed_at > DAY:
+                watch.failures = 0
+        elif now - self._astray.setdefault(name, (now, 0.0))[0] >= self._control.follow_timeout - INSTANT:
+            self._fail(name, watch, now, "did not follow its setpoint")
+
     def _read_since(self, name: str, time: float) -> bool:
         point = f"{name}.running" if f"{name}.running" in self._senses.values else f"{name}.output"
         return self._senses.times[point] > time
@@ -115,7 +136,8 @@ class Supervisor:
         self, name: str, watch: Watch, state: UnitState, now: float, expected: Expectation | None
     ) -> bool:
         output = self._senses.values.get(f"{name}.output")
-        ready_at = state.since + self._layout.converters[name].start_kind(state.rested).delay
+        unit = self._layout.converters[name]
+        ready_at = state.since + unit.start_kind(state.rested).delay
         if expected is None or now < ready_at or not self._is_astray(name, output, expected):
             self._astray.pop(name, None)
             self.weak.discard(name)
@@ -128,7 +150,12 @@ class Supervisor:
         elif name in self._layout.on_thermostat:
             return self._bear_with(name, watch, now, now - since)
         elif now - since >= self._control.follow_timeout - INSTANT:
-            return self._fail(name, watch, now, f"gave {output:.0f} kW when set to {expected.output:.0f} kW")
+            self.weak.add(name)
+            is_harmless = expected.has_room or (output or 0.0) < expected.output
+            if not is_harmless or now >= max(state.since, watch.obeyed_at) + unit.min_up - INSTANT:
+                return self._fail(
+                    name, watch, now, f"gave {output:.0f} kW when set to {expected.output:.0f} kW"
+                )
         return True
 
     def _is_astray(self, name: str, output: float | None, expected: Expectation) -> bool:
@@ -140,9 +167,9 @@ class Supervisor:
             if not self.seen_running(name):
                 return is_wanted and expected.output > 2 * IDLE_SHARE * self._full[name]
             return is_wanted and output is not None and output < expected.output - tolerance
-        if output is None or expected.governs or "setpoint" not in self._layout.written[name]:
+        if output is None or "setpoint" not in self._layout.written[name]:
             return False
-        return output > expected.output + tolerance or (
+        return (output > expected.output + tolerance and not expected.may_exceed) or (
             expected.has_room and output < expected.output - tolerance
         )
 
@@ -210,5 +237,7 @@ class Supervisor:
             if name in self.runaway:
                 causes[f"runaway:{name}"] = f"{name} was told to stop, and still runs"
             if name in self.weak and now - self._astray[name][0] >= self._control.follow_timeout:
-                causes[f"weak:{name}"] = f"{name} ignores its setpoint: it gives far less than is needed"
+                causes[f"setpoint:{name}"] = (
+                    f"{name} does not follow its setpoint; other machines make up for it"
+                )
         return causes

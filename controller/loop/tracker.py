@@ -6,13 +6,14 @@ from math import inf
 
 from controller.loop.carried import Carried
 from controller.loop.layout import Layout
+from controller.loop.levels import Levels
 from controller.loop.orders import Order
 from controller.loop.present import Present
 from controller.loop.senses import Senses
 from controller.loop.supervisor import Expectation, Supervisor
 from controller.plant.state import Activity
 from controller.plant.units.store import Store
-from controller.timeline import HOUR, INSTANT, MINUTE
+from controller.timeline import INSTANT, MINUTE
 
 ANSWER_TIME = MINUTE  # for a unit of another kind to show that it has obeyed
 
@@ -22,13 +23,11 @@ class Tracker:
         self._layout, self._senses, self._supervisor = layout, senses, supervisor
         self.time = carried.time
         self.states = layout.plant.initial_state(carried.time) | carried.units
-        self.soc_read_at = {name: carried.soc_read_at.get(name, carried.time) for name in layout.stores}
-        self._level_points = {name: _level_points(layout, name, unit) for name, unit in layout.stores.items()}
+        self.levels = Levels(layout, senses, carried)
         self.orders: Mapping[str, Order] = {}
         self.expected: Mapping[str, Expectation] = {}
         self.flows: dict[str, Mapping[str, float]] = {}  # machine → bus → kW, as last seen
         self.unexplained: dict[str, float] = {}  # kW that a bus gets beyond what those flows account for
-        self.lost_stores: set[str] = set()  # carried by the model for as long as is allowed
         self.started: list[str] = []  # since the meter last looked
 
     def observe(self, now: float, present: Present, engaged: bool, resumes: bool) -> None:
@@ -43,7 +42,10 @@ class Tracker:
             )
             self._switch(name, running, 0, self._senses.values.get(f"{name}.output", state.output), now)
         for name, store in self._layout.stores.items():
-            self._pass(name, Activity(self.flows[name], soc=self._level(name, store, now)), now)
+            soc = self.levels.follow(name, self.states[name].soc, self.flows[name][store.bus], self.time, now)
+            self._pass(name, Activity(self.flows[name], soc=soc), now)
+            if store.type == "battery":
+                self._supervisor.observe_battery(name, self._battery_error(name, store, soc) * engaged, now)
         for name in (*self._layout.grids, *self._layout.sources, *self._layout.demands):
             self._pass(name, Activity(self.flows[name]), now)
         for name in self._layout.others:
@@ -80,7 +82,7 @@ class Tracker:
         self.states = {
             name: replace(state, since=state.since + seconds) for name, state in self.states.items()
         }
-        self.soc_read_at = {name: time + seconds for name, time in self.soc_read_at.items()}
+        self.levels.shift(seconds)
 
     def _pass(self, name: str, activity: Activity, now: float) -> None:
         unit = self._layout.plant.machines[name]
@@ -103,29 +105,16 @@ class Tracker:
         if seen is not None and now - state.since >= ANSWER_TIME:
             self._switch(name, bool(seen), 0, state.output, now)
 
-    def _level(self, name: str, store: Store, now: float) -> float:
-        level = self._measured_level(name, store)
-        if level is not None:
-            self.soc_read_at[name] = now
-        else:
-            before = self.states[name].soc
-            start = store.initial_soc if before is None else before
-            level = store.soc_after(start, self.flows[name][store.bus], (now - self.time) / HOUR)
-        is_lost = (
-            self._level_points[name]
-            and now - self.soc_read_at[name] > self._layout.control.carry_soc + INSTANT
+    def _battery_error(self, name: str, store: Store, soc: float) -> float:
+        """None is counted where it may be right to depart: on an island, or nearly full or empty."""
+        layout, order, power = self._layout, self.orders.get(name), self._senses.values.get(f"{name}.power")
+        is_tied = any(
+            self._senses.latest.get(f"{grid}.connected", 1.0) for grid in layout.grids_on[store.bus]
         )
-        (self.lost_stores.add if is_lost else self.lost_stores.discard)(name)
-        return min(max(level, store.ambient_soc), 1.0)
-
-    def _measured_level(self, name: str, store: Store) -> float | None:
-        values = self._senses.values
-        if f"{name}.soc" in values or not store.vessel:
-            return values.get(f"{name}.soc")
-        layers = [values.get(f"{name}.temperature_{n + 1}") for n in range(store.sensors)]
-        levels = [store.vessel.soc_at(layer) for layer in _filled(layers)]
-        usable = sum(max(level, 0.0) for level in levels)  # a cold layer takes nothing from the hot ones
-        return (usable or sum(levels)) / len(levels) if levels else None
+        if power is None or order is None or not order.setpoint or name not in layout.written or not is_tied:
+            return 0.0
+        is_free = store.min_soc + 0.05 < soc if order.setpoint > 0 else soc < store.max_soc - 0.05
+        return (power - order.setpoint) / (store.max_discharge or store.capacity) * is_free
 
     def _find_flows(self, present: Present) -> None:
         layout, values, flows = self._layout, self._senses.values, self.flows
@@ -171,7 +160,7 @@ class Tracker:
         return {bus: power if ordered.get(bus, 0.0) > 0 else -power}
 
     def _close_balance(self, bus: str, net: float) -> float:
-        """Give the stores and grids their flows: what is not metered makes up the balance. Returns the rest."""
+        """Stores and grids that are not metered make up the balance. Returns what is left over."""
         layout, values = self._layout, self._senses.values
         grids = [name for name in layout.grids_on[bus] if f"{name}.power" not in values]
         floating = []
@@ -199,21 +188,3 @@ class Tracker:
         return min(
             max(wanted * stores[name].capacity / sum(stores[other].capacity for other in sharing), low), high
         )
-
-
-def _level_points(layout: Layout, name: str, store: Store) -> list[str]:
-    points = (f"{name}.{key}" for key in store.readable_points() if key != "power")
-    return [point for point in points if point in layout.plant.points]
-
-
-def _filled(layers: list[float | None]) -> list[float]:
-    """A lost sensor reads as the mean of its nearest neighbours, while most of the column is there."""
-    known = [(place, layer) for place, layer in enumerate(layers) if layer is not None]
-    if 2 * len(known) <= len(layers):
-        return []
-    filled = []
-    for place in range(len(layers)):
-        below = [layer for at, layer in known if at <= place][-1:]
-        above = [layer for at, layer in known if at >= place][:1]
-        filled.append(sum(below + above) / len(below + above))
-    return filled

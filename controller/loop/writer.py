@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from controller.loop.layout import Layout
 from controller.loop.orders import ANYTHING, NOTHING_ELSE, Order
 from controller.loop.snapshot import Snapshot
-from controller.plant.wiring import HIGHEST_HEARTBEAT, Point
+from controller.plant.wiring import HIGHEST_HEARTBEAT, Point, split_point
 from controller.timeline import INSTANT, MINUTE
 
 TRIES = 3  # at the pace of the polls; then an alarm, and one try a minute
@@ -63,8 +63,19 @@ class Writer:
         """Point → why its writes do not stick."""
         return {name: sent.problem for name, sent in self._sent.items() if sent.misses >= TRIES}
 
-    def last(self, point: str) -> float | None:
-        return self._sent[point].value if point in self._sent else None
+    @property
+    def unreachable(self) -> set[str]:
+        """The machines that a start would not get through to."""
+        stuck = [(split_point(name), self._sent[name]) for name in self.stuck]
+        return {machine for (machine, key), sent in stuck if key == "run" or sent.undelivered}
+
+    @property
+    def misses_heartbeat(self) -> bool:
+        return "heartbeat" in self._sent and bool(self._sent["heartbeat"].problem)
+
+    @property
+    def has_written(self) -> bool:
+        return bool(self._sent)
 
     def shift(self, seconds: float) -> None:
         for sent in self._sent.values():
@@ -104,13 +115,12 @@ class Writer:
             value = order.value(key)
             if value is None:
                 continue
-            if key in ("run", "mode") or order.run is False:  # the guard has kept their least interval
-                self._put(now, name, value, NOTHING_ELSE)
+            if key == "setpoint":
+                self._put(now, name, value and self._carriable(name, value), order.tolerates)
             else:
-                starts_or_ends = value == 0 or self.last(name) == 0
-                tolerates = order.tolerates if key == "setpoint" else ANYTHING
-                switching = starts_or_ends and order.run is not None
-                self._put(now, name, self._carriable(name, value), NOTHING_ELSE if switching else tolerates)
+                is_switch = key in ("run", "mode") and order.tolerates != ANYTHING
+                urgency = NOTHING_ELSE if is_switch or order.tolerates == NOTHING_ELSE else ANYTHING
+                self._put(now, name, value and self._carriable(name, value), urgency)
 
     def _carriable(self, name: str, value: float) -> float:
         for low, high in filter(None, (self._points[name].range, self._limits[name])):

@@ -1,0 +1,81 @@
+"""Each store's level: as it is read, or carried on by the model while it is not."""
+
+from controller.loop.carried import Carried
+from controller.loop.layout import Layout
+from controller.loop.senses import Senses
+from controller.plant.units.store import Store
+from controller.timeline import HOUR, INSTANT
+
+STUCK_AFTER = 0.25  # of the capacity has flowed, and the reading has not moved at all
+EMPTY = 0.05  # a reading stuck here only keeps the boilers ready, so it is believed
+
+
+class Levels:
+    def __init__(self, layout: Layout, senses: Senses, carried: Carried) -> None:
+        self._stores, self._senses, self._carry = layout.stores, senses, layout.control.carry_soc
+        self._wired = {
+            name
+            for name, store in layout.stores.items()
+            if any(
+                f"{name}.{key}" in layout.plant.points for key in store.readable_points() if key != "power"
+            )
+        }
+        self._unmoved: dict[str, tuple[float, float]] = {}  # the reading, and the model's level since it came
+        self.read_at = {name: carried.soc_read_at.get(name, carried.time) for name in layout.stores}
+        self.stuck: set[str] = set()
+        self.lost: set[str] = set()  # carried for as long as is allowed
+
+    def follow(self, name: str, soc: float | None, discharge: float, start: float, now: float) -> float:
+        """The level now, if it was `soc` at `start` and has given `discharge` kW since."""
+        store, hours = self._stores[name], (now - start) / HOUR
+        level = self._reading(name, store)
+        if level is not None and not self._is_stuck(name, store, level, discharge, hours):
+            self.read_at[name] = now
+        elif level is not None:
+            level = self._unmoved[name][1]
+        else:
+            level = store.soc_after(store.initial_soc if soc is None else soc, discharge, hours)
+        is_lost = name in self._wired and now - self.read_at[name] > self._carry + INSTANT
+        (self.lost.add if is_lost else self.lost.discard)(name)
+        return _possible(store, level)
+
+    def shift(self, seconds: float) -> None:
+        self.read_at = {name: time + seconds for name, time in self.read_at.items()}
+
+    def _is_stuck(self, name: str, store: Store, reading: float, discharge: float, hours: float) -> bool:
+        before, modelled = self._unmoved.get(name, (None, reading))
+        if reading != before or reading < store.min_soc + EMPTY:
+            self._unmoved[name] = reading, reading
+            self.stuck.discard(name)
+            return False
+        modelled = _possible(store, store.soc_after(modelled, discharge, hours)) if discharge else modelled
+        self._unmoved[name] = reading, modelled
+        if abs(modelled - reading) > STUCK_AFTER:
+            self.stuck.add(name)
+        return name in self.stuck
+
+    def _reading(self, name: str, store: Store) -> float | None:
+        values = self._senses.values
+        if f"{name}.soc" in values or not store.vessel:
+            return values.get(f"{name}.soc")
+        layers = [values.get(f"{name}.temperature_{n + 1}") for n in range(store.sensors)]
+        levels = [store.vessel.soc_at(layer) for layer in _filled(layers)]
+        usable = sum(max(level, 0.0) for level in levels)  # a cold layer takes nothing from the hot ones
+        return (usable or sum(levels)) / len(levels) if levels else None
+
+
+def _possible(store: Store, level: float) -> float:
+    return min(max(level, store.ambient_soc), 1.0)
+
+
+def _filled(layers: list[float | None]) -> list[float]:
+    """A lost sensor reads as the mean of its nearest neighbours, while most of the column is there."""
+    known = [(place, layer) for place, layer in enumerate(layers) if layer is not None]
+    if 2 * len(known) <= len(layers):
+        return []
+    filled = []
+    for place in range(len(layers)):
+        below = [layer for at, layer in known if at <= place][-1:]
+        above = [layer for at, layer in known if at >= place][:1]
+        filled.append(sum(below + above) / len(below + above))
+    return filled
