@@ -181,9 +181,12 @@ def _told(fault: Fault) -> str:
 
 
 def campaign(faults: int, seed: int = 0) -> Tally:
+    """Prints each episode's findings as it ends."""
     tally = Tally()
     for number, done in enumerate(range(0, faults, FAULTS_AN_EPISODE), start=seed):
+        known = len(tally.findings)
         Episode(number, tally).run(min(FAULTS_AN_EPISODE, faults - done))
+        print(*tally.findings[known:] or [f"episode {number}: nothing"], sep="\n", flush=True)
     return tally
 
 
@@ -193,7 +196,6 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0, help="the number of the first episode")
     options = parser.parse_args()
     tally = campaign(options.faults, options.seed)
-    print(*tally.findings, sep="\n")
     print(
         f"{tally.struck.total()} faults:", ", ".join(f"{n} {kind}" for kind, n in tally.struck.most_common())
     )
