@@ -10,7 +10,16 @@ from controller.errors import InputError
 from controller.plant.plant import Plant
 from controller.plant.values import Mistake
 
-__all__ = ["Document", "beside", "load_plant", "locate", "parse_plant", "read_document", "validate"]
+__all__ = [
+    "Document",
+    "beside",
+    "load_plant",
+    "locate",
+    "parse_plant",
+    "plant_files",
+    "read_document",
+    "validate",
+]
 
 VERSION = 1
 
@@ -35,6 +44,12 @@ def locate(path: Path | str, key_path: Sequence[str | int]) -> str:
 def beside(plant_path: Path | str, file: Path | str) -> Path:
     """A file that the plant file names: a relative path starts at the plant file's folder."""
     return Path(plant_path).parent / (Path.home() / str(file)[2:] if str(file).startswith("~/") else file)
+
+
+def plant_files(plant: Plant, plant_path: Path) -> list[Path]:
+    """The plant file, and the series files that it names."""
+    named = (file for source in plant.series.values() for file in (source.file, source.history) if file)
+    return [plant_path, *(beside(plant_path, file) for file in named)]
 
 
 def _plant(document: Document) -> Plant:

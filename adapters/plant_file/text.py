@@ -17,6 +17,7 @@ MARKS = (  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+UNMARKED = {"000x": "utf-32-be", "x000": "utf-32-le", "0x0x": "utf-16-be", "x0x0": "utf-16-le"}
 NOT_TEXT = {b"PK\x03\x04": "a workbook or a Word document", b"%PDF": "a PDF", b"{\\rtf": "rich text"}
 
 SPACES = re.compile("[\t\u00a0\u2000-\u200a\u202f\u205f\u3000]")
@@ -71,13 +72,8 @@ def _encoding(content: bytes) -> str:
     for mark, encoding in MARKS:
         if content.startswith(mark):
             return encoding
-    zeros = tuple(byte == 0 for byte in content[:4])  # YAML's own rule: the first character is ASCII
-    return {
-        (True, True, True, False): "utf-32-be",
-        (False, True, True, True): "utf-32-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, False, True): "utf-16-le",
-    }.get(zeros, "utf-8")
+    zeros = "".join("x" if byte else "0" for byte in content[:4])  # as YAML says: it begins in ASCII
+    return UNMARKED.get(zeros, "utf-8")
 
 
 def split_lines(text: str) -> list[str]:

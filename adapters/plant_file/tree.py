@@ -12,7 +12,7 @@ from adapters.plant_file.scalars import SECRET_KEY, Scalar, resolve
 from controller.plant.units.base import KeyPath
 
 MOST_DEPTH = 20
-MOST_VALUES = 100_000
+MOST_VALUES = 50_000
 LONGEST_VALUE = 10_000
 CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
 COMMA_ADVICE = "write numbers with a decimal point and no separators, such as 1040.5"

@@ -27,12 +27,12 @@ def command(
     out: PointList = None,
 ) -> None:
     """Check a plant file, and list its units, series and points."""
-    from adapters.plant_file import load_plant
+    from adapters.plant_file import load_plant, plant_files
     from stoker.output.check import facts_text, plant_facts, probe_text
     from stoker.planning import with_options
 
     plant = with_options(load_plant(path), path)
-    check_writable(out, [path, *(specs or ())])
+    check_writable(out, [*plant_files(plant, path), *(specs or ())])
     facts = plant_facts(plant, _checked_series(plant, path, specs or []))
     if out:
         points = facts["points"]

@@ -31,7 +31,7 @@ def command(
     out: Out = None,
 ) -> None:
     """Make one plan, and show what every unit does in every step."""
-    from adapters.plant_file import beside, load_plant
+    from adapters.plant_file import load_plant, plant_files
     from stoker.output.plan import plan_columns, plan_text
     from stoker.planning import first_situation, solve, with_options
     from stoker.plant_series import gather_series
@@ -39,8 +39,7 @@ def command(
     plant = with_options(
         load_plant(path), path, horizon=horizon, gap=gap, time_limit=time_limit, solver=solver
     )
-    named_files = [beside(path, source.file) for source in plant.series.values() if source.file]
-    check_writable(out, [path, *(specs or ()), *named_files])
+    check_writable(out, [*plant_files(plant, path), *(specs or ())])
     begins = parse_time(start, plant.zone, "--start")
     situation = first_situation(plant, path, gather_series(plant, path, specs or (), begins), begins)
     plan = solve(plant, situation)

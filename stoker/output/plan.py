@@ -121,8 +121,8 @@ def _totals(plant: Plant, situation: Situation, plan: Plan) -> str:
 def _use(plant: Plant, situation: Situation, plan: Plan, machines: list[str]) -> list[str]:
     """Net energy, running hours and starts of one entry's machines."""
     hours = plan.timeline.hours
-    kwh = sum(_main_flow(plant, name, plan.units[name]) @ hours for name in machines)
-    switched = {name: running for name in machines if (running := plan.units[name].running) is not None}
+    kwh = sum(float(_main_flow(plant, name, plan.units[name]) @ hours) for name in machines)
+    switched = {name: flags for name in machines if (flags := plan.units[name].running) is not None}
     before = {name: np.append(situation.state[name].running, on[:-1]) for name, on in switched.items()}
     starts = sum(int((on & ~before[name]).sum()) for name, on in switched.items())
     running = [f"{sum(on @ hours for on in switched.values()):,.1f}", str(starts)] if switched else ["", ""]

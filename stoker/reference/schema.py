@@ -75,7 +75,7 @@ def _for_editors(schema: Schema) -> Schema:
         return _by_type(schema)
     if schema.get("type") not in ("number", "integer", "boolean") and "pattern" not in schema:
         return schema
-    notes = {key: schema.pop(key) for key in ("description", "default") if key in schema}
+    notes: Schema = {key: schema.pop(key) for key in ("description", "default") if key in schema}
     zero = [{"const": 0}] if is_duration(schema) else []
     return {**notes, "anyOf": [schema, *zero, {"$ref": "#/$defs/Variable"}]}
 
