@@ -44,8 +44,13 @@ class Panel:
             if not self._is_allowed(point, value):
                 self._audit.record(WRITE, point, now, f"{value:g}")
             if isfinite(value):
-                self._orders[machine][key] = value
+                self._orders[machine] = (self._orders[machine] or self._at_rest(machine)) | {key: value}
         self.values[point] = value
+
+    def _at_rest(self, machine: str) -> dict[str, float]:
+        """What its main points hold before they are written."""
+        points = {key: self._plant.points.get(f"{machine}.{key}") for key in ("run", "setpoint", "mode")}
+        return {key: point.safe for key, point in points.items() if point and point.safe is not None}
 
     def _is_allowed(self, point: str, value: float) -> bool:
         machine, key = split_point(point)

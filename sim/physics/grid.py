@@ -8,7 +8,7 @@ from controller.plant.units.grid import Grid
 from sim.audit import GRID_LIMIT
 from sim.physics.base import LESS, MORE, Control, Device, Rank, Tick
 
-NO_LIMIT = 1e6  # kW on a limit's point while the network operator sets none
+NO_LIMIT = 1e9  # kW on a point that limits nothing
 TOLERANCE = 0.02  # of the limit, or of the bus's highest load if that is more
 LIMITS = {MORE: ("max_import", "import_limit"), LESS: ("max_export", "export_limit")}
 
@@ -73,12 +73,17 @@ class Connection(Device[Grid]):
         return {
             "power": self.flows[bus] - jump if self.connected else 0.0,
             "connected": float(self.connected),
-            **{point: self.faults.get(point, NO_LIMIT) for _, point in LIMITS.values()},
+            **{point: self.faults.get(point, self._contract(key)) for key, point in LIMITS.values()},
         }
 
     def at_limit(self, direction: int, kw: float = 0.0) -> bool:
         margin = 0.05 * max(self._network.highest_load, 1.0)
         return direction * self.flows[self.unit.bus] + kw >= self._limits[direction] - margin
+
+    def _contract(self, key: str) -> float:
+        """What a limit's point shows while the network operator asks for nothing."""
+        stated = getattr(self.unit, key)
+        return self.profile[key] if stated is not None and stated.series is None else NO_LIMIT
 
     def _announce(self) -> None:
         if self.connected:

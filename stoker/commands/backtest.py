@@ -28,15 +28,14 @@ def command(
     out: Out = None,
 ) -> None:
     """Run a policy against the simulated plant, as fast as it computes, and show the bill."""
-    from adapters.plant_file import beside, load_plant
+    from adapters.plant_file import load_plant, plant_files
     from stoker.backtesting import run_backtest
     from stoker.output.backtest import outcome_text, progress_bar
     from stoker.planning import with_options
     from stoker.plant_series import gather_series
 
     plant = with_options(load_plant(path), path, solver=solver)
-    named_files = [beside(path, source.file) for source in plant.series.values() if source.file]
-    check_writable(out, [path, *(specs or ()), *named_files, *filter(None, [scenario])])
+    check_writable(out, [*plant_files(plant, path), *(specs or ()), *filter(None, [scenario])])
     span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
     series = gather_series(plant, path, specs or (), *span)
     with progress_bar("backtest") as progress:

@@ -60,6 +60,13 @@ def test_local_control_lasts_while_the_heartbeat_stands_still(sim):
     assert shown(run(sim, 0.2, heartbeat=2))[0] == 1
 
 
+def test_limit_points_never_show_less_than_the_plant_may_take():
+    sim = simulated("grid: {type: grid, bus: power, buy: 0.2, sell: 0.1, max_import: 3.0e+6}")
+    assert (sim.read()["grid.import_limit"], sim.read()["grid.export_limit"]) == (3e6, 1e9)
+    strike(sim, "import_limit", "grid", value=50)
+    assert sim.read()["grid.import_limit"] == 50
+
+
 def scenario(sim, tmp_path, *events):
     path = tmp_path / "faults.yaml"
     path.write_text("faults:\n" + "".join(f"  - {event}\n" for event in events))

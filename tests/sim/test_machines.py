@@ -75,6 +75,10 @@ def test_a_setpoint_outside_the_range_is_clamped():
     assert kw(run(engine_plant(), engine__run=1, engine__setpoint=900), "engine", "power") == 200
 
 
+def test_a_setpoint_alone_does_not_start_a_machine_whose_run_point_is_off():
+    assert run(engine_plant(), engine__setpoint=200).starts == {"engine": 0}
+
+
 def test_correction_follows_the_weather():
     pump = """pump: {type: heat_pump, inputs: {power: 100}, outputs: {heat: 400},
       correction: {series: air, at: [0, 10], scale: {heat: [0.5, 1]}}}\n"""
