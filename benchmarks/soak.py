@@ -75,7 +75,7 @@ def main(steps: int = 10_000) -> int:
         folder, days = Path(stack.enter_context(TemporaryDirectory())), steps * STEP // 86400 + 1
         broker = stack.enter_context(closing(Broker(folder / "broker"))).start()
         database = stack.enter_context(closing(InfluxDb(folder / "influxdb"))).start()
-        control = {"step": "15min", "poll": "15min", "horizon": "4h"}
+        control = {"step": "15min", "poll": "15min", "horizon": "3h"}
         rig = stack.enter_context(Rig(folder, broker, database, start=START, **control))
         rig.write_prices([round(0.09 + 0.08 * sin(hour * pi / 12), 4) for hour in range(24 * (days + 2))])
         rig.simulate(speed=1e9, end=START + steps * STEP, patient=True)

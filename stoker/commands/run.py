@@ -1,6 +1,5 @@
 """`stoker run`: the daemon."""
 
-import logging
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -35,5 +34,4 @@ def command(
     daemon = Daemon(partial(read_setup, plant, series or [], clock), folder, clock)
     serve(daemon, clock, signals)
     if daemon.failure:
-        logging.getLogger(__name__).error("stoker: %s", daemon.failure)
         raise typer.Exit(1)

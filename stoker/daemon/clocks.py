@@ -82,9 +82,4 @@ class SimulatedClock(Clock):
 
     def slack(self, control: Control) -> float:
         """Also how far the simulator may run ahead: a wall second's worth, within reason."""
-        return min(max(2 * control.poll, self.speed), longest_poll(control))
-
-
-def longest_poll(control: Control) -> float:
-    """The most simulated time between two polls."""
-    return max(control.poll, control.step / POLLS_A_STEP)
+        return min(max(2 * control.poll, self.speed), max(control.poll, control.step / POLLS_A_STEP))

@@ -12,12 +12,12 @@ from controller.forecast.forecaster import Forecaster
 from controller.loop.controller import Controller, Decision
 from controller.plan import Plan
 from controller.plant.plant import Plant
-from controller.solve.request import PlanRequest
 from controller.timeline import HOUR, MINUTE
-from stoker.daemon.clocks import Clock, SimulatedClock, longest_poll
+from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.inbox import Answer, Command, Letter, Offer, Reply, refusal
 from stoker.daemon.journal import Journal
 from stoker.daemon.keeper import CARRIED, FORECASTS, Keeper
+from stoker.daemon.pacer import SIMULATOR_WAIT, Pacer
 from stoker.daemon.solvers import Solvers
 from stoker.daemon.wires import Wires
 
@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 # Seconds that a poll gives a part that is usually prompt. One that is late is not waited for again.
 DEVICE_WAIT = 0.25
 DISK_WAIT = 0.1
-SIMULATOR_WAIT = 1.0
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,9 @@ class Cycle:
         self._states, self._saves = Rhythm(10.0), Rhythm(MINUTE)  # these two in wall time
         self._memories, self._errors = Rhythm(10.0), Rhythm(HOUR)
         self._memory_is_stale = False
-        self._plan_due_since: float | None = None
-        self._awaited: PlanRequest | None = None
+        self.pacer = (
+            Pacer(self.plant, self.clock, self.wires) if isinstance(self.clock, SimulatedClock) else None
+        )
 
     def poll(self, letters: list[Letter], alarms: Mapping[str, str | None]) -> View:
         self._follow_clock()
@@ -87,7 +87,8 @@ class Cycle:
             if reply and not isinstance(letter, Answer):
                 letter.reply.set_result(reply)
         self._remember(now)
-        self._pace_simulator(now)
+        if self.pacer:
+            self.pacer.let_run(now)
         return view
 
     def let_go(self) -> bool:
@@ -100,8 +101,7 @@ class Cycle:
 
     @property
     def _device_wait(self) -> float:
-        simulated = isinstance(self.clock, SimulatedClock)
-        return SIMULATOR_WAIT if simulated else min(DEVICE_WAIT, self.plant.control.poll / 2)
+        return SIMULATOR_WAIT if self.pacer else min(DEVICE_WAIT, self.plant.control.poll / 2)
 
     def _follow_clock(self) -> None:
         if step := self.clock.settle():
@@ -127,7 +127,7 @@ class Cycle:
             self.forecaster.offer(offer.name, offer.series, now)
         except InputError as error:
             log.warning("The forecast of %r is refused: %s", offer.name, error)
-            return refusal(f"forecast/{offer.name}", str(error))
+            return refusal(offer.topic, str(error))
         self.controller.replan()
         self._memory_is_stale = True
         return None
@@ -138,8 +138,8 @@ class Cycle:
             taken = self.controller.take_plan(answer.request, answer.outcome)
         else:
             self.controller.plan_failed(answer.request, answer.outcome)
-        if answer.request is self._awaited:
-            self._plan_due_since = None
+        if self.pacer:
+            self.pacer.answered(answer.request)
         self.journal.solve(answer, taken, now)
 
     def _act(self, decision: Decision, now: float, began: float) -> None:
@@ -150,8 +150,8 @@ class Cycle:
         self.wires.io.write(decision.writes)
         if request := decision.request:
             self.solvers.ask(request, began)
-            self._awaited = request
-            self._plan_due_since = None if request.thorough else self._plan_due_since or now
+            if self.pacer:
+                self.pacer.asked(request, now)
 
     def _report(self, decision: Decision, now: float, old_plan: Plan | None) -> View:
         controller, topics = self.controller, self.wires.topics
@@ -178,16 +178,3 @@ class Cycle:
         if self._memory_is_stale and self._memories.due(time.monotonic()):
             self.keeper.keep(FORECASTS, self.forecaster.memory())
             self._memory_is_stale = False
-
-    def _pace_simulator(self, now: float) -> None:
-        """Let it run on a little once the writes have arrived, but not far while a plan is due."""
-        if not isinstance(self.clock, SimulatedClock):
-            return
-        lead, latest = self.clock.slack(self.plant.control), inf
-        if self._plan_due_since is not None:
-            latest = self._plan_due_since + (
-                longest_poll(self.plant.control) if self.controller.plan else 0.0
-            )
-        if not self.wires.io.write_errors():  # a dead device is not waited for
-            self.wires.io.flush(SIMULATOR_WAIT)
-        self.wires.topics.hold_simulator(max(now, min(now + lead, latest)), lead)

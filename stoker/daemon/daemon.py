@@ -126,7 +126,9 @@ class Daemon:
             forecaster = Forecaster(setup.plant, setup.series)
             same_wires = Wires.settings(setup.plant) == Wires.settings(self.plant)
             wires = self._wires if same_wires else self._new_wires(setup)
-        except InputError as error:
+        except Exception as error:  # whatever is wrong with a new file, the plant must not notice
+            if not isinstance(error, InputError):
+                log.exception("The plant file could not be reloaded")
             self._bad_reload = f"the old plant file stays in force: {error}"
         else:
             self._replace(setup, forecaster, wires)
@@ -150,7 +152,7 @@ class Daemon:
         return wires
 
     def _ticked(self) -> None:
-        if self.view and abs(self._clock.now() - self.view.time) >= self.plant.control.poll * 0.99:
+        if (cycle := self._cycle) and cycle.pacer and cycle.pacer.poll_is_due:
             self._schedule.wake()
 
     def _begin(self, forecaster: Forecaster, carried: Carried | None) -> None:

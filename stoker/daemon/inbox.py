@@ -1,6 +1,7 @@
 """What other threads hand to the poll job, which alone touches the controller."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -9,8 +10,6 @@ from typing import Any
 from controller.forecast.series import Series
 from controller.plan import Plan
 from controller.solve.request import PlanRequest
-
-MOST_WAITING = 200
 
 Reply = dict[str, Any]
 
@@ -35,6 +34,10 @@ class Offer:
     series: Series
     reply: Future[Reply] = field(default_factory=Future)
 
+    @property
+    def topic(self) -> str:
+        return f"forecast/{self.name}"
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -46,6 +49,7 @@ class Answer:
 
 
 Letter = Command | Offer | Answer
+MOST_WAITING: dict[type, int] = {Command: 5000, Offer: 100}  # forecasts never keep a command out
 
 
 def refusal(topic: str, reason: str) -> Reply:
@@ -56,18 +60,21 @@ class Inbox:
     def __init__(self, wake: Callable[[], None]) -> None:
         self._wake = wake
         self._letters: list[Letter] = []
+        self._counts: Counter[type] = Counter()
         self._lock = threading.Lock()
 
     def put(self, letter: Letter) -> None:
+        kind = type(letter)
         with self._lock:
-            if not isinstance(letter, Answer) and len(self._letters) >= MOST_WAITING:
-                topic = letter.topic if isinstance(letter, Command) else f"forecast/{letter.name}"
-                letter.reply.set_result(refusal(topic, f"more than {MOST_WAITING} messages are waiting"))
-                return
-            self._letters.append(letter)
+            if isinstance(letter, Answer) or self._counts[kind] < MOST_WAITING[kind]:
+                self._letters.append(letter)
+                self._counts[kind] += 1
+            else:
+                letter.reply.set_result(refusal(letter.topic, "too many messages are waiting"))
         self._wake()
 
     def take(self) -> list[Letter]:
         with self._lock:
             letters, self._letters = self._letters, []
+            self._counts.clear()
         return letters

@@ -1,7 +1,6 @@
 """Keeps the carried state and the forecaster's memory in the state folder, from a thread of its own."""
 
 import threading
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -14,6 +13,7 @@ from stoker.daemon.worker import Worker
 CARRIED, FORECASTS = "carried", "forecasts"
 VERSIONS = {CARRIED: VERSION, FORECASTS: 1}
 RETRY = 2.0  # seconds between attempts on a full disk
+LAST_SAVE = 5.0
 DAMAGE_ALARM_LASTS = DAY
 
 Parsed = TypeVar("Parsed")
@@ -57,12 +57,8 @@ class Keeper:
     def forget_damage(self) -> None:
         self._damage = []
 
-    def close(self, timeout: float = 3.0) -> None:
-        deadline = time.monotonic() + timeout
-        with self._changed:
-            self._worker.wake()
-            self._changed.wait_for(lambda: all(self._problems.get(name) for name in self._unsaved), timeout)
-        self._worker.stop(max(0.0, deadline - time.monotonic()))
+    def close(self) -> None:
+        self._worker.finish(LAST_SAVE)
 
     def _load(self, name: str, parse: Callable[[Any], Parsed]) -> Parsed | None:
         loaded = self._folder.load(name, version=VERSIONS[name], parse=parse)

@@ -12,6 +12,7 @@ from adapters.series import with_history
 from adapters.systemd import Notifier
 from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.daemon import Daemon, Setup
+from stoker.daemon.logbook import logging_in_the_background
 from stoker.daemon.signals import Signals
 from stoker.plant_series import gather_series
 
@@ -39,7 +40,15 @@ def default_state_folder(plant_path: Path, simulated: bool) -> Path:
 
 def serve(daemon: Daemon, clock: Clock, signals: Signals) -> None:
     """Until a signal says stop, or the daemon fails."""
-    notifier = Notifier()
+    with logging_in_the_background():
+        _run(daemon, clock, signals, Notifier())
+        if daemon.failure:
+            log.error("Stopped, because %s", daemon.failure)
+        else:
+            log.info("Stopped")
+
+
+def _run(daemon: Daemon, clock: Clock, signals: Signals, notifier: Notifier) -> None:
     with daemon:
         _await_clock(clock, signals)
         if not signals.stop:
@@ -49,7 +58,6 @@ def serve(daemon: Daemon, clock: Clock, signals: Signals) -> None:
             )
             _supervise(daemon, signals, notifier)
         notifier.stopping()
-    log.info("Stopped")
 
 
 def _await_clock(clock: Clock, signals: Signals) -> None:

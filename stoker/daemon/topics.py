@@ -9,6 +9,7 @@ from typing import Any
 from adapters.mqtt.link import Message, MqttLink
 from adapters.mqtt.topics import from_level, to_level
 from controller.errors import InputError
+from controller.loop import commands
 from controller.plan import Plan
 from controller.plant.plant import Plant
 from controller.timeline import local_time
@@ -30,8 +31,8 @@ class Topics:
         self._overrides: dict[str, Any] = {}
         self._has_own_clock = False
         if link:
-            link.subscribe(link.topic("mode/set"), self._mode)
-            link.subscribe(link.topic("override/+/set"), self._override)
+            link.subscribe(link.topic("mode/set"), self._mode, limit=commands.MOST_BYTES)
+            link.subscribe(link.topic("override/+/set"), self._override, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("forecast/+"), self._forecast, limit=MOST_BYTES)
 
     def follow(self, clock: SimulatedClock, ticked: Callable[[], None]) -> None:

@@ -13,7 +13,7 @@ class Worker:
     def __init__(self, name: str, job: Callable[[], None], rest: float | None = None) -> None:
         self._job, self._rest = job, rest
         self._woken = threading.Event()
-        self.stopping = False
+        self.stopping = self._finishing = False
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     def start(self) -> None:
@@ -29,11 +29,20 @@ class Worker:
         if self._thread.is_alive():
             self._thread.join(timeout)
 
+    def finish(self, timeout: float) -> None:
+        """Stop after one more round of the job."""
+        self._finishing = True
+        self.wake()
+        self._thread.join(timeout)
+
     def _run(self) -> None:
         while not self.stopping:
+            is_last = self._finishing
             try:
                 self._job()
             except Exception:
                 log.exception("The %s thread met an error, and goes on", self._thread.name)
+            if is_last:
+                return
             self._woken.wait(self._rest)
             self._woken.clear()

@@ -30,7 +30,7 @@ def _on_loopback(devices: dict[str, ModbusConnection]) -> dict[str, ModbusConnec
         name: ModbusConnection(
             host=LOOPBACK,
             port=ports[device.line],
-            timeout="10s",  # type: ignore[arg-type]  # here a late reply only means a busy computer
+            timeout="10s",  # here a late reply only means a busy computer
             **device.model_dump(include={"device_id", "max_gap", "write_multiple"}),
         )
         for name, device in devices.items()

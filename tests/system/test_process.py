@@ -174,3 +174,21 @@ def test_the_simulated_clock_needs_a_broker(rig_with):
 
     assert daemon.end() == 2
     assert "connections.mqtt" in daemon.log
+
+
+def test_a_reload_takes_new_series_and_gives_a_dropped_point_its_safe_value(rig):
+    daemon = rig.daemon()
+    rig.await_write("engine.run", 1)
+    rig.command("override/boiler/set", "100")
+    rig.await_write("boiler.setpoint", 100)
+    rig.write_prices([0.01] * 96)
+    rig.edit("  boiler.setpoint: {mqtt: boiler/set, safe: 1000}\n", "")
+
+    daemon.reload()
+
+    rig.await_write("boiler.setpoint", 1000)
+    wait_for(lambda: not rig.messages("plan")[-1]["running"]["engine"][-1])
+    rig.await_polls()
+    assert rig.written("engine.run")[-1] == rig.simulator.starts["engine"] == 1
+    assert rig.command("override/engine/set", "off")["accepted"]
+    rig.await_write("engine.run", 0)
