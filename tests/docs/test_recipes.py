@@ -112,7 +112,7 @@ CASES = {
         {"price": [0.1, 0.3], "cold": [0, 90]},
         {"chiller.cold": [60 * KWH_PER_K, 90 - 60 * KWH_PER_K]},
     ),
-    # c = 40 · (1 − the mean level): c = 40 · (0.5 − c / 200) gives 50/3, and the next hour two thirds of that.
+    # c = 40 · (1 − the mean level) = 40 · (0.5 − c / 200) gives 50/3; the next hour, two thirds of that.
     "Battery whose power tapers": Case(
         "mains", {"price": [0.1, 0.1]}, {"battery.power": [-50 / 3, -100 / 9]}
     ),
@@ -125,7 +125,7 @@ CASES = {
     "A level at a given time, and a reserve": Case(
         "heat_supply", {"heat_price": [0.1, 0.3, 0.2], "heat": [0, 50, 100]}, {"tank.heat": [-50, 10, 70]}
     ),
-    # At 0.075 a kWh, the engine makes what the limit leaves in the cheap hour, and all it may in the dear ones.
+    # At 0.075 a kWh, the engine makes what the limit leaves in the cheap hour, and all it may later.
     "Maintenance, and an import limit that varies": Case(
         "gas",
         {"price": [0.05, 0.2, 0.2], "limit": [30, 80, 80], "power": [80] * 3},
