@@ -2,8 +2,8 @@
 
     python benchmarks/district_year.py [SITES_FOLDER] [--weeks N] [--only RUN ...]
 
-The learned run starts on 1 January with no history. Costs count what is left in the tank. Exits 1 if less than
-95 % of the saving is kept or any demand goes unserved.
+The learned run starts on 1 January with no history. Costs count what is left in the tank. Exits 1 if less
+than 95 % of the saving is kept or any demand goes unserved.
 """
 
 import argparse

@@ -55,12 +55,8 @@ class Forecaster:
         for name in (*plant.series_names, *plant.forecast.series, *(series or {}), *plant.series):
             self._track(name, (series or {}).get(name))
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The plant's series, and the weather that helps to learn them."""
-        return tuple(self._tracks)
-
     def accepts(self, name: str) -> bool:
+        """The plant's series, and a few of weather that help to learn them."""
         has_room = len(self._tracks) < len(self._plant.series_names) + MOST_EXTRA_WEATHER
         return name in self._tracks or (has_room and role_of(self._plant, name) is not None)
 

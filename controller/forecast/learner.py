@@ -62,9 +62,7 @@ class Learner:
         days = np.column_stack([hours / 24, weekday, weather(hours)])
         self._choose(history.hours, clock, days, values)
         ahead, surprises = self._by_hour_of_day(clock, days, values)
-        # A large surprise is measured by the errors before it, or it would explain itself away.
-        errors = _usual_errors(surprises[:-24], clock[:past][:-24], values[:-24] if past > 24 else values)
-        ahead += errors[clock[past:]] * _correction(history.hours, surprises / errors[clock[:past]], unknown)
+        ahead += _correction(history.hours, unknown, clock, surprises, values)
 
         order = np.argsort(hours, kind="stable")
         rows = order[np.searchsorted(hours[order], wanted)]
@@ -152,11 +150,16 @@ def _usual_errors(surprises: Floats, clock: Ints, values: Floats) -> Floats:
     return _by_clock(sizes, clock[-RECENT_HOURS:], doubt=1.0, otherwise=overall) + 1e-12
 
 
-def _correction(hours: Ints, surprises: Floats, unknown: Ints) -> Floats:
-    """For the hours that follow the last known one before them."""
+def _correction(hours: Ints, unknown: Ints, clock: Ints, surprises: Floats, values: Floats) -> Floats:
+    """For the `unknown` hours that follow the last known one before them."""
+    past = len(hours)
+    # A large surprise is measured by the errors before it, or it would explain itself away.
+    errors = _usual_errors(surprises[:-24], clock[:past][:-24], values[:-24] if past > 24 else values)
+    # A steady hour's surprise is large by its own measure, and must not be blown up in an unsteady one.
+    seen_as, felt_as = np.maximum(errors, errors.mean())[clock[:past]], errors[clock[past:]]
     last = hours[max(0, int(np.searchsorted(hours, unknown[0])) - 1)] if len(unknown) else hours[-1]
-    recent = picked(hours, surprises, np.arange(last - CORRECTION_HOURS, last) + 1)
-    return np.nan_to_num(picked(last + 1 + np.arange(LEADS), carried_on(recent), unknown))
+    recent = picked(hours, surprises / seen_as, np.arange(last - CORRECTION_HOURS, last) + 1)
+    return felt_as * np.nan_to_num(picked(last + 1 + np.arange(LEADS), carried_on(recent), unknown))
 
 
 def _plausible(quarters: Floats, seen: Floats) -> Floats:

@@ -41,10 +41,10 @@ def test_an_offer_of_no_use_is_refused_but_weather_is_welcome():
     with pytest.raises(InputError, match="'haet'"):
         forecaster.offer("haet", hourly([1]), MONDAY)
     forecaster.offer("air", hourly([1]), MONDAY)
-    assert forecaster.names == ("heat", "air")
+    assert forecaster.ages(MONDAY) == {"air": 0}
     for number in range(100):
         forecaster.observe(MONDAY, {f"air_{number}": 1.0})
-    assert len(forecaster.names) < 10
+    assert len(forecaster.memory()["series"]) < 10
 
 
 def test_a_short_forecast_is_carried_on_with_an_alarm_that_a_new_one_clears():

@@ -117,3 +117,10 @@ def test_it_beats_ridge_regression_over_a_year_of_measured_heat(shared):
 def test_a_load_that_wakes_up_after_a_quiet_summer_is_believed():
     load = np.concatenate([5 + wandering(60 * 24, seed=1), np.full(6, 500.0)])
     assert next_day(load)[:2].min() > 300
+
+
+def test_a_small_surprise_in_a_steady_night_does_not_grow_in_an_unsteady_day():
+    load = office_load(43)[:-18]
+    load += (load > 100) * 60 * wandering(len(load), seed=4)
+    raised = np.concatenate([load[:-2], load[-2:] + 10])
+    assert np.abs(next_day(raised) - next_day(load)).max() < 20
