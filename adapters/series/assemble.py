@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from adapters.series import conventions, words
+from adapters.series import conventions, limits, words
 from adapters.series.column import Column
 from adapters.series.intervals import calendar_end, row_ends, widen_sparse
 from adapters.series.measured import Measured, measured_fields, unit_of_table
@@ -34,6 +34,7 @@ def table_columns(table: Table, options: FileOptions, lone_length: float) -> lis
     if not np.isfinite(times.wall).any():
         raise NoTimes(f"{table.where(0)}: {quoted(times.field.cells[0])} is not a date and time")
     keys, groups = split_by_key(table, times)
+    limits.refuse_past(limits.SERIES, len(groups) * len(table.fields), "series")
     measured = measured_fields(table, times.used | set(keys), options.decimal)
     main = [one for one in measured if one.standing == "main"]
     if not any(one.unit for one in main):

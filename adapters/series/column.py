@@ -1,6 +1,6 @@
 """A series as one file has it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -59,8 +59,8 @@ def merge_columns(columns: Iterable[Column]) -> list[Column]:
         groups[column.name, column.heading, column.unit].append(column)
     merged = [one for group in groups.values() for one in ([join(group)] if follow_on(group) else group)]
     for longer in (lambda one: one.heading, lambda one: f"{one.title} {one.name}".strip()):
-        names = [one.name for one in merged if one.standing != "aside"]
-        merged = [replace(one, name=longer(one)) if names.count(one.name) > 1 else one for one in merged]
+        names = Counter(one.name for one in merged if one.standing != "aside")
+        merged = [replace(one, name=longer(one)) if names[one.name] > 1 else one for one in merged]
     seen: dict[str, int] = defaultdict(int)
     for at, one in sorted(enumerate(merged), key=lambda pair: pair[1].standing == "aside"):
         seen[one.name] += 1

@@ -4,40 +4,65 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, repeat
+
+import numpy as np
 
 from adapters.plant_file.text import MARKS
 from adapters.series import limits
-from adapters.series.layout import HEAD_ROWS, NUMBER, TIME, Grid, Row, cell_kind, find_tables
-from adapters.series.table import Table, settle
+from adapters.series.layout import HEAD_ROWS, NUMBER, TIME, Grid, Row, blocks_of, cell_kind, find_tables
+from adapters.series.table import TEXT, Cells, Table, settle
 from controller.errors import InputError
+from controller.timeline import Ints
 
 SEPARATORS = (";", "\t", "|", ",", " ")  # a comma or a space may also stand inside a number or a date
+BLOCK_LETTERS = 100_000
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def as_utf8(data: bytes, encoding: str | None) -> bytes:
-    """A byte-order mark decides; then the user; then UTF-8 if it fits; then Western Windows."""
+    """A byte-order mark decides, then the user, then XML's declaration. Otherwise it is UTF-8, and any byte
+    that does not fit is Western Windows."""
     marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data[:400])
+    encoding = marked or encoding or _unmarked_utf16(data[:400]) or _declared(data[:200])
     if encoding is None and data.isascii():
         return data
     try:
         return data.decode(encoding or "utf-8").encode(errors="replace")
-    except UnicodeError:
-        if encoding is None:
-            return data.decode("cp1252", errors="replace").encode()
-        raise InputError(f"is not {encoding} text throughout; {settle('encoding', 'NAME')}") from None
+    except (UnicodeError, LookupError):
+        if encoding not in (None, "utf-8-sig"):
+            raise InputError(f"is not {encoding} text throughout; {settle('encoding', 'NAME')}") from None
+    return data.decode("utf-8-sig", "surrogateescape").translate(STRAY_BYTES).encode()
 
 
 def delimited_tables(data: bytes) -> list[Table]:
-    if all(re.fullmatch(r'"[^"]*[,;]([^"]|"")*"\s*', line) for line in islice(_lines(data), 5)):
+    if all(re.fullmatch(r'"[^",;]*[,;]([^"]|"")*"\s*', line) for line in islice(_lines(data), 5)):
         data = re.sub(rb'(?m)^"|"(?=\r?$)|"(")', rb"\1", data)  # a spreadsheet took each line for one cell
     separator = _separator(list(islice(_lines(data), HEAD_ROWS)))
     return find_tables(read_grid(data, separator), "line", separator=separator)
 
 
 def read_grid(data: bytes, separator: str) -> Grid:
-    return Grid.of(_rows(_lines(data), separator))
+    if b'"' in data or separator == " ":
+        return Grid.of(_rows(_lines(data), separator))
+    return Grid.of_blocks(_unquoted_blocks(_lines(data), separator))
+
+
+def _unquoted_blocks(text: io.TextIOWrapper, separator: str) -> Iterator[tuple[Ints, Cells]]:
+    """Without quotes, lines of equal width can be split all at once, which is twice as fast."""
+    first = 1
+    while lines := text.readlines(BLOCK_LETTERS):
+        if len(set(map(str.count, lines, repeat(separator)))) == 1:
+            cells = np.array(separator.join(lines).split(separator), dtype=TEXT)
+            yield first + np.arange(len(lines)), cells.reshape(len(lines), -1)
+        else:
+            yield from blocks_of(enumerate((line.split(separator) for line in lines), first))
+        first += len(lines)
+
+
+def _declared(head: bytes) -> str | None:
+    declared = re.match(rb"<\?xml[^>]* encoding=.((?!utf)[\w-]+)", head, re.IGNORECASE)
+    return declared[1].decode() if declared else None
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -47,7 +72,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _lines(data: bytes) -> Iterable[str]:
+def _lines(data: bytes) -> io.TextIOWrapper:
     for at in range(0, len(data) - limits.LINE_BYTES, limits.LINE_BYTES):
         if all(data.find(end, at, at + limits.LINE_BYTES) < 0 for end in (b"\n", b"\r")):
             raise InputError(f"has a line longer than {limits.LINE_BYTES // limits.MEGABYTE} MB, the limit")

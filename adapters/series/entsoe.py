@@ -11,7 +11,7 @@ import numpy as np
 from adapters.series import limits
 from adapters.series.row_times import NoTimes
 from adapters.series.stamps import duration_seconds
-from adapters.series.table import Field, Standing, Table, as_cells, quoted
+from adapters.series.table import TEXT, Field, Standing, Table, as_cells, quoted
 from adapters.series.words import as_unit
 from controller.errors import InputError
 from controller.timeline import to_seconds
@@ -93,10 +93,12 @@ def _points(period: Element, tag: str, repeats: bool) -> Iterator[Point]:
 
 
 def _table(is_later: bool, name: str, resolution: str, unit: str | None, points: list[Point]) -> Table:
-    starts, ends = (np.array([point[at] for point in points]).astype("M8[s]").astype(str) for at in (0, 1))
+    starts, ends = (
+        np.array([point[at] for point in points]).astype("M8[s]").astype(TEXT) + "Z" for at in (0, 1)
+    )
     fields = [
-        Field("start UTC", as_cells(starts)),
-        Field("end UTC", as_cells(ends)),
+        Field("start", starts),
+        Field("end", ends),
         Field(name, as_cells(point[2] for point in points), unit),
     ]
     standing: Standing = "secondary" if is_later else "main"

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
 from typing import Self
+from unicodedata import normalize
 
 import numpy as np
 
@@ -13,11 +14,12 @@ from adapters.series import limits, words
 from adapters.series.numbers import is_gap, is_number
 from adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day, split_side_by_side
 from adapters.series.spelling import is_date, is_time, lacks_year
-from adapters.series.table import CHUNK, TEXT, Cells, Field, Table
+from adapters.series.table import TEXT, Cells, Field, Table
 from controller.timeline import Ints
 
 HEAD_ROWS = 400  # a table begins within this many rows that are not empty
 FOOT_ROWS = 60
+BLOCK_ROWS = 500
 BLANK, TIME, NUMBER, WORD = " ", "T", "N", "W"
 TMY3_STATION = re.compile(r"\d{6} .+ (-?\d+\.\d) -?\d+\.\d+ -?\d+\.\d+ -?\d+")
 
@@ -33,18 +35,19 @@ class Grid:
 
     @classmethod
     def of(cls, numbered_rows: Iterable[tuple[int, Row]]) -> Self:
-        remaining = iter(numbered_rows)
+        return cls.of_blocks(blocks_of(numbered_rows))
+
+    @classmethod
+    def of_blocks(cls, numbered_blocks: Iterable[tuple[Ints, Cells]]) -> Self:
         blocks, numbers, count, width = [], [], 0, 0
-        while chunk := list(islice(remaining, CHUNK // 10)):
-            widths = {len(row) for _, row in chunk}
-            count, width = count + len(chunk), max(width, *widths)
+        for lines, cells in numbered_blocks:
+            count, width = count + len(lines), max(width, cells.shape[1])
             limits.refuse_past(limits.COLUMNS, width, "columns")
             limits.refuse_past(limits.CELLS, count * max(width, 1), "cells")
-            rows = [row if len(row) == width else row + [""] * (width - len(row)) for _, row in chunk]
-            block = np.strings.strip(np.array(rows, dtype=TEXT).reshape(len(rows), width))
+            block = np.strings.strip(cells)
             filled = (block != "").any(axis=1)
             blocks.append(block if filled.all() else block[filled])
-            numbers.append(np.array([line for line, _ in chunk])[filled])
+            numbers.append(lines[filled])
         columns = [np.concatenate([_column(block, at) for block in blocks]) for at in range(width)]
         return cls(columns, np.concatenate(numbers) if numbers else np.empty(0, dtype=np.int64))
 
@@ -61,6 +64,16 @@ class Grid:
 
     def turned(self) -> Self:
         return self.of(enumerate((cells.tolist() for cells in self.columns), 1))
+
+
+def blocks_of(numbered_rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[Ints, Cells]]:
+    """Rectangles of cells, with the line of each row."""
+    remaining = iter(numbered_rows)
+    while chunk := list(islice(remaining, BLOCK_ROWS)):
+        width = max(len(row) for _, row in chunk)
+        limits.refuse_past(limits.COLUMNS, width, "columns")
+        rows = [row + [""] * (width - len(row)) for _, row in chunk]
+        yield np.array([line for line, _ in chunk]), np.array(rows, dtype=TEXT).reshape(len(rows), width)
 
 
 def cell_kind(text: str) -> str:
@@ -203,7 +216,7 @@ def _are_units(cells: Sequence[str]) -> bool:
 
 
 def _heading(cell: str) -> str:
-    return " ".join(cell.lstrip("#\ufeff").split())
+    return " ".join(normalize("NFC", cell).lstrip("#\ufeff").split())
 
 
 def _field(at: int, headings: Row, other_header_rows: list[Row], cells: Cells) -> Field:

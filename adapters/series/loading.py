@@ -106,19 +106,30 @@ class _Files:
                 return _Offer(path, choose_column(columns, None, name))
 
     def all_series(self, path: Path) -> Iterator[tuple[str, _Offer]]:
+        """The keys of any one entry may settle the file for the entries that have none."""
+        names = dict.fromkeys([*self._plant.series_names, *self._plant.series])
+        declared = {name: self._plant.series.get(name, AS_IT_STANDS) for name in names}
+        sources = {name: AS_IT_STANDS if one.file or one.feed else one for name, one in declared.items()}
         with naming(path):
-            found: dict[str, Column] = {}
-            columns: list[Column] = []
-            for name in dict.fromkeys([*self._plant.series_names, *self._plant.series]):
-                source = self._plant.series.get(name, AS_IT_STANDS)
-                source = AS_IT_STANDS if source.file or source.feed else source
-                columns = self._columns(path, source)
-                if column := find_column(columns, source.column or name) or find_column(columns, name):
-                    found[name] = column
-            taken = {column.name for column in found.values()}
-            others = (one for one in columns or self._columns(path, AS_IT_STANDS) if one.standing != "aside")
-            found = {one.name: one for one in others if one.name not in taken} | found
-        return ((name, _Offer(path, column)) for name, column in found.items())
+            columns = self._first_reading(path, [AS_IT_STANDS, *sources.values()])
+            found = {}
+            for name, source in sources.items():
+                column = _named(columns, source, name)
+                if column and in_zone(source, None) != in_zone(AS_IT_STANDS, None):
+                    column = _named(self._columns(path, source), source, name)
+                found |= {name: column} if column else {}
+        taken = {column.name for column in found.values()}
+        others = {one.name: one for one in columns if one.standing != "aside" and one.name not in taken}
+        return ((name, _Offer(path, column)) for name, column in (others | found).items())
+
+    def _first_reading(self, path: Path, sources: list[SeriesSource]) -> list[Column]:
+        errors = []
+        for source in {in_zone(source, None): source for source in sources}.values():
+            try:
+                return self._columns(path, source)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
 
     def _columns(self, path: Path, source: SeriesSource) -> list[Column]:
         options = in_zone(source, self._plant.zone)
@@ -127,6 +138,15 @@ class _Files:
                 self._contents[path] = load_bytes(path)
             self._read[path, options] = read_bytes(self._contents[path], options, self._plant.control.step)
         return self._read[path, options]
+
+
+def _named(columns: list[Column], source: SeriesSource, name: str) -> Column | None:
+    if source.column is None:
+        return find_column(columns, name)
+    try:
+        return choose_column(columns, source.column, name)
+    except InputError:
+        return find_column(columns, name)
 
 
 def _for_plant(plant: Plant, name: str, offers: list[_Offer]) -> FileSeries:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from math import nan
 
 import numpy as np
@@ -72,8 +73,13 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 
 def marked_cells(cells: Cells) -> list[str]:
-    """A sample of the cells that have a point or a comma."""
-    return sample(cells[(np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)], 300)
+    """A sample of the cells that have a point or a comma. All are searched only if a few do not tell."""
+
+    def among(some: Cells) -> list[str]:
+        return sample(some[(np.strings.find(some, ".") >= 0) | (np.strings.find(some, ",") >= 0)], 300)
+
+    few = among(cells[:: 1 + len(cells) // 2000])
+    return few if len(cells) < 2000 or decimal_mark(few) else among(cells)
 
 
 def reads_either_way(text: str) -> bool:
@@ -97,13 +103,11 @@ def to_values(cells: Cells, decimal: str | None) -> Floats:
 
 
 def _chunk_to_numbers(cells: Cells, decimal: str | None) -> Floats:
+    joined = ";".join(cells.tolist())
     foreign = ("_", "," if decimal == "." else ".")  # float() would take 1_000
-    if decimal and not any((np.strings.find(cells, mark) >= 0).any() for mark in foreign):
-        bare = np.strings.replace(cells, ",", ".") if decimal == "," else cells
-        try:
-            return np.where(bare == "", "nan", bare).astype(float)
-        except ValueError:
-            pass
+    if decimal and not any(mark in joined for mark in foreign) and joined.count(";") == len(cells) - 1:
+        with suppress(ValueError):
+            return np.array([float(text) if text else nan for text in joined.replace(",", ".").split(";")])
     texts, codes = codes_of(cells)
     return np.array([to_number(text, decimal) for text in texts])[codes]
 

@@ -139,13 +139,13 @@ def _zip_tables(data: bytes, options: FileOptions) -> list[Table]:
 
 
 def _text_tables(data: bytes) -> list[Table]:
-    head = re.sub(rb"^\s*(```\w*\s*)?", b"", data[:1000])
+    head = re.sub(rb"^(\s*(```|//)[^\r\n]*)*\s*", b"", data[:1000])
     if not head and not data.strip():
         raise NoTimes("is empty")
     if b"\0" in head or head.startswith(b"%PDF"):
         raise InputError("is not CSV, Excel, JSON, XML or EPW")
     if re.match(rb'\{|\[\s*[\[\]{"\d]', head):
-        return json_tables(re.sub(rb"^\s*```\w*|```\s*$", b"", data) if b"```" in data[:100] else data)
+        return json_tables(data if data.startswith(head) else re.sub(rb"(?m)^[ \t]*(```|//).*", b"", data))
     if re.match(rb"<[?!]|<[\w:.-]+(\s|>\s*<)", head):
         from adapters.series.markup import markup_tables
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adapters.series import words
-from adapters.series.numbers import decimal_mark, is_number, to_numbers
+from adapters.series.numbers import decimal_mark, is_number, to_number, to_numbers
 from adapters.series.spelling import OFFSET_HOURS, is_date, is_time, lacks_year
 from adapters.series.stamps import Stamps, days_since_1970, duration_seconds, read_numeric_stamps, read_stamps
 from adapters.series.table import Cells, Field, Table, as_cells, codes_of, quoted, sample, settle
@@ -76,7 +76,7 @@ def row_times(table: Table, options: FileOptions) -> RowTimes:
         dates = _date_in_title(table, clocks[0], options)
     if not dates:
         raise NoTimes("has no column of dates and times")
-    candidates = [*dates, *_with_clocks(dates, clocks)]
+    candidates = [one for one in (*dates, *_with_clocks(dates, clocks)) if one.fields]
     chosen = _choose(candidates, options.time_column)
     used = frozenset(field for one in [*candidates, *clocks] for field in one.fields)
     zone = table_zone(table, chosen.heading, options.timezone)
@@ -135,20 +135,27 @@ def _order_in_heading(heading: str) -> str | None:
 
 def _numeric_times(table: Table, dates: list[_Candidate]) -> list[_Candidate]:
     """A number is a time under a heading that says so, or in the first column if nothing else is one."""
-    found = []
+    found: list[_Candidate] = []
     for field in table.fields:
         says_so = any(kind.occur_in(field.heading) for kind in (words.TIME, words.START, words.END))
         texts = sample(field.cells)
         if (says_so or (field is table.fields[0] and not dates)) and _mostly(is_number, texts):
             stamps = read_numeric_stamps(field.cells, decimal_mark(texts))
-            if stamps and _runs_like_time(stamps, strictly=not says_so or bool(dates)):
-                found.append(_Candidate((field,), stamps))
+            others = [one.stamps for one in (*dates, *found) if not words.CLERICAL.occur_in(one.heading)]
+            could_be_kilowatts = bool(others) and abs(to_number(texts[0], ".")) < 1e8
+            if stamps and (not others or any(_lie_near(stamps, other) for other in others)):
+                is_sure = says_so and not could_be_kilowatts
+                found += [_Candidate((field,), stamps)] if is_sure or _is_regular(stamps) else []
     return found
 
 
-def _runs_like_time(stamps: Stamps, *, strictly: bool) -> bool:
+def _lie_near(one: Stamps, other: Stamps) -> bool:
+    return one.has_dates and other.has_dates and bool(abs(np.nanmean(one.day) - np.nanmean(other.day)) < 32)
+
+
+def _is_regular(stamps: Stamps) -> bool:
     steps = np.diff(stamps.wall[np.isfinite(stamps.day)])
-    return not strictly or bool(steps.any() and np.mean(steps == np.median(steps)) > 0.6)
+    return bool(steps.any() and np.mean(steps == np.median(steps)) > 0.6)
 
 
 def _dates_in_parts(table: Table) -> list[_Candidate]:
@@ -163,11 +170,19 @@ def _dates_in_parts(table: Table) -> list[_Candidate]:
 
 
 def _date_in_title(table: Table, clock: _Candidate, options: FileOptions) -> list[_Candidate]:
-    text = " ".join([table.title, *table.remarks, *table.facts.values(), *(f.heading for f in table.fields)])
+    said = [
+        table.title,
+        *table.remarks,
+        *map(" ".join, table.facts.items()),
+        *(f.heading for f in table.fields),
+    ]
+    text = " ".join(line for line in said if not words.CLERICAL.occur_in(line))
     dates = {date for date in re.findall(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}", text) if is_date(date)}
     if len(dates) != 1:
         raise NoTimes(f"has times of day, such as {quoted(sample(clock.fields[0].cells)[0])}, but no dates")
     day = read_stamps(as_cells(dates), options.dates)[0].day[0]
+    if np.isnan(day):
+        return []
     return [_Candidate((), Stamps.from_days(np.full(len(table), day)))]
 
 

@@ -49,7 +49,9 @@ def _parse(text: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-        return json.loads("[" + re.sub(r"(?<=[}\]])(?=\s*\n\s*[{\[])", ",", text) + "]")  # a record a line
+        return json.loads(
+            "[" + re.sub(r"(?<=[}\]])(?=[ \t\r]*\n\s*[{\[])", ",", text) + "]"
+        )  # a record a line
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: is not valid JSON: {error.msg}") from None
     except RecursionError:

@@ -99,7 +99,7 @@ def as_unit(text: str) -> str | None:
 
 def split_unit(heading: str) -> tuple[str, str | None]:
     """The name and the unit in "Price [€/MWh]", "Energy in kWh" or "load_kw". Only brackets are cut out."""
-    for bracket in reversed(list(re.finditer(r"\s*[\[(]([^\[\]()]{1,30})[\])]", heading))):
+    for bracket in reversed(list(re.finditer(r"\s?[\[(（]([^\[\]()]{1,30})[\])）]", heading))):
         if unit := as_unit(bracket[1].partition(",")[0]):
             return (heading[: bracket.start()] + heading[bracket.end() :]).strip() or heading, unit
     return heading, _unit_among_words(heading)

@@ -14,6 +14,7 @@ from adapters.series.table import Table, quoted
 from controller.errors import InputError
 
 WORKBOOK_CELLS = 10_000_000  # a sheet is held as a full rectangle, up to its farthest cell
+UNPLACED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s>/])(?![^<>]{0,300}\sr\s*=)")
 
 
 def check_parts(parts: Mapping[str, bytes]) -> None:
@@ -33,11 +34,15 @@ def workbook_tables(data: bytes) -> list[Table]:
 
 
 def _extent(sheet: bytes) -> int:
-    filled = re.findall(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["'][^>]*(?<!/)>""", sheet)
-    columns = {letters.upper() for letters, _ in filled}
-    widest = max(columns, key=lambda letters: (len(letters), letters), default=b"A")
-    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(widest)))
-    return int(width * max((int(row) for _, row in filled), default=0))
+    """Rows times columns, up to the farthest cell that is more than a format."""
+    places = re.findall(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["'](?![^<>]{0,300}/>)""", sheet)
+    widest = max({letters.upper() for letters, _ in places}, key=lambda one: (len(one), one), default=b"")
+    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(widest[:8])))
+    height = max((int(row.lstrip(b"0")[:12] or 0) for row in {row for _, row in places}), default=0)
+    if UNPLACED_CELL.search(sheet):  # cells and rows need not say where they are
+        rows = re.split(rb"<(?:\w+:)?row\b", sheet)
+        width, height = width + max(len(UNPLACED_CELL.findall(row)) for row in rows), max(height, len(rows))
+    return int(width * height)
 
 
 def _sheets(data: bytes) -> list[tuple[str, Grid]]:

@@ -104,7 +104,7 @@ def test_times_as_numbers(first, step):
         "sep=,\n" + PLAIN,
         "".join(f'"{line}"\n' for line in PLAIN.splitlines()),
         "Valid from,Height\n1990-01-01,73\n2000-01-01,75\n2010-01-01,76\n\n" + PLAIN,
-        PLAIN.replace("load", "load,zone").replace("5\n", "5,night\n").replace("-3", "-3,day"),
+        PLAIN.replace("load", "load,zone").replace("5\n", "5,night\n").replace(",-3", ",-3,day"),
         f"```csv\n{PLAIN}```\n",
         f"Load report\n\nExported,2024-02-05 10:00\nMeter,4711\n\n{PLAIN}\nTotal,0.75\n(c) 2024\n",
         f"Meter,From,To,Step\n4711,2024-01-31,2024-02-01,60\n{PLAIN}",
@@ -120,7 +120,13 @@ def test_a_file_as_people_save_it(content):
     assert outline(read(content)["load"]) == THREE_HOURS
 
 
+def test_a_large_load_is_not_taken_for_a_spreadsheets_days():
+    text = "time,to_grid\n" + "".join(f"2024-01-31 0{at}:00,{50000 + at}\n" for at in range(3))
+    assert outline(only(text))[2] == [50000, 50001, 50002]
+
+
 def test_code_pages():
+    assert list(read(PLAIN.replace("load", "Wa\u0308rme（kW）").encode() + b"\xa9 2024")) == ["Wärme"]
     assert list(read(PLAIN.replace("load", "Wärme").encode("cp1252"))) == ["Wärme"]
     assert list(read(PLAIN.replace("load", "Zużycie").encode("cp1250"), encoding="cp1250")) == ["Zużycie"]
 
@@ -259,7 +265,7 @@ def test_a_damaged_time_leaves_a_gap_and_is_named():
         ("time,load\n", "no rows"),
         ("a,b\n1,2\n3,4\n", "no column of dates and times"),
         ("time,state\n2024-01-31 00:00,good\n", "no column of numbers"),
-        ("time,x\n00:00,1\n01:00,2\n", "no dates"),
+        ("Updated 2024-01-31\ntime,x\n00:00,1\n01:00,2\n", "no dates"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not CSV"),
         ("<!DOCTYPE html><html><body>Please log in</body></html>", "web page"),
     ],

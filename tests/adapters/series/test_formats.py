@@ -57,6 +57,15 @@ def test_shapes_of_json(tree):
     assert outline(only(json.dumps(tree))) == EXPECTED
 
 
+def test_a_comment_above_json():
+    assert outline(only("// prices\n" + json.dumps(RECORDS))) == EXPECTED
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares():
+    xml = '<?xml version="1.0" encoding="cp1251"?><a>' + f'<b time="{TIMES[0]}" Цена="1"/>' * 2 + "</a>"
+    assert list(read(xml.encode("cp1251"))) == ["Цена"]
+
+
 def test_a_record_a_line():
     assert outline(only("\n".join(map(json.dumps, RECORDS)))) == EXPECTED
 

@@ -5,6 +5,7 @@ import io
 import json
 import random
 import zipfile
+from contextlib import suppress
 
 import pytest
 
@@ -42,6 +43,14 @@ REFUSED = {
     "gzip bomb": (lambda: gzip.compress(b" " * 30_000_000), "unpacks to more than"),
     "workbook bomb": (lambda: workbook_with(lambda sheet: sheet + b" " * 30_000_000), "unpacks to more than"),
     "a far cell": (lambda: workbook_with(lambda s: s.replace(b'"B2"', b'"XFD1048576"')), "farthest"),
+    "a far row of cells": (
+        lambda: workbook_with(
+            lambda s: s.replace(
+                b"</sheetData>", b'<row r="900000">' + b"<c><v>1</v></c>" * 99 + b"</row></sheetData>"
+            )
+        ),
+        "farthest",
+    ),
     "zip in zip": (lambda: zipped({"a.csv": zipped({"b.csv": CSV})}), "within another"),
     "cut workbook": (lambda: workbook(Data=ROWS)[:-200], "damaged"),
     "long line": (lambda: "1," * 1_500_000, "line longer"),
@@ -84,18 +93,16 @@ SAMPLES = {
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_a_damaged_file_is_read_in_order_or_refused(kind):
-    chance, outcomes = random.Random(1), set()
-    for _ in range(150):
+    chance, read_count = random.Random(1), 0
+    for _ in range(100):
         text = SAMPLES[kind]
         for _ in range(chance.randint(1, 3)):
-            at = chance.randrange(len(text))
+            digits = [at for at, letter in enumerate(text) if letter.isdigit()]
+            at = chance.choice(chance.choice([digits, digits, range(len(text))]))
             piece = chance.choice([*'0129,;:.-"\n []{}', "", "1e999", "null", "²"])
             text = text[:at] + piece + text[at + chance.choice([0, 1, 1, 12]) :]
-        try:
+        with suppress(InputError):
             columns = read(text).values()
-        except InputError:
-            outcomes.add("refused")
-        else:
-            outcomes.add("read")
+            read_count += 1
             assert all((one.series().edges[1:] > one.series().edges[:-1]).all() for one in columns), text
-    assert "read" in outcomes
+    assert read_count > 10

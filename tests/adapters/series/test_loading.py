@@ -112,6 +112,13 @@ def test_a_file_of_several_series_needs_a_column(load):
     assert values_of(load("load=a.csv", series="{load: {column: south}}")["load"]) == [2]
 
 
+def test_an_entrys_keys_settle_the_file_that_has_its_column_and_no_other(load):
+    files = {"a": "time,load,air\n02/01/2024 00:00,1,2", "b": table("spot", 0.1, 0.2)}
+    keys = "{load: {dates: month-first, timezone: UTC}}"
+    loaded = load("a.csv", "b.csv", series=keys, buy="spot", **files)
+    assert [loaded[name].start for name in ("load", "air", "spot")] == [START + 24 * HOUR] * 2 + [START]
+
+
 def test_a_missing_file_is_named_with_the_line_that_asks_for_it(load):
     with pytest.raises(InputError, match=r"plant\.yaml:8: .*gone\.csv: there is no such file"):
         load(series="{load: {file: gone.csv}}")

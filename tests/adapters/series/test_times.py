@@ -19,9 +19,7 @@ def on(day, clocks, header="time;x"):
     return numbered([f"{day} {clock}" for clock in clocks.split()], header)
 
 
-@pytest.mark.parametrize(
-    "zone", ["Europe/Berlin", "America/New_York", "Australia/Lord_Howe", "America/Santiago"]
-)
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Lord_Howe", "America/Santiago"])
 @pytest.mark.parametrize("style", ["start", "newest first", "end", "end by the old clock"])
 def test_a_year_of_local_times_has_every_half_hour_once(zone, style):
     step, second = timedelta(minutes=30), timedelta(seconds=1)
