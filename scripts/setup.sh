@@ -45,9 +45,20 @@ install_stoker() {
     echo "$wanted $1" >.venv/installed
 }
 
+# Debian starts a server as it installs it, some on every interface. The tests start their own, on loopback.
+stop_new_servers() {
+    [ -d /run/systemd/system ] || return 0
+    for package in ${missing:-}; do
+        case $package in
+        influxdb | mosquitto | victoria-metrics) as_root systemctl disable --now --quiet "$package" || true ;;
+        esac
+    done
+}
+
 install_test_tools() {
     # shellcheck disable=SC2046 # one word for each package
     install_packages $(sed 's/#.*//' scripts/test-packages.txt) ||
         echo "Could not install scripts/test-packages.txt: tests that need those programs will not run." >&2
+    stop_new_servers
     install_stoker '.[dev]'
 }
