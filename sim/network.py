@@ -94,7 +94,15 @@ class Network:
         self.exhausted = self.shed > TINY
         is_growing = self._borrowing > self._repaying + TRICKLE * self.highest_load + TINY
         self._riding = self._riding + tick.hours if is_growing else 0.0
-        self._judge(tick)
+
+    def judge(self, tick: Tick) -> None:
+        """Once all buses have settled, since a machine has nothing to spare if its fuel is short."""
+        least = TRICKLE * self.highest_load + TINY
+        wrong = self.shed > least and any(device.spare(self.name) > least for device in self.devices)
+        if self._audit.outlasts_patience(AVOIDABLE, self.name, wrong, tick.end - tick.start):
+            self._audit.record(
+                AVOIDABLE, self.name, tick.start, f"{self.shed:.0f} kW short with power to spare"
+            )
 
     def _sort_controls(self) -> None:
         for controls in self._controls.values():
@@ -129,14 +137,6 @@ class Network:
         self.owed, self._borrowing = self.owed + kw * self._hours, kw
         return kw
 
-    def _judge(self, tick: Tick) -> None:
-        least = TRICKLE * self.highest_load + TINY
-        wrong = self.shed > least and any(device.spare(self.name) > least for device in self.devices)
-        if self._audit.outlasts_patience(AVOIDABLE, self.name, wrong, tick.end - tick.start):
-            self._audit.record(
-                AVOIDABLE, self.name, tick.start, f"{self.shed:.0f} kW short with power to spare"
-            )
-
 
 def downstream_first(networks: Sequence[Network]) -> list[Network]:
     return sorted(networks, key=lambda network: UPSTREAM[network.bus.carrier])
@@ -151,3 +151,5 @@ def balance(networks: Sequence[Network], tick: Tick) -> None:
             break
     for network in networks:
         network.settle(tick)
+    for network in networks:
+        network.judge(tick)

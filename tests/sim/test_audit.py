@@ -100,3 +100,10 @@ def test_heat_that_no_machine_could_give_is_not():
     strike(sim, "trip", "boiler")
     assert run(sim).unserved == pytest.approx({"heating": 200})
     assert breaches(sim) == {}
+
+
+def test_nor_is_heat_from_an_engine_without_fuel():
+    sim = simulated(GRID + GAS + engine() + BOILER + HEATING)
+    strike(sim, "import_limit", "gas", value=125)
+    assert run(sim, engine__run=0).unserved == pytest.approx({"heating": 100})
+    assert breaches(sim) == {}
