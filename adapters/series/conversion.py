@@ -23,11 +23,11 @@ def converted(column: Column, source: SeriesSource) -> Series:
 def overlaid(below: Series, above: Series) -> Series:
     """`above` where it has a value, and `below` elsewhere."""
     edges = np.union1d(below.edges, above.edges)
-    lower, upper = (_values_at(series, edges[:-1]) for series in (below, above))
+    lower, upper = (values_at(series, edges[:-1]) for series in (below, above))
     return Series(edges, np.where(np.isnan(upper), lower, upper))
 
 
-def _values_at(series: Series, times: Floats) -> Floats:
+def values_at(series: Series, times: Floats) -> Floats:
     padded = np.concatenate([[np.nan], series.values, [np.nan]])
     return padded[np.searchsorted(series.edges, times, side="right")]
 

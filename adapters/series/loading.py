@@ -112,7 +112,7 @@ class _Files:
         sources = {name: AS_IT_STANDS if one.file or one.feed else one for name, one in declared.items()}
         with naming(path):
             columns = self._first_reading(path, [AS_IT_STANDS, *sources.values()])
-            found = {}
+            found: dict[str, Column] = {}
             for name, source in sources.items():
                 column = _named(columns, source, name)
                 if column and in_zone(source, None) != in_zone(AS_IT_STANDS, None):

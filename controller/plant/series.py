@@ -3,11 +3,11 @@
 import re
 from datetime import timedelta, timezone, tzinfo
 from typing import TYPE_CHECKING, Annotated, Literal, Self
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from controller.plant.connections import URL
 from controller.plant.measures import find_measure, measure_names
 from controller.plant.synthetic import SyntheticSource
 from controller.plant.values import Mistake, Period, Section, format_duration
@@ -148,7 +148,7 @@ class SeriesSource(FileOptions):
     @classmethod
     def _web_address(cls, url: SecretStr | None) -> SecretStr | None:
         if url is not None and not _is_web_address(url.get_secret_value()):
-            raise Mistake("expected an address that begins with http:// or https:// and a host")
+            raise Mistake("expected an address that begins with http:// or https://, with no space in it")
         return url
 
     @model_validator(mode="after")
@@ -188,8 +188,5 @@ class SeriesSource(FileOptions):
 
 
 def _is_web_address(text: str) -> bool:
-    try:
-        parts = urlsplit(text)
-        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False
+    match = re.fullmatch(URL, re.sub(r"(?<=://)[^/?@\s]*@", "", text, count=1))  # a login may come first
+    return match is not None and int(match["port"] or 0) <= 65535

@@ -135,6 +135,11 @@ def test_any_url_gets_its_dates_token_and_headers(service, feeds):
     )
 
 
+def test_a_login_in_the_address_is_sent_as_basic_authentication(service, feeds):
+    service.url = service.url.replace("://", "://site:p%40ss@")
+    assert feeds().poll(NOW) and service.asked[0][1]["Authorization"] == "Basic c2l0ZTpwQHNz"
+
+
 def test_a_feed_is_asked_at_its_interval_and_only_news_is_passed_on(service, feeds):
     feed = feeds("feed: url, every: 20min")
     assert minutes_asked(feed, service, 45) == [0, 20, 40]

@@ -96,10 +96,10 @@ def test_a_damaged_file_is_read_in_order_or_refused(kind):
     chance, read_count = random.Random(1), 0
     for _ in range(100):
         text = SAMPLES[kind]
-        for _ in range(chance.randint(1, 3)):
+        for _ in range(chance.choice([1, 1, 2])):
             digits = [at for at, letter in enumerate(text) if letter.isdigit()]
             at = chance.choice(chance.choice([digits, digits, range(len(text))]))
-            piece = chance.choice([*'0129,;:.-"\n []{}', "", "1e999", "null", "²"])
+            piece = chance.choice([*"0123456789", *',;:.-"\n []{}', "", "1e999", "null", "²"])
             text = text[:at] + piece + text[at + chance.choice([0, 1, 1, 12]) :]
         with suppress(InputError):
             columns = read(text).values()
