@@ -78,6 +78,13 @@ class Network:
                 need, moved = need - given, moved or abs(given) > TINY
         return moved
 
+    def take_up(self) -> None:
+        """Before any time has passed: let stores and grids carry the balance, so that the meters agree."""
+        direction, need = self._need()
+        for control in self._controls[direction]:
+            if control.room and control.rank <= Rank.CURTAILING and need > TINY:
+                need -= control.move(min(need, control.room()))
+
     def settle(self, tick: Tick) -> None:
         """Let stores, grids, dumps and shedding take up what is left."""
         direction, need = self._need()

@@ -128,8 +128,11 @@ class Simulator:
         self._follow_conditions()
         self._follow_faults()
         controls = [control for device in self.devices.values() for control in device.controls()]
+        for device in self.devices.values():
+            device.begin(Tick(self.now, self.now + 1, 1 / HOUR, self._conditions.day))
         for network in self._in_order:
             network.take_controls(controls)
+            network.take_up()
 
     def _follow_conditions(self) -> None:
         self._conditions.move_to(self.now)

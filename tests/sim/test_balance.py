@@ -164,6 +164,11 @@ def test_a_vessel_cools_past_its_usable_temperature_and_gives_nothing():
     assert (kwh(sim, "tank", "heat"), kwh(sim, "boiler", "heat")) == approx((0, 9))
 
 
+def test_the_first_readings_balance():
+    shown = simulated(GRID + GAS + engine("initial: {running: true, output: 200}") + LOAD + TANK).read()
+    assert [shown[f"{unit}.power"] for unit in ("grid", "gas", "tank")] == [-50, 500, -250]
+
+
 def test_readings_show_the_load_that_begins_now():
     sim = run(simulated(GRID + "load: {type: demand, bus: power, power: use}", use=[10, 70]))
     assert (sim.read()["load.power"], sim.read()["grid.power"]) == (70, 70)
