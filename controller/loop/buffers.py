@@ -64,7 +64,7 @@ class BusRoom:
     planned_import: float | None = None
 
     def add_up(self, lasting: bool = False) -> None:
-        """A start or a stop is for a while, so with `lasting` a store counts only if it is far from its limit."""
+        """With `lasting`, as for a start or a stop, a store counts only while it is far from its limit."""
         self.give, self.take, self.take_briefly = self.imports, self.exports, self.exports
         for store in self.stores:
             level = store.level or 0.0
@@ -129,7 +129,7 @@ class Buffers:
         bus = self._layout.demands[name].bus
         if measured is None:
             return max(forecast, self._guess(bus, present)) if self.is_unknown(name, present) else forecast
-        if measured < DEAD_SHARE * forecast and self._is_dead(bus, present, DEAD_SHARE * forecast):
+        if measured < DEAD_SHARE * forecast and self._could_be_dead(bus, present, DEAD_SHARE * forecast):
             return forecast
         return max(measured, 0.0)
 
@@ -141,15 +141,11 @@ class Buffers:
         sizes = (rating.most.get(bus, 0.0) for ratings in present.ratings.values() for rating in ratings)
         return max(sizes, default=0.0) / 2 if bus in self._layout.thermal else 0.0
 
-    def _is_dead(self, bus: str, present: Present, least: float) -> bool:
-        layout, states = self._layout, self._tracker.states
+    def _could_be_dead(self, bus: str, present: Present, least: float) -> bool:
+        layout = self._layout
         if any(self.grid_limits(name, present)[0] > 0 for name in layout.grids_on[bus]):
             return False
-        if any(self._store(name, layout.stores[name]).give > least for name in layout.stores_on[bus]):
-            return False
-        return not any(
-            bus in buses and (states[name].output or 0.0) > least for name, buses in layout.gives.items()
-        )
+        return not any(self._store(name, layout.stores[name]).give > least for name in layout.stores_on[bus])
 
     def grid_limits(self, name: str, present: Present) -> tuple[float, float]:
         """kW in and out: the file's, or the network operator's where that is lower."""

@@ -36,6 +36,8 @@ class Watch:
     ordered_at: float = LONG_AGO
     confirmed: bool = True  # it has been seen to obey that order
     obeyed_at: float = LONG_AGO  # minimum times count from here
+    told: bool = False  # our own last start or stop, which no sensor can talk us out of
+    told_at: float = LONG_AGO
     faulted: bool = False
     failures: int = 0
     failed_at: float = LONG_AGO
@@ -46,6 +48,7 @@ class Watch:
     def shift(self, seconds: float) -> None:
         self.ordered_at += seconds
         self.obeyed_at += seconds
+        self.told_at += seconds
         self.failed_at += seconds
         self.rests_until += seconds
 

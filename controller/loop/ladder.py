@@ -53,6 +53,7 @@ class Ladder:
         self._circumstances: object = None
         self._limits: dict[tuple[str, str], float] = {}
         self._interventions = 0
+        self._heard: set[str] = set()
 
     def refresh(self) -> None:
         """A solve that is under way goes on, or a stream of forecasts would keep every one from finishing."""
@@ -73,6 +74,9 @@ class Ladder:
 
     def teach_forecaster(self, now: float) -> None:
         values, buffers = self._senses.values, self._guard.buffers
+        if self.present and self.present.forecast.unknown and not values.keys() <= self._heard:
+            self._is_stale = True  # a first reading may be all that was lacking
+            self._heard |= values.keys()
         self._forecaster.observe(now, {n: values[p] for p, n in self._series_points.items() if p in values})
         limited = [name for name in self._layout.sources if buffers.is_limited(name)]
         limited += [

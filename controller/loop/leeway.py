@@ -87,6 +87,11 @@ class Leeway:
             dial.to_stop = held
         else:
             dial.to_run = Rank.NEVER if self._has_no_start_left(dial.name, present) else held
+        watch = self._supervisor.watches[dial.name]
+        least = unit.min_up if watch.told else unit.min_down
+        if watch.told != state.running and now < watch.told_at + least - INSTANT:
+            ranks = Rank.MINIMUM_TIME, Rank.PLAN
+            dial.to_stop, dial.to_run = ranks if watch.told else ranks[::-1]
         if unit.must_run and dial.to_run == Rank.PLAN:
             dial.to_stop = Rank.MINIMUM_TIME
 

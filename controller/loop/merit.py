@@ -50,6 +50,4 @@ class Merit:
         followers = [name for name in producers if name in layout.on_thermostat]
         engines = [name for name in producers if name not in layout.on_thermostat]
         consumers = [name for name, buses in layout.takes.items() if bus in buses and name not in producers]
-        if bus in layout.thermal and not short:
-            return followers + consumers + engines
-        return followers + engines + consumers
+        return followers + consumers + engines if bus in layout.thermal else followers + engines + consumers

@@ -71,7 +71,9 @@ class Rating:
 
     def _across_region(self, bus: str, way: float, start: Duty, low: float, high: float) -> list[Duty]:
         """First at the same output, as with a bypass; then toward the corner that is furthest that way."""
-        edge = max(self._slice(start.output), key=lambda duty: duty.flows[bus] * way)
+        edge = max(
+            self._slice(start.output), key=lambda d: (round(d.flows[bus] * way, 6), -_distance(d, start))
+        )
         corner = max(self.points, key=lambda p: (p.flows[bus] * way, -abs(p.output - start.output)))
         output = min(max(corner.output, low), high)
         return [start, edge, corner if output == corner.output else _between(edge, corner, output)]
@@ -94,6 +96,10 @@ class Rating:
 
 def _yield(duty: Duty) -> float:
     return sum(duty.flows.values())
+
+
+def _distance(one: Duty, other: Duty) -> float:
+    return sum(abs(kw - other.flows[bus]) for bus, kw in one.flows.items())
 
 
 def _between(one: Duty, other: Duty, output: float) -> Duty:

@@ -15,6 +15,7 @@ from controller.timeline import INSTANT, MINUTE
 
 MOST_KW = 1e7
 TEMPERATURES = (-60.0, 400.0)
+SWITCH_KEYS = ("running", "fault", "available", "connected")
 STATE_KEYS = ("running", "output", "fault", "available", "soc", "temperature")
 
 
@@ -82,6 +83,8 @@ def _plausible(layout: Layout, point: str) -> tuple[float, float]:
     if isinstance(unit, OneBusUnit) and key == "power":
         most = _most_on(layout, unit.bus)
         return (-most if isinstance(unit, Grid | Store) else -0.01 * most), most
+    if unit and key in SWITCH_KEYS:
+        return 0.0, 65535.0  # a device may give a code instead of 1
     return (0.0, inf) if isinstance(unit, Grid) else (-inf, inf)
 
 

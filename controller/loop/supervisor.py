@@ -40,13 +40,15 @@ class Supervisor:
         self.revision = 0  # grows with every failure and reset
 
     def seen_running(self, name: str) -> bool | None:
-        """One broken sensor must not make a boiler look dead, so there either witness will do."""
+        """One broken sensor must not make a working machine look dead, so either witness will do."""
         values = self._senses.values
         switch, output = values.get(f"{name}.running"), values.get(f"{name}.output")
         delivers = None if output is None else output > IDLE_SHARE * self._full[name]
         if switch is None:
             return delivers
-        return bool(switch or (delivers and name in self._layout.on_thermostat))
+        watch = self.watches[name]
+        is_expected = name in self._layout.on_thermostat or (watch.ordered and watch.confirmed)
+        return bool(switch or (delivers and is_expected))
 
     def observe(
         self, name: str, state: UnitState, now: float, commanded: bool, expected: Expectation | None
@@ -56,6 +58,8 @@ class Supervisor:
         self._note_switches(name, watch, now, commanded)
         was_in_view = name in self._in_view
         is_ours = commanded and name not in self.in_hand
+        if not is_ours:
+            watch.told_at = LONG_AGO
         (self._in_view.add if seen is not None and is_ours else self._in_view.discard)(name)
         if seen is None:
             return state.running and not watch.faulted
@@ -92,7 +96,9 @@ class Supervisor:
     def _judge(self, name: str, watch: Watch, state: UnitState, seen: bool, now: float) -> bool:
         on_thermostat = name in self._layout.on_thermostat
         if seen == watch.ordered:
-            watch.confirmed = watch.confirmed or self._read_since(name, watch.ordered_at)
+            if not watch.confirmed and self._read_since(name, watch.ordered_at):
+                was_late = watch.obeyed_at > watch.ordered_at
+                watch.confirmed, watch.obeyed_at = True, now if was_late else watch.obeyed_at
             self.runaway.discard(name)
             return seen
         if watch.ordered and on_thermostat:
@@ -191,8 +197,10 @@ class Supervisor:
         self.revision += 1
         return False
 
-    def ordered(self, name: str, run: bool, now: float) -> None:
+    def ordered(self, name: str, run: bool, now: float, is_switch: bool = False) -> None:
         watch = self.watches[name]
+        if run != watch.told:
+            watch.told, watch.told_at = run, now if is_switch else LONG_AGO
         if run != watch.ordered:
             watch.ordered, watch.ordered_at, watch.confirmed = run, now, False
 
@@ -216,7 +224,7 @@ class Supervisor:
         if watch.faulted:
             return "reports a fault"
         if watch.locked_out:
-            return f"{watch.cause}, and is locked out after {watch.failures} failures until an operator resets it"
+            return f"{watch.cause}, and is locked out until an operator resets it"
         if name in self.in_hand:
             return "is in hand mode or unavailable"
         if name in self.runaway:
@@ -232,7 +240,7 @@ class Supervisor:
                 causes[f"fault:{name}"] = f"{name} reports a fault"
             if watch.locked_out:
                 causes[f"lockout:{name}"] = f"{name} {watch.cause}; it stays off until an operator resets it"
-            elif now < watch.rests_until - INSTANT or now == watch.failed_at:
+            elif now < watch.rests_until - INSTANT or (now == watch.failed_at and not watch.faulted):
                 causes[f"failure:{name}"] = f"{name} {watch.cause}; it will be tried again"
             if name in self.runaway:
                 causes[f"runaway:{name}"] = f"{name} was told to stop, and still runs"

@@ -59,7 +59,9 @@ class Tracker:
             if order.run is None or not self._follows_orders(name, engaged):
                 continue
             if name in self._layout.converters:
-                self._supervisor.ordered(name, order.run, now)
+                self._supervisor.ordered(
+                    name, order.run, now, is_switch=order.run != self.states[name].running
+                )
             is_measured = f"{name}.output" in self._senses.values
             self._switch(
                 name, order.run, order.mode, self.states[name].output if is_measured else order.need, now

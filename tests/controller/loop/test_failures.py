@@ -1,0 +1,202 @@
+"""Machines and sensors that fail."""
+
+import pytest
+
+from tests.support.bench import ABSENT, BATTERY, Bench, wired_plant
+
+ON, OFF = {"engine.run": 1}, {"engine.run": 0, "engine.setpoint": 0}
+
+
+def running_bench(plant=None):
+    bench = Bench(plant, plan={"engine": 300})
+    bench.run(3)
+    return bench
+
+
+def test_a_trip_is_planned_around_and_the_engine_comes_back_after_min_down():
+    bench = running_bench()
+    bench.expect((1, {"engine.fault": 1, "engine.running": 0}, OFF | {"alarm": 1}))
+    assert bench.alarms == {"fault:engine"}
+    assert bench.situation.holds["engine"].run is False
+    assert "fault" in bench.send("engine", "on")["reason"]
+    bench.expect((5, {}, OFF), (1, {"engine.fault": 0, "engine.running": None}, OFF | {"alarm": 0}))
+    bench.expect((53, {}, OFF), (1, {}, ON))
+
+
+def test_a_fault_stands_while_its_point_is_lost():
+    bench = running_bench()
+    bench.expect((1, {"engine.fault": 1}, OFF), (1, {"engine.fault": ABSENT}, OFF), (90, {}, OFF))
+
+
+def test_failed_starts_are_retried_then_locked_out_until_a_reset():
+    bench = Bench(wired_plant({"engine": {"min_down": "0s"}}, retries=1), plan={"engine": 300})
+    bench.expect((0, {"engine.running": 0}, ON), (4, {}, ON), (1, {}, OFF))
+    assert bench.alarms == {"failure:engine"}
+    assert bench.situation.holds["engine"].until == bench.now + 15 * 60
+    bench.expect((14, {}, OFF), (1, {}, ON), (5, {}, OFF), (1, {"engine.running": None}, OFF), (60, {}, OFF))
+    bench.restart()
+    bench.expect((1, {}, OFF))
+    assert bench.alarms == {"lockout:engine"}
+    assert bench.send("engine", "reset")["reason"] == "the lockout is reset"
+    bench.expect((1, {}, ON | {"alarm": 0}))
+
+
+def test_a_stated_delay_is_not_a_failed_start():
+    plant = wired_plant({"engine": {"start_cost": [{"delay": "30min"}]}})
+    Bench(plant, plan={"engine": 300}).expect((0, {"engine.running": 0}, ON), (34, {}, ON), (1, {}, OFF))
+
+
+def test_stopping_by_itself_is_a_failure():
+    bench = running_bench()
+    bench.expect((1, {"engine.running": 0}, OFF))
+    assert "stopped by itself" in bench.controller.alarms[0].cause
+
+
+def test_a_running_contact_stuck_at_0_does_not_stop_an_engine_that_delivers():
+    bench = running_bench()
+    bench.expect((1, {"engine.running": 0, "engine.output": 300}, ON), (20, {}, ON))
+
+
+def test_min_down_counts_from_our_own_stop_whatever_the_contact_says():
+    pump = {"type": "heat_pump", "inputs": {"power": 50}, "outputs": {"heat": 200}, "min_down": "30min"}
+    bench = Bench(wired_plant({"pump": pump}, more="pump.run pump.running"), plan={"pump": 200})
+    bench.poll()
+    bench.answer = {}
+    bench.expect((15, {"pump.running": 1}, {"pump.run": 0}))
+    bench.answer = {"pump": 200}
+    bench.expect((29, {}, {"pump.run": 0}))
+
+
+def test_an_absurd_switch_is_not_believed():
+    bench = running_bench()
+    bench.expect((1, {"engine.fault": -1e9}, ON), (5, {}, ON))
+    assert bench.alarms == {"reading:engine.fault"}
+
+
+def test_an_ignored_setpoint_raises_an_alarm_and_stops_it_only_after_min_up():
+    bench = running_bench()
+    bench.expect((1, {"engine.output": 200}, ON), (11, {}, ON | {"alarm": 1}))
+    assert bench.alarms == {"setpoint:engine"}
+    bench.expect((105, {}, ON), (1, {}, OFF))
+    assert bench.alarms == {"failure:engine"}
+
+
+def test_backing_off_from_a_full_tank_is_no_failure():
+    bench = running_bench()
+    bench.run(30, {"engine.output": 200, "tank.soc": 0.99})
+    assert not bench.alarms
+
+
+def test_a_boiler_at_rest_on_its_thermostat_is_no_failure_until_heat_is_missed():
+    bench = Bench(wired_plant({"engine": None}, more="boiler.running"), plan={"boiler": 400})
+    bench.run(20, {"boiler.running": 0})
+    assert not bench.alarms
+    bench.run(8, {"tank.soc": 0.0})
+    assert "failure:boiler" in bench.alarms
+
+
+def test_a_battery_that_ignores_its_setpoint_is_planned_around():
+    plant = wired_plant({"battery": BATTERY}, more="battery.setpoint battery.soc battery.power")
+    bench = Bench(plant, plan={"battery": 80, "grid": 220})
+    bench.expect((0, {"battery.power": 0}, {"battery.setpoint": 80}), (12, {}, {"battery.setpoint": 0}))
+    assert bench.alarms == {"failure:battery"}
+    assert bench.situation.holds["battery"].run is False
+
+
+def test_hand_mode_is_obeyed_in_one_poll_and_planned_with():
+    bench = running_bench()
+    by_hand = {"engine.available": 0, "engine.running": 1, "engine.output": 350}
+    bench.expect((1, by_hand, OFF), (20, {}, OFF))
+    assert (bench.situation.holds["engine"].run, bench.situation.holds["engine"].setpoint) == (True, 350)
+    assert bench.alarms == {"hand:engine"}
+    bench.expect((1, dict.fromkeys(by_hand), OFF))  # back in auto it obeys the 0 in its register
+    assert not bench.alarms
+
+
+def test_a_machine_that_will_not_stop_raises_an_alarm():
+    bench = running_bench()
+    bench.send("engine", "off")
+    bench.run(7, {"engine.running": 1, "engine.output": 300})
+    assert bench.alarms == {"runaway:engine"}
+
+
+@pytest.mark.parametrize("reading", [ABSENT, 650.0, -3.0, float("nan")])
+def test_a_lost_level_is_carried_by_the_model_then_left_to_the_rules(reading):
+    bench = Bench(plan={})
+    bench.poll()
+    bench.run(30, {"tank.soc": reading})
+    assert bench.alarms == {"reading:tank.soc"}
+    assert bench.last.source == "plan"
+    assert bench.situation.state["tank"].soc == pytest.approx(0.5 - 400 * 0.5 / 2000, abs=0.01)
+    bench.run(34)
+    assert (bench.last.source, "level:tank" in bench.alarms) == ("rules", True)
+    assert bench.registers["engine.setpoint"] == pytest.approx(320)  # it follows the load, as with no tank
+    bench.poll(1, {"tank.soc": None})
+    assert (bench.last.source, bench.alarms) == ("plan", set())
+
+
+def test_a_lost_battery_is_rested_and_the_plan_goes_on():
+    plant = wired_plant({"battery": BATTERY}, more="battery.setpoint battery.soc", carry_soc="5min")
+    bench = Bench(plant, plan={"battery": 50, "grid": 250})
+    bench.expect(
+        (0, {}, {"battery.setpoint": 50}), (1, {"battery.soc": ABSENT}, {}), (8, {}, {"battery.setpoint": 0})
+    )
+    assert bench.last.source == "plan"
+
+
+def test_a_stuck_level_is_found_out():
+    bench = Bench(plan={})
+    bench.run(80, {"tank.soc": 0.5})
+    assert bench.alarms == {"stuck:tank"}
+    assert bench.controller.unit_states["tank"].soc < 0.25
+
+
+def test_a_points_own_age_and_range():
+    keys = {"heating.power": {"max_age": "10min", "range": [0, 900]}}
+    bench = Bench(wired_plant(keys=keys), plan={})
+    bench.poll()
+    bench.run(10, {"heating.power": 950})
+    assert (bench.controller.measured["heating.power"], bench.alarms) == (400, set())
+    bench.poll()
+    assert "heating.power" not in bench.controller.measured
+    assert "950 is outside the plausible range" in bench.controller.alarms[0].cause
+
+
+@pytest.mark.parametrize(
+    ("layers", "soc"),
+    [((80, 70, 60), 0.5), ((80, 60, 20), 1 / 3), ((80, ABSENT, 60), 0.5), ((50, 50, 50), -0.5)],
+)
+def test_a_level_from_a_column_of_sensors(layers, soc):
+    vessel = {"volume": 50, "usable_temperature": 60, "full_temperature": 80}
+    points = [f"tank.temperature_{n}" for n in (1, 2, 3)]
+    plant = wired_plant({"tank": {"capacity": None, "vessel": vessel, "sensors": 3}}, points=" ".join(points))
+    bench = Bench(plant, plan={})
+    bench.run(2, dict(zip(points, layers, strict=True)))
+    assert bench.controller.unit_states["tank"].soc == pytest.approx(soc)
+
+
+def test_blind_for_long_it_lets_go_and_comes_back():
+    bench = running_bench(wired_plant(carry_soc="10min"))
+    silence = dict.fromkeys(bench.plant.points, ABSENT)
+    bench.expect((1, silence, ON), (8, {}, ON), (3, {}, OFF | {"boiler.setpoint": 1000}))
+    assert (bench.last.source, "heartbeat" in bench.last.writes) == ("safe", False)
+    bench.poll(1, dict.fromkeys(silence))
+    assert (bench.last.source, bench.alarms) == ("plan", set())
+
+
+def test_with_no_read_point_the_orders_are_the_state():
+    bench = Bench(wired_plant(points="engine.run engine.setpoint"), plan={"engine": 400})
+    bench.run(61)
+    assert bench.controller.unit_states["tank"].soc == pytest.approx(0.55)
+    assert bench.controller.unit_states["engine"].running_hours == pytest.approx(1)
+    assert not bench.alarms
+
+
+def test_an_error_of_its_own_hands_the_plant_back(monkeypatch):
+    bench = Bench(plan={"engine": 300}, strict=False)
+    bench.poll()
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.forecaster, "observe", lambda *_: 1 / 0)
+        bench.expect((1, {}, OFF | {"boiler.setpoint": 1000, "alarm": 1}))
+    bench.poll()
+    assert (bench.last.source, bench.alarms) == ("plan", set())
