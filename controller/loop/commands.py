@@ -14,6 +14,7 @@ from controller.plant.values import format_duration, parse_duration
 from controller.timeline import DAY, HOUR, to_seconds
 
 MOST_BYTES = 4096
+MOST_BRACKETS = 64
 MOST_ID_LENGTH = 128
 MOST_KW = 1e9
 USUAL_LENGTH = 4 * HOUR
@@ -40,7 +41,7 @@ class Payload:
     def id(self) -> str | int | None:
         given = (self.keys or {}).get("id")
         if isinstance(given, str | int) and not isinstance(given, bool) and len(str(given)) <= MOST_ID_LENGTH:
-            return given
+            return given if str(given).isprintable() else None
         return None
 
     def sender(self, channel: str) -> str:
@@ -52,7 +53,9 @@ class Payload:
             if key not in allowed:
                 raise Refusal(f"unknown key {quoted(key)}{suggestion(key, allowed)}")
         if (self.keys or {}).get("id") is not None and self.id is None:
-            raise Refusal(f"'id' must be a whole number, or text of up to {MOST_ID_LENGTH} characters")
+            raise Refusal(
+                f"'id' must be a whole number, or printable text of up to {MOST_ID_LENGTH} characters"
+            )
 
 
 def read_payload(payload: bytes) -> Payload:
@@ -62,9 +65,11 @@ def read_payload(payload: bytes) -> Payload:
         raise Refusal("the payload is not UTF-8 text") from None
     if not text.startswith(("{", '"')):
         return Payload(text.lower())
+    if text.count("[") + text.count("{") > MOST_BRACKETS:
+        raise Refusal("the payload is nested too deeply")
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
-    except (json.JSONDecodeError, RecursionError):
+    except json.JSONDecodeError:
         raise Refusal("the payload is not valid JSON") from None
     return Payload(data.strip().lower()) if isinstance(data, str) else Payload(keys=data)
 

@@ -87,7 +87,7 @@ class Controller:
         self._writer, self._alarms = Writer(layout), Alarms(kept.alarms_since)
         self._concerns = Concerns(layout, self._senses, self._supervisor, self._tracker)
         self._remembered = set(kept.units)
-        self._last = Decision(now, self._desk.mode, "safe")
+        self._last = Decision(now, self.mode, "safe" if self.mode == "safe" else "rules")
         self._shown: object = None
         self._saved: object = None
         if kept.time > now:

@@ -264,3 +264,20 @@ def test_a_kind_that_the_loop_does_not_know_keeps_its_own_rules():
     bench.expect((14, {}, {"washer.run": 0}), (1, {}, {"washer.run": 1}))
     bench.send("washer", "off")
     bench.expect((1, {}, {"washer.run": 0}))
+
+
+@pytest.mark.parametrize(("headroom", "all_served"), [(0.25, True), (0, False)])
+def test_a_boiler_that_never_exceeds_its_cap_still_serves_a_load_that_outruns_the_forecast(
+    headroom, all_served
+):
+    bench = Bench(
+        wired_plant({"engine": None, "tank": {"capacity": 200}}, headroom=headroom), plan={"boiler": 400}
+    )
+    stored, load, unserved = 20.0, 400.0, 0.0
+    for minute in range(90):
+        bench.poll(1, {"tank.soc": stored / 200, "heating.power": load})
+        load = min(load * 1.15, 950) if minute > 30 else load  # it rises after the meter is read
+        stored += (bench.registers["boiler.setpoint"] - load) / 60
+        unserved, stored = unserved + max(-stored, 0), min(max(stored, 0), 200)
+        stored = 0.0 if minute == 25 else stored  # a bath is run
+    assert (unserved == 0) is all_served

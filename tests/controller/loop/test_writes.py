@@ -1,5 +1,6 @@
 """What goes on the wire, and when."""
 
+from controller.plant.plant import Plant
 from tests.support.bench import Bench, wired_plant
 
 SAFE = {"engine.run": 0, "engine.setpoint": 0, "boiler.setpoint": 1000}
@@ -128,3 +129,19 @@ def test_a_changed_file_releases_only_what_it_gives_up():
     assert bench.controller.hand_over(wired_plant()) == {}
     assert bench.controller.hand_over(wired_plant({"boiler": None})) == {"boiler.setpoint": 1000}
     assert bench.controller.hand_over(wired_plant(mode="shadow")) == SAFE
+
+
+def test_an_mqtt_setpoint_is_repeated_for_a_device_that_has_restarted():
+    data = wired_plant(points="").model_dump(
+        by_alias=True, exclude_defaults=True, include={"version", "buses"}
+    )
+    wiring = {
+        "connections": {"mqtt": {}},
+        "points": {"boiler.setpoint": {"mqtt": "boiler/set", "safe": 1000}},
+    }
+    plant = Plant.model_validate(
+        data | wiring | {"units": wired_plant().units, "control": wired_plant().control}
+    )
+    bench = Bench(plant, plan={"boiler": 400})
+    bench.poll()
+    assert [bool(bench.poll()) for _ in range(5)] == [False, False, False, False, True]
