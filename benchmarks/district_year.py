@@ -1,14 +1,15 @@
 """How much of hindsight's saving over heat-led control is kept on learned forecasts, at the district site.
 
-    python benchmarks/district_year.py [SITES_FOLDER] [--weeks N] [--only RUN ...]
+    python benchmarks/district_year.py [SITES_FOLDER] [--four-weeks] [--only RUN ...]
 
-The learned run starts on 1 January with no history. Costs count what is left in the tank. Exits 1 if less
+The learned year starts on 1 January with no history. Costs count what is left in the tank. Exits 1 if less
 than 95 % of the saving is kept or any demand goes unserved.
 """
 
 import argparse
 import sys
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from pathlib import Path
 
 from adapters.plant_file import load_plant
@@ -21,12 +22,13 @@ from controller.plant.units.store import Store
 from controller.situation import Situation
 from controller.solve.planner import Optimiser
 from controller.solve.request import Effort, PlanRequest
-from controller.timeline import DAY, Timeline
+from controller.timeline import DAY, Timeline, to_seconds
 from sim.backtest import backtest
 
 WEEK = 7 * DAY
 LOOK_BEYOND = 3 * DAY
 TARGET = 0.95
+MONDAYS = ("2024-01-15", "2024-04-15", "2024-07-15", "2024-10-14")
 
 Outcome = tuple[float, float]  # net cost, kWh unserved
 Run = Callable[[Plant, Mapping[str, Series], Timeline], Outcome]
@@ -68,16 +70,22 @@ RUNS: dict[str, Run] = {
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared/sites"))
-    parser.add_argument("--weeks", type=float, default=53)
+    parser.add_argument("--four-weeks", action="store_true", help="one week of each season, not the year")
     parser.add_argument("--only", nargs="+", choices=RUNS, default=list(RUNS))
     arguments = parser.parse_args()
     path = arguments.folder / "district.yaml"
     plant = load_plant(path)
     series = load_series(plant, path, [str(path.with_suffix(".csv"))])
-    span = Timeline.regular(series["heat"].start, arguments.weeks * WEEK, plant.control.step, plant.zone)
+    weeks = [(to_seconds(datetime.fromisoformat(monday), plant.zone), WEEK) for monday in MONDAYS]
+    year = [(series["heat"].start, series["heat"].end - series["heat"].start)]
+    spans = [
+        Timeline.regular(*span, plant.control.step, plant.zone)
+        for span in (weeks if arguments.four_weeks else year)
+    ]
     outcomes = {}
     for name in arguments.only:
-        outcomes[name] = cost, unserved = RUNS[name](plant, series, span.until(series["heat"].end))
+        costs, shortfalls = zip(*(RUNS[name](plant, series, span) for span in spans), strict=True)
+        outcomes[name] = cost, unserved = sum(costs), sum(shortfalls)
         print(f"{name:10} {cost:10,.0f} {plant.site.currency} {unserved:8,.1f} kWh unserved", flush=True)
     return 0 if outcomes.keys() != RUNS.keys() or is_met(outcomes) else 1
 
