@@ -9,6 +9,8 @@
 
 With `region: true` the flows are any mix of the points. After a start there are no flows until the middle of
 a step lies past that kind of start's `delay`; its `ramp_up` and then `start_output` cap the output.
+A `polynomial` is cut into such points, to within `curve_error`. A `store_correction` multiplies a flow by its
+factor at the store's mean level in the step.
 """
 
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ from numpy.typing import ArrayLike
 from controller.model.blocks import follow_held_setpoint
 from controller.model.commitment import Commitment, commit
 from controller.model.curves import Loading, corrected_points, load, share_out
+from controller.model.exact_curves import largest_flow
 from controller.model.fleet import Fleet, assign_modes, available, interchangeable, roster
 from controller.model.kinds import formulate
 from controller.model.problem import Priority, Problem, Vector
@@ -35,7 +38,8 @@ NO_OUTPUT = 1e-6  # kW
 @formulate.register
 def formulate_converter(unit: Converter, name: str, problem: Problem) -> None:
     names = tuple(problem.plant.groups[name])
-    together = len(names) == 1 or problem.assume(lambda now: interchangeable(unit, names, now))
+    adds_up = not problem.exact or all(curve.is_linear for curve in unit.curves)
+    together = len(names) == 1 or (adds_up and problem.assume(lambda now: interchangeable(unit, names, now)))
     for members in [names] if together else [(machine,) for machine in names]:
         fleet = Fleet(name, unit, members)
         (_switched if is_switched(unit, problem.plant) else _modulating)(fleet, problem)
@@ -92,7 +96,7 @@ def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Lo
         loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet)))
         for bus, points in curve.flows.items():
             problem.connect(
-                bus, loading.flows[bus], len(fleet) * max(map(abs, points)) * loading.factors[bus]
+                bus, loading.flows[bus], len(fleet) * largest_flow(curve, bus) * loading.factors[bus]
             )
             problem.buses[bus].running_capacity += count * max(0, *points) * loading.factors[bus]
     output = sum(loading.output for loading in loadings)
@@ -148,10 +152,14 @@ class _Reader:
             share_out(curve, table[loading.weight_rows], modes == place + 1)
             for place, (curve, loading) in enumerate(zip(fleet.unit.curves, self.loadings, strict=True))
         ]
-        return {
+        schedules = {
             name: self._schedule(name, running[n], modes[n], [by_mode[n] for by_mode in weights], now)
             for n, name in enumerate(fleet.names)
         }
+        for loading in self.loadings:
+            for bus, row in loading.adjustment_rows.items():
+                schedules[fleet.lead].flows[bus][:] += table[row]
+        return schedules
 
     def _schedule(
         self, name: str, running: Bools, mode: Ints, weights: list[Floats], now: Situation

@@ -7,6 +7,7 @@ import numpy as np
 from controller.model.blocks import daily_totals
 from controller.model.converter import before_each, side_flows
 from controller.model.curves import distance_from
+from controller.model.exact_curves import allowed_miss, store_factor
 from controller.model.fleet import Fleet, available, duty
 from controller.model.kinds import RELATIVE_TOLERANCE, TOLERANCE, above, audit, wherever
 from controller.model.ramps import opening_output, ramp_allowance, run_up, run_up_under_way
@@ -60,7 +61,8 @@ def _flows_follow_the_points(
     own = {bus: schedule.flows[bus] - kw for bus, kw in side_flows(unit, name, running, now).items()}
     distance = largest = np.abs(list(own.values())).max(axis=0)
     for place, curve in enumerate(unit.curves, start=1):
-        off_curve = distance_from(curve, now.profiles[name], np.array([own[bus] for bus in curve.flows]))
+        flows = np.array([own[bus] / store_factor(curve, bus, now.profiles[name]) for bus in curve.flows])
+        off_curve = distance_from(curve, now.profiles[name], flows) - allowed_miss(curve)
         strays = [np.abs(kw) for bus, kw in own.items() if bus not in curve.flows]
         distance = np.where(mode == place, np.max([off_curve, *strays], axis=0), distance)
     yield from wherever(running & (mode == 0) & (largest > TOLERANCE), "has flows while it warms up")

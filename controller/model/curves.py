@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.model.exact_curves import adjust_to_exact
 from controller.model.problem import Problem, Vector
 from controller.plant.curves import Curve
 from controller.plant.units.base import Profiles
@@ -26,6 +27,7 @@ class Loading:
     output: Vector
     factors: dict[str, Vector]
     weight_rows: list[int]
+    adjustment_rows: dict[str, int]  # kW on top of what the points give
 
 
 def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) -> Loading:
@@ -34,7 +36,9 @@ def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) 
     if weights:
         problem.at_most(sum(weights), running)
     for point in range(0 if curve.region else len(weights) - 1):
-        problem.whole_between(sum(weights[point + 1 :]), sum(weights[point:]))
+        problem.whole_between(
+            sum(weights[point + 1 :]), sum(weights[point:]), approximate=bool(curve.polynomials)
+        )
     factors = {bus: _factor(curve, bus, lead, problem) for bus in curve.flows}
 
     def mixed(points: Sequence[float]) -> Vector:
@@ -44,7 +48,12 @@ def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) 
 
     flows = {bus: factors[bus] * mixed(points) for bus, points in curve.flows.items()}
     output = factors[curve.output_bus] * mixed(curve.outputs)
-    return Loading(flows, output, factors, [problem.report(weight) for weight in weights])
+    adjustments = {}
+    if problem.exact and not curve.is_linear:
+        adjustments = adjust_to_exact(curve, lead, problem, flows, running, mixed(curve.outputs), factors)
+    flows = {bus: flow + adjustments.get(bus, 0.0) for bus, flow in flows.items()}
+    adjustment_rows = {bus: problem.report(kw) for bus, kw in adjustments.items()}
+    return Loading(flows, output, factors, [problem.report(weight) for weight in weights], adjustment_rows)
 
 
 def _factor(curve: Curve, bus: str, lead: str, problem: Problem) -> Vector:

@@ -68,6 +68,15 @@ class Bracket:
     low: Vector
     high: Vector
     expected: Vector  # 1 in the steps where the solver would otherwise break it
+    approximate: bool  # it only serves the straight pieces of an exact curve
+
+
+@dataclass
+class Deviation:
+    """The kW by which an exact curve differs from its straight pieces. The linear program holds it at 0."""
+
+    variable: Variable
+    exact: Vector = 0.0  # nonlinear in the other variables
 
 
 @dataclass(frozen=True)
@@ -95,12 +104,14 @@ class BusTerms:
 class Problem:
     plant: Plant
     first: Situation  # the situation that the structure is built for; read it only through `assume`
+    exact: bool = False  # whether curves are to be solved as they are, and not as straight pieces
     variables: list[Variable] = field(default_factory=list)
     parameters: list[tuple[Vector, Feed]] = field(default_factory=list)
     facts: list[tuple[Callable[[Situation], Hashable], Hashable]] = field(default_factory=list)
     equalities: list[Vector] = field(default_factory=list)
     inequalities: list[Vector] = field(default_factory=list)
     brackets: list[Bracket] = field(default_factory=list)
+    deviations: list[Deviation] = field(default_factory=list)
     slacks: list[Slack] = field(default_factory=list)
     stocks: list[Stock] = field(default_factory=list)
     buses: dict[str, BusTerms] = field(default_factory=lambda: defaultdict(BusTerms))
@@ -158,6 +169,10 @@ class Problem:
         self.slacks.append(Slack(variable, what, cause, priority, is_level))
         return variable.symbols
 
+    def deviation(self, name: str) -> Deviation:
+        self.deviations.append(Deviation(self.declare(name, 0.0, 0.0)))
+        return self.deviations[-1]
+
     def equal(self, left: Vector, right: Vector) -> None:
         self.equalities.append(left - right)
 
@@ -165,9 +180,11 @@ class Problem:
         """An infinite parameter on the right lifts the rule in that step."""
         self.inequalities.append(left - right)
 
-    def whole_between(self, low: Vector, high: Vector, expected: Vector = 0.0) -> None:
+    def whole_between(
+        self, low: Vector, high: Vector, expected: Vector = 0.0, approximate: bool = False
+    ) -> None:
         """An either-or rule. It gets an integer variable only in the steps where a solution breaks it."""
-        self.brackets.append(Bracket(low, high, expected))
+        self.brackets.append(Bracket(low, high, expected, approximate))
 
     def never_both(
         self, one: Vector, one_limit: Vector, other: Vector, other_limit: Vector, expected: Vector = 0.0

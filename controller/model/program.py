@@ -7,6 +7,8 @@ import numpy as np
 
 from controller.timeline import Bools, Floats, Ints
 
+TOLERANCE = 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
@@ -92,14 +94,14 @@ class Brackets:
     def ends(self, x: Floats) -> tuple[Floats, Floats]:
         return self.low.times(x) + self.low_offset, self.high.times(x) + self.high_offset
 
-    def broken(self, x: Floats) -> Bools:
+    def broken(self, x: Floats, tolerance: float = TOLERANCE) -> Bools:
         low, high = self.ends(x)
-        return np.asarray(np.ceil(low - 1e-8) > high + 1e-8)
+        return np.asarray(np.ceil(low - tolerance) > high + tolerance)
 
     def nearest(self, x: Floats) -> Floats:
         """The whole number that suits `x` best in each."""
         low, high = self.ends(x)
-        return np.maximum(np.where(self.broken(x), np.rint((low + high) / 2), np.floor(high + 1e-8)), 0)
+        return np.maximum(np.where(self.broken(x), np.rint((low + high) / 2), np.floor(high + TOLERANCE)), 0)
 
     def families_of(self, which: Bools) -> Bools:
         return np.repeat(which.reshape(-1, self.steps).any(axis=1), self.steps)

@@ -39,7 +39,7 @@ class Flows(NamedTuple):
 
 @formulate.register
 def formulate_store(unit: Store, name: str, problem: Problem) -> None:
-    stored = problem.given(lambda now: _opening_soc(unit, name, now) * unit.capacity, 1)
+    stored = problem.given(lambda now: unit.present_soc(now.state[name]) * unit.capacity, 1)
     lowest = problem.given(lambda now: _lowest_soc(unit, name, now) * unit.capacity)
     highest = ca.fmax(stored, unit.max_soc * unit.capacity)
     opening = problem.declare(f"{name}/opening", stored, stored, size=1)
@@ -67,15 +67,10 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     )
 
 
-def _opening_soc(unit: Store, name: str, now: Situation) -> float:
-    soc = now.state[name].soc
-    return max(unit.initial_soc if soc is None else soc, unit.ambient_soc)
-
-
 def _lowest_soc(unit: Store, name: str, now: Situation) -> Floats:
     """Where losses alone take a store that is at its minimum now, or below it."""
     kept: Floats = (1 - unit.loss_per_hour) ** np.cumsum(now.timeline.hours)
-    return unit.ambient_soc + (min(_opening_soc(unit, name, now), unit.min_soc) - unit.ambient_soc) * kept
+    return unit.ambient_soc + (min(unit.present_soc(now.state[name]), unit.min_soc) - unit.ambient_soc) * kept
 
 
 def _in_service(name: str, now: Situation) -> Floats:
@@ -144,7 +139,7 @@ def _reserve_soc(unit: Store, name: str, now: Situation) -> Floats:
     margin = now.profiles[name].get("reserve", np.zeros(len(now.timeline)))
     wanted = np.clip(margin, unit.reserve_soc or 0.0, unit.max_soc)
     if now.timeline.hours[0] * HOUR < now.timeline.step - INSTANT:
-        wanted[0] = min(wanted[0], _opening_soc(unit, name, now))  # no hurry in what is left of a step
+        wanted[0] = min(wanted[0], unit.present_soc(now.state[name]))  # no hurry in what is left of a step
     return np.where(wanted > unit.min_soc, wanted, -inf)
 
 
@@ -167,7 +162,7 @@ def audit_store(unit: Store, name: str, schedule: Schedule, now: Situation) -> I
         return
     net, level = schedule.flows[unit.bus], schedule.soc * unit.capacity
     charge, discharge = np.maximum(-net, 0), np.maximum(net, 0)
-    before = np.concatenate([[_opening_soc(unit, name, now) * unit.capacity], level[:-1]])
+    before = np.concatenate([[unit.present_soc(now.state[name]) * unit.capacity], level[:-1]])
     least, most = unit.setpoint_range()
     flows = Flows(net, charge, discharge, -least, most)
     yield from apart(

@@ -1,5 +1,6 @@
 """The problem, built once for a plant and a horizon, and filled with numbers for each plan."""
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from controller.plan import Schedule
 from controller.plant.plant import Plant
 from controller.situation import Situation
 from controller.timeline import Floats
+
+STRUCTURES_KEPT = 3
 
 
 class Evaluator:
@@ -68,9 +71,9 @@ class Reading:
 
 
 class Structure:
-    def __init__(self, plant: Plant, first: Situation) -> None:
+    def __init__(self, plant: Plant, first: Situation, exact: bool = False) -> None:
         register_kinds()
-        self.problem = problem = Problem(plant, first)
+        self.problem = problem = Problem(plant, first, exact)
         for name, unit in plant.units.items():
             formulate(unit, name, problem)
         for finish in problem.finishers:
@@ -112,6 +115,7 @@ class Structure:
         problem, variables = self.problem, self.problem.variables
         x = ca.vertcat(*(variable.symbols for variable in variables))
         p = ca.vertcat(*(symbols for symbols, _ in problem.parameters))
+        self.symbols = x, p
         ends = np.cumsum([symbols.numel() for symbols, _ in problem.parameters]).tolist()
         self._feeds = [
             (slice(end - s.numel(), end), feed)
@@ -144,6 +148,20 @@ class Structure:
 
     def _by_step(self, vectors: Iterable[Vector]) -> Vector:
         return ca.vertcat(ca.SX(0, 1), *(_spread(vector, self.problem.steps) for vector in vectors))
+
+
+class Structures:
+    """The last few structures of one plant."""
+
+    def __init__(self, plant: Plant, exact: bool = False) -> None:
+        self._plant, self._exact = plant, exact
+        self._built: deque[Structure] = deque(maxlen=STRUCTURES_KEPT)
+
+    def fitting(self, situation: Situation) -> Structure:
+        structure = next((built for built in self._built if built.fits(situation)), None)
+        if structure is None:
+            self._built.appendleft(structure := Structure(self._plant, situation, self._exact))
+        return structure
 
 
 def _spread(vector: Vector, size: int) -> Vector:

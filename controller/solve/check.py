@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.errors import PlanningError
+from controller.model.exact_curves import with_planned_levels
 from controller.model.kinds import RELATIVE_TOLERANCE, above, audit, register_kinds
 from controller.plan import Plan
 from controller.plant.plant import Plant
@@ -28,6 +29,7 @@ def faults(plant: Plant, situation: Situation, plan: Plan) -> Iterator[str]:
         yield "it covers other steps than were asked for"
     if not np.isfinite(plan.cost):
         yield "its cost is not a number"
+    situation = with_planned_levels(plant, situation, plan)
     for name, unit in plant.machines.items():
         yield from (f"{name} {fault}" for fault in audit(unit, name, plan.units[name], situation))
     short = {shortfall.what for shortfall in plan.shortfalls}

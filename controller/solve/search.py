@@ -1,7 +1,9 @@
 """Ways to a good solution of one program, from the cheapest to the most thorough."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 from math import inf
 
 import numpy as np
@@ -88,12 +90,9 @@ class Search:
 
     def around(self, decisions: Floats, free: Bools, nodes: int) -> None:
         """The best that differs from these decisions only where they are `free`."""
-        narrowed, gap = (
-            self.program.fixed(self.program.whole & ~free, np.rint(decisions)),
-            self.wanted_gap / 2,
+        self._improve(
+            self.program.fixed(self.program.whole & ~free, np.rint(decisions)), self.wanted_gap / 2, nodes
         )
-        limits = Limits(self.tools.seconds_left() / 2, gap, self._cutoff(gap), nodes)
-        self._branch(narrowed, self.tools.brackets.expected, limits)
 
     def round_off(self, guide: Floats, up_from: float) -> None:
         """The decisions nearest to `guide` that each unit allows by itself, with the buses left to the rest."""
@@ -118,28 +117,41 @@ class Search:
     def within(self, window: Bools, gap: float, nodes: int) -> None:
         """The best that differs from the best so far only in these columns."""
         if self.best:
-            limits = Limits(self.tools.seconds_left() / 2, gap, self._cutoff(gap), nodes)
-            self._branch(self.program.fixed(~window, self.best.x), self.tools.brackets.expected, limits)
+            self._improve(self.program.fixed(~window, self.best.x), gap, nodes)
+
+    def _improve(self, narrowed: Program, gap: float, nodes: int) -> None:
+        deque(
+            self._branch_lazily(narrowed, Limits(self.tools.seconds_left() / 2, gap, nodes=nodes)), maxlen=0
+        )
 
     def _cutoff(self, gap: float) -> float:
         return inf if self.best is None else self.best.objective - 0.999 * gap * abs(self.best.objective)
 
-    def exhaust(self) -> Iterator[None]:
-        """Branch and bound over everything. Either-or rules join it as its solutions break them."""
-        brackets, enforced, rounds, long_search = self.tools.brackets, self.tools.brackets.expected, 0, False
-        while not self.over:
-            left, cutoff = self.tools.seconds_left(), self._cutoff(self.wanted_gap)
-            seconds, nodes = (left, None) if long_search else (left / 2, SHORT_SEARCH_NODES)
-            answer = self._branch(
-                self.program, enforced, Limits(seconds, self.wanted_gap, cutoff, nodes, long_search)
-            )
-            self.bound = max(self.bound, answer.bound)
-            yield
-            broken = ~enforced & (False if answer.x is None else brackets.broken(answer.x))
-            if long_search and not broken.any():
+    def exhaust(self, patient: bool = True) -> Iterator[None]:
+        """Branch and bound over everything: briefly, and then, if `patient`, until the time is up."""
+        brief = Limits(self.tools.seconds_left() / 2, self.wanted_gap, nodes=SHORT_SEARCH_NODES)
+        for limits in [brief, Limits(inf, self.wanted_gap, long_search=True)][: 1 + patient]:
+            for bound in self._branch_lazily(self.program, limits):
+                self.bound = max(self.bound, bound)
+                yield
+
+    def _branch_lazily(self, program: Program, limits: Limits) -> Iterator[float]:
+        """Either-or rules join the program as its solutions break them. Yields each round's bound."""
+        brackets, enforced = self.tools.brackets, self.tools.brackets.expected
+        for earlier_rounds in count():
+            if self.over:
                 return
-            rounds, long_search = rounds + 1, long_search or not broken.any()
-            enforced = enforced | (brackets.families_of(broken) if rounds > 1 else broken)
+            seconds, cutoff = min(limits.seconds, self.tools.seconds_left()), self._cutoff(limits.gap)
+            answer = self._branch(program, enforced, replace(limits, seconds=seconds, cutoff=cutoff))
+            yield answer.bound
+            if answer.x is None:
+                return
+            attainable = program.objective(answer.x) if limits.nodes else answer.bound
+            if self._cutoff(limits.gap) <= attainable + CLOSE_ENOUGH:
+                return
+            if not (broken := brackets.broken(answer.x) & ~enforced).any():
+                return
+            enforced = enforced | (brackets.families_of(broken) if earlier_rounds else broken)
 
     def _branch(self, program: Program, enforced: Bools, limits: Limits) -> Answer:
         answer = self._solve(self.tools.brackets.enforced(program, enforced), limits)

@@ -9,6 +9,7 @@ from controller.model.program import Matrix, Program
 from controller.plan import Shortfall
 from controller.timeline import Floats, Timeline
 
+FAR_ABOVE_ANY_PRICE = 100.0
 NOTHING = 1e-7
 WORTH_REPORTING = 1e-4  # kWh
 SOONER_IS_SURER = 0.01  # of two equal shortfalls, the later is taken: by then things may have changed
@@ -31,6 +32,10 @@ class Slacks:
 
     def priced(self, program: Program, price: float) -> Program:
         return replace(program, cost=program.cost + price * self.kwh)
+
+    def priced_by_priority(self, program: Program) -> Program:
+        """For one linear program in which little is left to choose."""
+        return replace(program, cost=program.cost + FAR_ABOVE_ANY_PRICE * self.priorities * self.kwh)
 
     def no_worse_than(self, program: Program, x: Floats) -> Program:
         """With the slacks of each priority, together, kept to what they are in `x`."""

@@ -138,7 +138,7 @@ def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
     if np.isnan(program.cost).any():
         return Answer(None, -inf)
     posed, mixed = _with_offset_as_a_column(program), bool(program.whole.any())
-    sparsity, entries = _by_column(posed.matrix, len(posed.cost))
+    sparsity, entries = by_column(posed.matrix, len(posed.cost))
     limits = replace(
         limits if mixed else Limits(limits.seconds, long_search=program.matrix.height > MANY_ROWS),
         seconds=max(limits.seconds, SHORTEST_LIMIT),
@@ -201,7 +201,7 @@ def _with_offset_as_a_column(program: Program) -> Program:
     return wider.with_rows(Matrix(np.array([0]), np.array([width]), np.ones(1), 1), 0.0, 2.0)
 
 
-def _by_column(matrix: Matrix, width: int) -> tuple[Any, Floats]:
+def by_column(matrix: Matrix, width: int) -> tuple[Any, Floats]:
     order = np.argsort(matrix.columns * matrix.height + matrix.rows, kind="stable")
     starts = np.concatenate([[0], np.cumsum(np.bincount(matrix.columns, minlength=width))])
     return ca.Sparsity(matrix.height, width, starts.tolist(), matrix.rows[order].tolist()), matrix.values[

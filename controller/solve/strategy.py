@@ -10,6 +10,7 @@ from controller.timeline import Floats
 
 DISAGREEMENT = 0.1  # between the relaxation and a decision, beyond which the decision is opened
 REPAIR_NODES = 50
+SUSPICIOUS_GAP = 0.1  # a repair this far from the relaxation has probably missed something
 MANY_DECISIONS = 600  # from here on a full search may be long in finding its first plan
 ROUND_UP_FROM = 0.2  # a machine too many is dear, but one too few leaves demand unserved
 DECISIONS_IN_A_STRETCH = 200
@@ -29,6 +30,9 @@ def replan(search: Search, decisions: Floats, reopen: bool) -> Iterator[None]:
         search.around(decisions, near_switches(decisions, disputed, whole, steps), REPAIR_NODES)
     if not search.best:
         yield from _from_the_relaxation(search, guide, until_proven=False)
+    elif (search.gap or 0) > SUSPICIOUS_GAP and whole.sum() <= MANY_DECISIONS:
+        yield
+        yield from search.exhaust(patient=False)
 
 
 def plan_cold(search: Search, hurried: bool = False) -> Iterator[None]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -13,6 +13,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from controller.plant.curves import Curve, Mode
 from controller.plant.state import LONG_AGO, Activity, UnitState
 from controller.plant.units.base import KeyPath, Profiles, Unit
+from controller.plant.units.store import Store
 from controller.plant.values import (
     Amount,
     Count,
@@ -25,6 +26,9 @@ from controller.plant.values import (
     Section,
 )
 from controller.timeline import HOUR, INSTANT, Floats, local_day, to_seconds
+
+if TYPE_CHECKING:
+    from controller.plant.plant import Plant
 
 MOST_MACHINES = 200
 
@@ -216,6 +220,14 @@ class Converter(Mode, Unit):
         for path, mode in self._mode_keys():
             if mode.correction:
                 yield (*path, "correction", "series"), mode.correction.series
+
+    def check_within(self, plant: "Plant") -> None:
+        stores = plant.of_kind(Store)
+        for path, mode in self._mode_keys():
+            if mode.store_correction and (name := mode.store_correction.store) not in stores:
+                raise Mistake(
+                    f"unknown store {name!r}", *path, "store_correction", "store", word=name, choices=stores
+                )
 
     def machines(self, name: str) -> dict[str, Self]:
         return {

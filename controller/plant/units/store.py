@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from math import exp, inf, pi
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -13,6 +13,8 @@ from controller.plant.state import Activity, UnitState
 from controller.plant.units.base import OneBusUnit
 from controller.plant.values import Amount, Efficiency, Fraction, Mistake, Number, Outlook, Positive, Section
 from controller.timeline import INSTANT, Floats, Timeline, local_time, to_seconds
+
+Level = TypeVar("Level", float, Floats)
 
 WATER_KWH_PER_M3_K = 1000 * 4.186 / 3600
 
@@ -189,6 +191,17 @@ class Store(OneBusUnit):
         if self.vessel and self.initial.temperature is not None:
             return self.vessel.soc_at(self.initial.temperature)
         return self.initial.soc
+
+    def present_soc(self, state: UnitState) -> float:
+        return max(self.initial_soc if state.soc is None else state.soc, self.ambient_soc)
+
+    def gauge(self, soc: Level) -> Level:
+        """What a `store_correction` follows: °C for a vessel, and otherwise the level."""
+        if self.vessel is None:
+            return soc
+        return self.vessel.usable_temperature + soc * (
+            self.vessel.full_temperature - self.vessel.usable_temperature
+        )
 
     def readable_points(self) -> tuple[str, ...]:
         return ("soc", "power", *(f"temperature_{n + 1}" for n in range(self.sensors)))

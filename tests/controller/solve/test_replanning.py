@@ -1,5 +1,6 @@
 """Re-plans keep the last decisions while they can, and say honestly how good they are."""
 
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from controller.errors import InputError, PlanningError
 from controller.model.structure import Structure
+from controller.plan import Seed
 from controller.situation import Hold, Situation
 from controller.solve.planner import Optimiser
 from controller.solve.request import Effort, PlanRequest
@@ -94,3 +96,20 @@ def test_a_nan_is_refused_before_any_solver_sees_it():
 def test_an_unknown_solver_is_bad_input():
     with pytest.raises(InputError, match="highs, cbc"):
         Optimiser(PLANT).plan(PlanRequest(situation_of(PLANT, price=[0.1]), effort=Effort("hihgs")))
+
+
+def test_a_repair_is_not_stuck_on_the_wrong_side_of_an_either_or():
+    vessel = {"volume": 3.6, "usable_temperature": 60, "full_temperature": 80, "u_value": 0.5}
+    plant = plant_of(
+        {
+            "main": {"type": "supply", "bus": "heat", "buy": "price"},
+            "heating": {"type": "demand", "bus": "heat", "power": "heat"},
+            "tank": {"type": "tank", "bus": "heat", "vessel": vessel, "initial": {"soc": 0}, "end_value": 0},
+        }
+    )
+    optimiser, situation = Optimiser(plant), situation_of(plant, price=[0.01, 0.5], heat=[0, 50])
+    cold = optimiser.plan(PlanRequest(situation))
+    forgetful = replace(cold, seed=Seed())
+    assert (
+        optimiser.plan(PlanRequest(situation, forgetful)).cost == pytest.approx(cold.cost) and cold.cost < 1
+    )
