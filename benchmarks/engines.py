@@ -123,7 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=Path, default=Path("../shared/sites"))
     parser.add_argument("--only", nargs="+", default=["scale", "curves", "dp"])
-    parser.add_argument("--weeks", type=int, default=52)
+    parser.add_argument("--weeks", type=int, default=51)
     arguments = parser.parse_args()
     parts = {"scale": scale, "curves": exact_curves, "dp": lambda sites: tower_year(sites, arguments.weeks)}
     for name in arguments.only:

@@ -68,7 +68,7 @@ class Planning:
             last = stock.level.place.stop - 1
             lower[last], upper[last] = np.clip(closing[stock.name] + ROUNDING, lower[last], upper[last])
         search = self._search(self._slacks.forbidden(replace(program, lower=lower, upper=upper)))
-        search.keep(chosen)
+        deque(plan_cold(search), maxlen=0)
         return self._plan(search.best, searched=False) if search.best else deque(self.plans(), maxlen=1)[0]
 
     def _exact_plans(self, linear: Search) -> Iterator[Plan]:
