@@ -42,8 +42,11 @@ class Simulator:
         self.panel = Panel(plant, self.audit, settings.watchdog)
         self.faults = FaultSchedule(faults)
         self.networks = {name: Network(name, bus, self.audit) for name, bus in plant.buses.items()}
-        site = Surroundings(plant, self.networks, self.audit, Random(settings.seed), settings.noise)
-        self.devices: dict[str, Device[Any]] = {
+        self.devices: dict[str, Device[Any]] = {}
+        site = Surroundings(
+            plant, self.networks, self.devices, self.audit, Random(settings.seed), settings.noise
+        )
+        self.devices |= {
             name: physics_of(type(unit))(name, unit, site) for name, unit in plant.machines.items()
         }
         self._in_order = downstream_first(list(self.networks.values()))

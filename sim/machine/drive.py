@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from math import inf
 
+import numpy as np
+
 from controller.plant.state import UnitState
 from controller.plant.units.converter import Converter
 from controller.timeline import MINUTE
@@ -37,11 +39,16 @@ class Drive:
     def map(self) -> OperatingMap:
         return self.maps[self.mode]
 
-    def correct(self, profile: Mapping[str, float]) -> None:
-        """Follow the weather."""
+    def correct(self, profile: Mapping[str, float], gauges: Mapping[str, float]) -> None:
+        """Follow the weather, and the stores."""
         for place, curve in enumerate(self._unit.curves):
-            if curve.correction:
-                factors = {bus: profile[f"factor/{curve.name}/{bus}"] for bus in curve.correction.scale}
+            weathered = curve.correction.scale if curve.correction else {}
+            factors = {bus: profile[f"factor/{curve.name}/{bus}"] for bus in weathered}
+            if follows := curve.store_correction:
+                for bus, scale in follows.scale.items():
+                    by_store = float(np.interp(gauges[follows.store], follows.at, scale))
+                    factors[bus] = factors.get(bus, 1.0) * by_store
+            if factors:
                 self.maps[place] = OperatingMap(curve, factors)
 
     def begin(self, tick: Tick, able: bool) -> None:

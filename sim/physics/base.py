@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from random import Random
-from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from controller.plant.plant import Plant
 from controller.plant.units.base import Unit
@@ -74,6 +74,7 @@ class Surroundings:
 
     plant: Plant
     networks: Mapping[str, "Network"]
+    devices: Mapping[str, "Device[Any]"]
     audit: Audit
     random: Random
     noise: float

@@ -22,6 +22,7 @@ class Machine(Device[Converter]):
         self._thermostats = Thermostats(unit, self._drive, networks)
         self.flows = self._drive.flows
         self._ordered: dict[str, float] = {}
+        self._follows = [curve.store_correction.store for curve in unit.curves if curve.store_correction]
 
     @property
     def running(self) -> bool:
@@ -36,7 +37,7 @@ class Machine(Device[Converter]):
 
     def take_profile(self, profile: dict[str, float]) -> None:
         self.profile = profile
-        self._drive.correct(profile)
+        self._drive.correct(profile, self._gauges())
 
     def readings(self) -> dict[str, float]:
         return {
@@ -53,13 +54,16 @@ class Machine(Device[Converter]):
         drive, chart = self._drive, self._drive.map
         if "ignored_setpoint" in self.faults or not (drive.may_light() and drive.firing and chart.gives(bus)):
             return 0.0
-        if any(self.site.networks[fuel].at_limit(MORE) for fuel in chart.taken):
+        to_light = chart.flows(0.0 if drive.on else chart.lowest, {})
+        if any(self.site.networks[fuel].at_limit(MORE, -to_light[fuel]) for fuel in chart.taken):
             return 0.0
         return chart.flows(drive.ceiling if drive.on else chart.highest, {})[bus] - self.flows[bus]
 
     def begin(self, tick: Tick) -> None:
         drive, sequencer, faults = self._drive, self._sequencer, self.faults
         stopped = "trip" in faults or "hand_mode" in faults or ("failed_start" in faults and not self.running)
+        if self._follows:
+            drive.correct(self.profile, self._gauges())
         drive.begin(tick, able=self.profile["available"] > 0 and not stopped)
         in_charge = not (self.orders and sequencer.by_order)  # of the present run: its own controls are
         self._thermostats.has_orders, self._thermostats.warm = bool(self.orders), self.running and in_charge
@@ -86,6 +90,11 @@ class Machine(Device[Converter]):
         if running:
             sequencer.by_order |= bool(self._ordered)
             self.pay("upkeep", (output * unit.energy_cost + unit.hourly_cost) * tick.hours)
+
+    def _gauges(self) -> dict[str, float]:
+        """The temperature or level of each store that bears on its efficiency."""
+        stores = (self.site.devices[name] for name in self._follows)
+        return {store.name: store.unit.gauge(store.readings()["soc"]) for store in stores}
 
     def _is_told_to_run(self) -> bool:
         orders = self.orders

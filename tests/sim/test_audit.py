@@ -107,3 +107,10 @@ def test_nor_is_heat_from_an_engine_without_fuel():
     strike(sim, "import_limit", "gas", value=125)
     assert run(sim, engine__run=0).unserved == pytest.approx({"heating": 100})
     assert breaches(sim) == {}
+
+
+@pytest.mark.parametrize(("gas", "found"), [(250, {}), (400, {"avoidable unserved demand": 1})])
+def test_an_idle_engine_counts_only_with_fuel_for_its_minimum_load(gas, found):
+    sim = simulated(GRID + GAS + engine() + HEATING)
+    strike(sim, "import_limit", "gas", value=gas)
+    assert breaches(run(sim, engine__run=0)) == found

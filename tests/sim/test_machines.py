@@ -87,6 +87,14 @@ def test_correction_follows_the_weather():
     assert kw(run(sim), "pump", "power") == -50
 
 
+def test_a_heat_pump_draws_more_as_its_tank_warms():
+    units = """pump: {type: heat_pump, inputs: {power: 100}, outputs: {heat: 400},
+      store_correction: {store: tank, at: [0, 1], scale: {power: [1, 2]}}}
+tank: {type: tank, bus: heat, capacity: 400, initial: {soc: 0}}"""
+    sim = run(simulated(GRID + units), pump__setpoint=400)
+    assert (kwh(sim, "pump", "heat"), kwh(sim, "pump", "power")) == approx((400, -150), abs=1)
+
+
 def test_changing_mode_is_not_a_start():
     pump = """pump: {type: heat_pump, modes: {warm: {inputs: {power: 100}, outputs: {heat: 400}},
       cool: {inputs: {power: 100}, outputs: {cold: 300}}}}\n"""
