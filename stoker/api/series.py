@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from adapters.series import Column, common_span, read_file
-from adapters.series.conversion import converted
+from adapters.series.conversion import converted, values_at
 from adapters.series.intervals import row_ends
 from adapters.series.reader import file_options, naming
 from controller.errors import InputError
@@ -39,18 +39,13 @@ def read_series(path: File, timezone: str | None = None, **options: Any) -> pd.D
         elsewhere = read_file(Path(path), "+05:00", reading)
         if all(elsewhere[name].starts[0] != column.starts[0] for name, column in columns.items()):
             index = index.tz_localize(None)
-    frame = pd.DataFrame({name: _at(one, starts) for name, one in series.items()}, index)
+    frame = pd.DataFrame({name: values_at(one, starts) for name, one in series.items()}, index)
     frame.attrs["units"] = {name: column.unit for name, column in columns.items()}
     return frame
 
 
 def time_index(times: Floats, zone: str) -> pd.DatetimeIndex:
     return pd.to_datetime(np.round(times * 1000), unit="ms", utc=True).tz_convert(zone).rename("time")
-
-
-def _at(series: Series, times: Floats) -> Floats:
-    padded = np.concatenate([[np.nan], series.values, [np.nan]])
-    return padded[np.searchsorted(series.edges, times, side="right")]
 
 
 def series_for(
