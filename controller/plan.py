@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from controller.billing.books import itemised
 from controller.plant.state import Activity
 from controller.situation import Situation
 from controller.timeline import Bools, Floats, Ints, Timeline, iso_time
@@ -63,6 +64,7 @@ class Plan:
     prices: Mapping[str, Floats] = field(default_factory=dict)  # of one more kWh on each bus, where known
     solve_seconds: float = 0.0
     seed: Seed = field(default_factory=Seed)
+    metered: Mapping[str, Floats] = field(default_factory=dict)  # by quantity, the amount in each step
 
     @property
     def cost(self) -> float:
@@ -77,6 +79,8 @@ class Plan:
         return {
             "status": self.status,
             "cost": round(self.cost, 6),
+            "bill": itemised((item, float(money.sum())) for item, money in self.bill.items()),
+            "metered": {name: round(float(amounts.sum()), 6) + 0.0 for name, amounts in self.metered.items()},
             "gap": self.gap,
             "solve_seconds": round(self.solve_seconds, 4),
             "time": [iso_time(start, self.timeline.zone) for start in self.timeline.starts],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Self
 
+from controller.billing.books import Books
 from controller.forecast.series import Series
 from controller.plant.plant import Plant
 from controller.plant.state import PlantState
@@ -32,6 +33,9 @@ class Situation:
     profiles: Mapping[str, Profiles]
     state: PlantState
     holds: Mapping[str, Hold] = field(default_factory=dict)
+    books: Books | None = None  # by default the plant file's totals
+    goes_on: bool = False  # whether peaks, tiers and caps are judged with the time after the horizon in mind
+    guidance: Mapping[str, float] = field(default_factory=dict)  # from a longer view than the horizon
 
     @classmethod
     def from_series(

@@ -22,6 +22,7 @@ def formulate_bus(bus: Bus, name: str, problem: Problem) -> int:
         problem.variable(f"{name}/dumped") if bus.dump else problem.slack(name, SURPLUS, Priority.SURPLUS)
     )
     deficit = problem.slack(name, DEFICIT, Priority.SUPPLY)
+    problem.dumped[name] = surplus
     problem.balances[name] = surplus - deficit - terms.flow
     if bus.dump and _stores_lose_nothing(name, problem):
         sooner = np.linspace(2, 1, problem.steps)

@@ -28,6 +28,7 @@ from controller.model.problem import Priority, Problem, Vector
 from controller.model.ramps import formulate_run_up, limit_ramps
 from controller.plan import Plan, Schedule
 from controller.plant.plant import Plant
+from controller.plant.quantities import split
 from controller.plant.units.converter import Converter, factor
 from controller.situation import Situation
 from controller.timeline import Bools, Floats, Ints
@@ -39,6 +40,7 @@ NO_OUTPUT = 1e-6  # kW
 def formulate_converter(unit: Converter, name: str, problem: Problem) -> None:
     names = tuple(problem.plant.groups[name])
     adds_up = not problem.exact or all(curve.is_linear for curve in unit.curves)
+    adds_up = adds_up and not any(split(quantity)[0] in names for quantity in problem.plant.metered)
     together = len(names) == 1 or (adds_up and problem.assume(lambda now: interchangeable(unit, names, now)))
     for members in [names] if together else [(machine,) for machine in names]:
         fleet = Fleet(name, unit, members)
@@ -91,7 +93,7 @@ def _modes(fleet: Fleet, problem: Problem, producing: Vector) -> list[Vector]:
 
 def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Loading], Vector]:
     """Put each mode's flows on the buses. Also returns the output."""
-    loadings = []
+    loadings, usage = [], problem.usages[fleet.lead]
     for curve, count in zip(fleet.unit.curves, in_mode, strict=True):
         loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet)))
         for bus, points in curve.flows.items():
@@ -99,14 +101,19 @@ def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Lo
                 bus, loading.flows[bus], len(fleet) * largest_flow(curve, bus) * loading.factors[bus]
             )
             problem.buses[bus].running_capacity += count * max(0, *points) * loading.factors[bus]
-    output = sum(loading.output for loading in loadings)
+            if max(points) > 0:
+                usage.give(bus, loading.flows[bus])
+            else:
+                usage.take(bus, -loading.flows[bus])
+    output = usage.output = sum(loading.output for loading in loadings)
     if fleet.unit.energy_cost:
         problem.pay(fleet.entry, "upkeep", fleet.unit.energy_cost * output * problem.hours)
     return loadings, output
 
 
 def _charge_for_switching(fleet: Fleet, problem: Problem, commitment: Commitment) -> None:
-    unit, size = fleet.unit, len(fleet)
+    unit, size, usage = fleet.unit, len(fleet), problem.usages[fleet.lead]
+    usage.running, usage.starts = commitment.on, commitment.start
     if unit.hourly_cost:
         problem.pay(fleet.entry, "upkeep", unit.hourly_cost * commitment.on * problem.hours)
     for kind, starts in zip(unit.start_kinds, commitment.starts_by_kind, strict=True):
@@ -114,8 +121,10 @@ def _charge_for_switching(fleet: Fleet, problem: Problem, commitment: Commitment
             problem.pay(fleet.entry, "starts", kind.cost * starts)
     for bus, kwh in unit.start_energy.items():
         problem.connect(bus, -kwh / problem.hours * commitment.start, size * kwh / problem.hours)
+        usage.take(bus, kwh / problem.hours * commitment.start)
     for bus, kw in unit.standby.items():
         problem.connect(bus, kw * (commitment.on - size), size * kw)
+        usage.take(bus, kw * (size - commitment.on))
 
 
 def side_flows(unit: Converter, name: str, running: Bools, now: Situation) -> dict[str, Floats]:

@@ -27,6 +27,7 @@ def formulate_demand(unit: Demand, name: str, problem: Problem) -> None:
         problem.pay(name, "shed load", unit.unserved_cost * unserved * problem.hours)
     problem.connect(unit.bus, unserved - power, ca.fabs(power))
     problem.buses[unit.bus].demand += power
+    problem.usages[name].take(unit.bus, power - unserved)
     flow = problem.report(unserved - power)
     problem.read_with(lambda now, table: {name: Schedule({unit.bus: table[flow]})})
 

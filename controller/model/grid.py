@@ -11,6 +11,7 @@ from math import inf
 import casadi as ca
 import numpy as np
 
+from controller.billing.metering import Usage
 from controller.model.blocks import daily_totals, limit_per_day
 from controller.model.kinds import above, audit, formulate
 from controller.model.problem import Problem, Vector
@@ -28,6 +29,7 @@ def formulate_grid(unit: Grid, name: str, problem: Problem) -> None:
     problem.connect(
         unit.bus, bought.symbols - sold.symbols, ca.fmax(_if_finite(max_import), _if_finite(max_export))
     )
+    problem.usages[name] = Usage({unit.bus: bought.symbols}, {unit.bus: sold.symbols})
     problem.pay(name, "import", buy * bought.symbols * problem.hours)
     if unit.sell is not None:
         problem.pay(name, "export", -sell * sold.symbols * problem.hours)

@@ -1,6 +1,6 @@
 """How a kind of unit joins the model: its module registers a `formulate` and an `audit`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, singledispatch
 from importlib import import_module
 from pkgutil import iter_modules
@@ -17,6 +17,8 @@ from controller.situation import Situation
 TOLERANCE = 1e-3  # kW or kWh
 RELATIVE_TOLERANCE = 1e-6
 
+SITE_RULES: list[Callable[[Problem], None]] = []
+
 
 @singledispatch
 def formulate(unit: Unit, name: str, problem: Problem) -> None:
@@ -28,6 +30,12 @@ def formulate(unit: Unit, name: str, problem: Problem) -> None:
 def audit(unit: Unit, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
     """Replay one machine's schedule with plain arithmetic, and say which rules it breaks."""
     raise NotImplementedError(f"no check is registered for units of type {unit.type!r}")
+
+
+def site_rule(formulate_rule: Callable[[Problem], None]) -> Callable[[Problem], None]:
+    """Registers a part of the model that belongs to no one unit. It is added after the buses and the meters."""
+    SITE_RULES.append(formulate_rule)
+    return formulate_rule
 
 
 @cache

@@ -15,6 +15,8 @@ from typing import Any, TypeAlias, TypeVar
 import casadi as ca
 from numpy.typing import ArrayLike
 
+from controller.billing.books import open_books
+from controller.billing.metering import Usage
 from controller.plan import Plan, Schedule
 from controller.plant.plant import Plant
 from controller.situation import Situation
@@ -118,6 +120,10 @@ class Problem:
     balances: dict[str, Vector] = field(default_factory=dict)
     payments: dict[tuple[str, str], Vector] = field(default_factory=dict)
     reluctance: Vector = 0.0  # by step: far too small to outweigh money, it only settles ties
+    steering: Vector = 0.0  # by step: money that the plan weighs, and that is not taken into its bill
+    usages: dict[str, Usage] = field(default_factory=lambda: defaultdict(Usage))  # by machine
+    dumped: dict[str, Vector] = field(default_factory=dict)
+    metered: dict[str, Vector] = field(default_factory=dict)  # each quantity's amount in each step
     reports: list[Vector] = field(default_factory=list)
     readers: list[Reader] = field(default_factory=list)
     finishers: list[Callable[[], None]] = field(default_factory=list)
@@ -126,6 +132,7 @@ class Problem:
         self.steps = self.assume(lambda now: len(now.timeline))
         self.step_seconds = self.assume(lambda now: now.timeline.step)
         self.hours = self.given(lambda now: now.timeline.hours)
+        self.books = once(lambda now: open_books(self.plant, now.timeline.start, now.books))
 
     def assume(self, fact: Callable[[Situation], Fact]) -> Fact:
         """A fact that shapes the structure, which is built again when the fact changes."""
@@ -201,6 +208,9 @@ class Problem:
     def pay(self, unit: str, item: str, money: Vector) -> None:
         """Money in each step; income is negative."""
         self.payments[unit, item] = self.payments.get((unit, item), 0.0) + money
+
+    def steer(self, money: Vector) -> None:
+        self.steering += money
 
     def report(self, values: Vector) -> int:
         """The row that holds these values, for each step, in the table that a reader is given."""

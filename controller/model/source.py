@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from controller.billing.metering import Usage
 from controller.model.blocks import held_setpoint
 from controller.model.kinds import above, audit, formulate
 from controller.model.problem import Problem
@@ -25,6 +26,7 @@ def formulate_source(unit: AnySource, name: str, problem: Problem) -> None:
     offer = problem.given(lambda now: _on_offer(now, name))
     taken = problem.variable(f"{name}/taken", upper=offer) if unit.curtailable else offer
     problem.connect(unit.bus, taken, offer)
+    problem.usages[name] = Usage({unit.bus: taken}, output=taken)
     flow = problem.report(taken)
     problem.read_with(lambda now, table: {name: Schedule({unit.bus: table[flow]}, output=table[flow])})
 

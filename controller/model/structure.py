@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
+from controller.billing.planned import tariff_bill
 from controller.errors import PlanningError
 from controller.model.bus import formulate_bus
-from controller.model.kinds import formulate, register_kinds
+from controller.model.kinds import SITE_RULES, formulate, register_kinds
+from controller.model.meters import formulate_meters
+from controller.model.objective import formulate_objective
 from controller.model.problem import Problem, Vector
 from controller.model.program import Brackets, Matrix, Program
 from controller.plan import Schedule
@@ -68,6 +71,7 @@ class Reading:
     units: dict[str, Schedule]
     dumped: dict[str, Floats]
     bill: dict[tuple[str, str], Floats]
+    metered: dict[str, Floats]
 
 
 class Structure:
@@ -79,6 +83,10 @@ class Structure:
         for finish in problem.finishers:
             finish()
         self._dumped_rows = {name: formulate_bus(bus, name, problem) for name, bus in plant.buses.items()}
+        for formulate_part in (formulate_meters, *SITE_RULES):
+            formulate_part(problem)
+        self._objective = formulate_objective(problem)
+        self._meter_rows = {name: problem.report(amount) for name, amount in problem.metered.items()}
         self._bill_rows = {item: problem.report(money) for item, money in problem.payments.items()}
         self._compile()
 
@@ -109,7 +117,12 @@ class Structure:
             for name, unit in read(instance.situation, table).items()
         }
         dumped = {bus: table[row] for bus, row in self._dumped_rows.items()}
-        return Reading(units, dumped, {item: table[row] for item, row in self._bill_rows.items()})
+        bill = {item: table[row] for item, row in self._bill_rows.items()}
+        metered = {name: table[row] for name, row in self._meter_rows.items()}
+        if metered:
+            for item, money in tariff_bill(self.problem.plant, instance.situation, metered).items():
+                bill[item] = bill.get(item, 0.0) + money
+        return Reading(units, dumped, bill, metered)
 
     def _compile(self) -> None:
         problem, variables = self.problem, self.problem.variables
@@ -130,7 +143,7 @@ class Structure:
         self._is_equality = np.arange(self._rows.offset.numel()) < equalities.numel()
         self._lows = Affine(self._by_step(bracket.low for bracket in problem.brackets), x)
         self._highs = Affine(self._by_step(bracket.high for bracket in problem.brackets), x)
-        money = ca.sum1(self._by_step([problem.reluctance, *problem.payments.values()]))
+        money = ca.sum1(self._by_step(self._objective))
         numbers = [
             ca.densify(ca.gradient(money, x)),
             ca.densify(ca.substitute(money, x, ca.SX.zeros(x.shape))),

@@ -10,12 +10,17 @@ from pydantic import Field, model_validator
 
 from controller.plant.control import Control
 from controller.plant.forecast import Forecasting
+from controller.plant.market import Market
+from controller.plant.objective import Objective
+from controller.plant.quantities import SITE, check_quantity
 from controller.plant.series import SeriesSource
 from controller.plant.site import Bus, Site
 from controller.plant.state import Activity, PlantState, UnitState
+from controller.plant.tariffs import Tariff, Totals
 from controller.plant.units import unit_kinds
 from controller.plant.units.base import KeyPath, Unit
-from controller.plant.values import Mistake, Name, Outlook, Section
+from controller.plant.units.grid import FOOTPRINTS, Grid, PeakCharge
+from controller.plant.values import Mistake, Name, Outlook, Section, Varying
 from controller.plant.wiring import Connections, Point, check_points
 from controller.timeline import Floats, Timeline
 
@@ -24,11 +29,13 @@ if TYPE_CHECKING:
 else:
     AnyUnit = Annotated[reduce(or_, dict.fromkeys(unit_kinds().values())), Field(discriminator="type")]
 
+MOST_TARIFFS = 100
+
 Kind = TypeVar("Kind", bound=Unit)
 
 
 @contextmanager
-def _under(*path: str) -> Iterator[None]:
+def _under(*path: str | int) -> Iterator[None]:
     try:
         yield
     except Mistake as mistake:
@@ -49,6 +56,14 @@ class Plant(Section):
     """Name → a place where flows balance."""
     units: Annotated[dict[Name, AnyUnit], Field(min_length=1)]
     """Name → a machine, store, connection or load."""
+    tariffs: Annotated[dict[Name, Tariff], Field(max_length=MOST_TARIFFS)] = {}
+    """Name → a charge, tax, feed-in tariff, bonus or relief."""
+    totals: Totals = Totals()
+    """What has been counted so far, for a start in the middle of a month or a year."""
+    objective: Objective = Objective()
+    """What plans weigh against money."""
+    market: Market | None = None
+    """A declared exchange profile, and requests for flexibility."""
     series: dict[Name, SeriesSource] = {}
     """Name → where that series comes from."""
     forecast: Forecasting = Forecasting()
@@ -76,6 +91,24 @@ class Plant(Section):
         check_points(self.points, self.connections, self.machines)
         return self
 
+    @model_validator(mode="after")
+    def _terms_fit(self) -> Self:
+        if self.market:
+            with _under("market"):
+                self.market.check_within(self)
+        for path, quantity in self.quantity_keys():
+            check_quantity(self, quantity, path)
+        for name, tariff in self.tariffs.items():
+            with _under("tariffs", name):
+                tariff.check_within(self)
+        of_units = (
+            (("units", n, key), v) for n, unit in self.units.items() for key, v in unit.varying_keys()
+        )
+        for path, value in (*of_units, *self.site_keys()):
+            with _under(*path):
+                value.check_within(self.site)
+        return self
+
     @property
     def zone(self) -> str:
         return self.site.timezone
@@ -90,6 +123,42 @@ class Plant(Section):
         """Every unit under the name that plans, points and overrides use: `count` is spelled out."""
         return {name: unit for group in self.groups.values() for name, unit in group.items()}
 
+    @cached_property
+    def entries(self) -> dict[str, str]:
+        """Each machine's entry of `units`."""
+        return {name: entry for entry, group in self.groups.items() for name in group}
+
+    @cached_property
+    def peak_charges(self) -> dict[str, PeakCharge]:
+        return {name: grid.peak_charge for name, grid in self.of_kind(Grid).items() if grid.peak_charge}
+
+    def quantity_keys(self) -> Iterator[tuple[KeyPath, str]]:
+        """Each quantity that has to be metered, with the key that asks for it."""
+        for name, tariff in self.tariffs.items():
+            yield from ((("tariffs", name, "per"), quantity) for quantity in tariff.per)
+        for period, totals in (("month", self.totals.month), ("year", self.totals.year)):
+            yield from ((("totals", period, name), name) for name in totals if name not in self.tariffs)
+        for name, grid in self.of_kind(Grid).items():
+            yield from ((("units", name, key), key) for key in FOOTPRINTS if getattr(grid, key))
+        yield from ((("objective", key), key) for key in FOOTPRINTS if getattr(self.objective, key))
+        yield from ((("units", name, "peak_charge"), f"{name}.import") for name in self.peak_charges)
+        if self.market:
+            yield from ((("market", "grid"), f"{self.market.grid}.{way}") for way in ("import", "export"))
+
+    @cached_property
+    def metered(self) -> tuple[str, ...]:
+        """Empty for a plant whose bill is only energy and upkeep."""
+        return tuple(dict.fromkeys(quantity for _, quantity in self.quantity_keys()))
+
+    def site_keys(self) -> Iterator[tuple[KeyPath, Varying]]:
+        """The values that vary in time and belong to no unit."""
+        for name, tariff in self.tariffs.items():
+            yield from ((("tariffs", name, key), value) for key, value in tariff.varying_keys())
+        if self.market and self.market.declared:
+            yield from (
+                (("market", "declared", key), value) for key, value in self.market.declared.varying_keys()
+            )
+
     def of_kind(self, kind: type[Kind]) -> dict[str, Kind]:
         return {name: unit for name, unit in self.machines.items() if isinstance(unit, kind)}
 
@@ -97,6 +166,7 @@ class Plant(Section):
         """Each series that a plan needs, with the key that names it."""
         for name, unit in self.units.items():
             yield from ((("units", name, *path), series) for path, series in unit.series_keys())
+        yield from ((path, value.series) for path, value in self.site_keys() if value.series)
 
     @cached_property
     def series_names(self) -> tuple[str, ...]:
@@ -105,7 +175,15 @@ class Plant(Section):
     def profiles(self, timeline: Timeline, series: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
         """Each machine's prices, powers and limits in each step, from the series' means in those steps."""
         outlook = Outlook(timeline, series, self.site)
-        return {name: unit.profiles(outlook) for name, unit in self.machines.items()}
+        profiles = {name: unit.profiles(outlook) for name, unit in self.machines.items()}
+        return profiles | {SITE: self._site_profiles(outlook)} if self.metered else profiles
+
+    def _site_profiles(self, outlook: Outlook) -> dict[str, Floats]:
+        of_tariffs = (
+            pair for name, tariff in self.tariffs.items() for pair in tariff.profiles(name, outlook)
+        )
+        declared = self.market.declared if self.market else None
+        return dict(of_tariffs) | (declared.profiles(outlook) if declared else {})
 
     def initial_state(self, now: float) -> dict[str, UnitState]:
         return {name: unit.initial_state(now, self.zone) for name, unit in self.machines.items()}

@@ -1,7 +1,7 @@
 """What every section of a plant file is made of: numbers, names, durations and profiles."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -40,6 +40,9 @@ class Section(BaseModel):
             del copy.__dict__[cached]  # worked out from the old values
         return copy
 
+    def varying_keys(self) -> Iterator[tuple[str, "Varying"]]:
+        return ((key, value) for key, value in self.__dict__.items() if isinstance(value, Varying))
+
 
 def parse_duration(text: object) -> float:
     """Seconds in `10s`, `15min`, `2h`, `7d` or `1h30min`."""
@@ -77,10 +80,10 @@ def _usable_name(name: str) -> str:
     return name
 
 
-def _as_profile(value: object) -> object:
+def as_profile(value: object) -> object:
     if isinstance(value, str):
         is_number = re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", value)  # from ${NAME}
-        return _as_profile(float(value)) if is_number else {"series": value}
+        return as_profile(float(value)) if is_number else {"series": value}
     if isinstance(_not_a_switch(value), int | float):
         if not abs(float(str(value))) <= LARGEST_NUMBER:
             raise ValueError(f"expected a finite number up to {LARGEST_NUMBER:g}, not {value}")
@@ -127,17 +130,20 @@ class Varying(Section):
     offset: Number = 0.0
     """Added after scaling."""
 
+    def check_within(self, site: "Site") -> None:
+        """Raise a `Mistake` if it needs something that the site's section lacks."""
+
     def over(self, outlook: Outlook) -> Floats:
         if self.series is None:
             return np.full(len(outlook.timeline), self.offset)
         return outlook.series[self.series] * self.scale + self.offset
 
 
-def _not_below_zero(profile: Varying) -> Varying:
+def not_below_zero(profile: Varying) -> Varying:
     if profile.series is None and profile.offset < 0:
         raise ValueError("cannot be below 0")
     return profile
 
 
-Profile = Annotated[Varying, BeforeValidator(_as_profile, json_schema_input_type=float | str | Varying)]
-AmountProfile = Annotated[Profile, AfterValidator(_not_below_zero)]
+Profile = Annotated[Varying, BeforeValidator(as_profile, json_schema_input_type=float | str | Varying)]
+AmountProfile = Annotated[Profile, AfterValidator(not_below_zero)]

@@ -165,6 +165,7 @@ class Planning:
             units={name: reading.units[name] for name in self._problem.plant.machines},
             dumped=reading.dumped,
             bill=reading.bill,
+            metered=reading.metered,
             shortfalls=self._slacks.shortfalls(x),
             objective=solution.objective,
             prices={}

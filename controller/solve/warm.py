@@ -38,6 +38,8 @@ def search_is_due(previous: Plan, now: Situation) -> bool:
     searched, step = previous.seed.searched, previous.timeline.index_at(now.timeline.start)
     if searched is None or step is None or searched.holds != now.holds:
         return True
+    if _agreements(searched) != _agreements(now):
+        return True
     earlier, timeline = searched.timeline, now.timeline
     if (
         not 0
@@ -49,6 +51,10 @@ def search_is_due(previous: Plan, now: Situation) -> bool:
         return True
     steps = same_steps(earlier, timeline)[timeline.before(earlier.end)]
     return any(_changed(searched.profiles[name], profiles, steps) for name, profiles in now.profiles.items())
+
+
+def _agreements(now: Situation) -> object:
+    return now.books and (now.books.declared, now.books.promises, now.books.month.start)
 
 
 def _changed(earlier: Mapping[str, Floats], later: Mapping[str, Floats], steps: Ints) -> bool:

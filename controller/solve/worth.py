@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from controller.model.objective import as_weighed
 from controller.model.problem import Problem, Stock
 from controller.model.program import Matrix, Program
 from controller.model.structure import Instance
@@ -30,8 +31,8 @@ def estimate_worth(
     stocks = [stock for stock in problem.stocks if stock.worth is None]
     if not stocks:
         return {}
-    plant, now = problem.plant, instance.situation
-    buying, selling = replacement_prices(plant, now.profiles), salvage_prices(plant, now.profiles)
+    plant, profiles = problem.plant, as_weighed(problem.plant, instance.situation)
+    buying, selling = replacement_prices(plant, profiles), salvage_prices(plant, profiles)
     program = slacks.priced(instance.program, SCARCITY * max(LEAST_WORTH, *buying.values()))
     program = instance.brackets.enforced(_cyclic(program, stocks), instance.brackets.expected).relaxed()
     prices = solver.solve(program, Limits(seconds), priced_rows=len(plant.buses) * problem.steps).prices

@@ -19,7 +19,7 @@ SOLVERS = ("highs", "cbc")
 BUSES = {"power": "electricity", "heat": "heat", "steam": "heat", "cold": "cooling", "gas": "fuel"}
 
 
-def plant_of(units, step="1h", buses=None):
+def plant_of(units, step="1h", buses=None, **sections):
     """`units` is a mapping or YAML text. The usual buses are there; `buses` adds keys such as dump."""
     all_buses = {name: {"carrier": carrier} for name, carrier in BUSES.items()}
     for name, keys in (buses or {}).items():
@@ -32,6 +32,7 @@ def plant_of(units, step="1h", buses=None):
             "buses": all_buses,
             "units": YAML(typ="safe").load(units) if isinstance(units, str) else units,
         }
+        | {key: YAML(typ="safe").load(text) for key, text in sections.items()}
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from controller.plant.state import Activity, UnitState
-from controller.plant.values import Name, Outlook, Section, Varying
+from controller.plant.values import Name, Outlook, Section
 from controller.timeline import Floats
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Unit(Section):
 
     def series_keys(self) -> Iterator[tuple[KeyPath, str]]:
         """Each series that the unit needs, with the key that names it."""
-        for key, profile in self._varying_keys():
+        for key, profile in self.varying_keys():
             if profile.series is not None:
                 yield (key,), profile.series
 
@@ -51,7 +51,7 @@ class Unit(Section):
 
     def profiles(self, outlook: Outlook) -> dict[str, Floats]:
         """Each of the unit's prices, powers and limits in each step, by key."""
-        return {key: profile.over(outlook) for key, profile in self._varying_keys()}
+        return {key: profile.over(outlook) for key, profile in self.varying_keys()}
 
     def initial_state(self, now: float, zone: str) -> UnitState:
         return UnitState()
@@ -67,9 +67,6 @@ class Unit(Section):
     def permitted(self, state: UnitState, run: bool, now: float, step: float, zone: str) -> bool:
         """Whether it runs, after its own least and longest times, when a plan or an override wants `run`."""
         return run
-
-    def _varying_keys(self) -> Iterator[tuple[str, Varying]]:
-        return ((key, value) for key, value in self.__dict__.items() if isinstance(value, Varying))
 
 
 class OneBusUnit(Unit):

@@ -4,27 +4,64 @@ from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
+from pydantic import field_validator
 
 from controller.plant.state import Activity, UnitState
+from controller.plant.time_of_use import AmountRate, Rate
 from controller.plant.units.base import OneBusUnit
-from controller.plant.values import Amount, AmountProfile, Outlook, Profile
-from controller.timeline import HOUR, Floats, local_day
+from controller.plant.values import Amount, Outlook, Period, Section
+from controller.timeline import DAY, HOUR, MINUTE, Floats, local_day
+
+BillingPeriod = Literal["month", "year"]
+FOOTPRINTS = ("co2", "primary_energy")
+
+
+class PeakCharge(Section):
+    """A price on the highest import of each calendar month or year."""
+
+    price: Amount
+    """Per kW of the highest import above `so_far`."""
+    period: BillingPeriod = "month"
+    """After which the peak begins again from 0."""
+    so_far: Amount = 0.0
+    """kW: the peak of the period in which Stoker starts. Live, the measured peak takes over."""
+    interval: Period | None = None
+    """The meter takes the mean over this time; by default `control.step`."""
+    expected: Amount = 0.0
+    """kW that every period is sure to reach. The loop spends nothing to stay below it."""
+
+    @field_validator("interval")
+    @classmethod
+    def _fits_a_day(cls, seconds: float | None) -> float | None:
+        if seconds is not None and (seconds < MINUTE or DAY % seconds):
+            raise ValueError("must be at least 1min, and divide a day")
+        return seconds
 
 
 class Grid(OneBusUnit):
     """The electricity grid, a gas main, a district heating connection."""
 
     type: Literal["grid", "supply"]
-    buy: Profile
+    buy: Rate
     """Price per kWh imported."""
-    sell: Profile | None = None
+    sell: Rate | None = None
     """Price per kWh exported. Without it there is no export."""
-    max_import: AmountProfile | None = None
+    max_import: AmountRate | None = None
     """kW; unlimited by default. A series gives a limit that varies in time."""
-    max_export: AmountProfile | None = None
+    max_export: AmountRate | None = None
     """kW; unlimited by default."""
     max_daily_import: Amount | None = None
     """kWh in one calendar day."""
+    peak_charge: PeakCharge | None = None
+    """A price per kW of the highest import."""
+    co2: Rate | None = None
+    """kg emitted for each kWh imported."""
+    export_co2: Rate | None = None
+    """kg credited for each kWh exported."""
+    primary_energy: Rate | None = None
+    """kWh of primary energy for each kWh imported."""
+    export_primary_energy: Rate | None = None
+    """kWh of primary energy credited for each kWh exported."""
 
     reads: ClassVar[tuple[str, ...]] = ("power", "connected", "import_limit", "export_limit")
 

@@ -28,6 +28,8 @@ def out_of_reach(obstacle: str) -> InputError:
 def _obstacles(plant: Plant) -> Iterator[str]:
     if len(stores := plant.of_kind(Store)) > 1:
         yield f"it follows one store, and there are {len(stores)} ({', '.join(stores)})"
+    if asking := next(plant.quantity_keys(), None):
+        yield f"it has no meters, which {'.'.join(map(str, asking[0]))} needs"
     for name, unit in plant.units.items():
         yield from (
             f"it cannot follow {what} of {name}" for what, present in _memories(unit).items() if present

@@ -1,0 +1,115 @@
+"""From flows to the named quantities. The values may be numbers, or the model's expressions."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller.plant.plant import Plant
+from controller.plant.quantities import CARRIERS, SHARES_OF_POWER, machines_of, most_given, split
+from controller.plant.units.grid import FOOTPRINTS, Grid
+
+Value = Any
+Smaller = Callable[[str, str, Value, Value], Value]  # machine, bus, and two flows there that are not negative
+
+
+@dataclass(slots=True)
+class Usage:
+    """What a machine does, in kW that are never negative. In the model, the first of a fleet stands for all."""
+
+    gives: dict[str, Value] = field(default_factory=dict)
+    takes: dict[str, Value] = field(default_factory=dict)
+    output: Value = 0.0
+    running: Value = 0.0
+    starts: Value = 0.0
+
+    def give(self, bus: str, kw: Value) -> None:
+        self.gives[bus] = self.gives.get(bus, 0.0) + kw
+
+    def take(self, bus: str, kw: Value) -> None:
+        self.takes[bus] = self.takes.get(bus, 0.0) + kw
+
+
+class Metering:
+    def __init__(self, plant: Plant) -> None:
+        self._plant, self._grids = plant, plant.of_kind(Grid)
+        self._machines = {
+            name: tuple(machines_of(plant, split(name)[0]))
+            for name in plant.metered
+            if name not in FOOTPRINTS
+        }
+        asked = {m for name, ms in self._machines.items() if split(name)[1] in SHARES_OF_POWER for m in ms}
+        self._exporters = [name for name in plant.machines if name in asked]
+        self._dump_shares = {name: dict(self._shares_of_dumping(name)) for name in plant.machines}
+
+    def amounts(
+        self,
+        usages: Mapping[str, Usage],
+        dumped: Mapping[str, Value],
+        profiles: Mapping[str, Mapping[str, Value]],
+        hours: Value,
+        smaller: Smaller = lambda machine, bus, one, other: min(one, other),
+    ) -> dict[str, Value]:
+        """Each of the plant's metered quantities over `hours`. Of `profiles`, the grids' factors are read."""
+        exported, amounts = self._exported(usages, smaller), {}
+        for name in self._plant.metered:
+            if name in FOOTPRINTS:
+                amounts[name] = self._footprint(name, usages, profiles) * hours
+                continue
+            what, machines = split(name)[1], self._machines[name]
+            rate = sum(self._rate(what, usages[m], exported.get(m, 0.0)) for m in machines if m in usages)
+            if what == "useful_heat":
+                rate -= sum(
+                    share * dumped[bus] for m in machines for bus, share in self._dump_shares[m].items()
+                )
+            amounts[name] = rate if what == "starts" else rate * hours
+        return amounts
+
+    def _rate(self, what: str, usage: Usage, exported: Value) -> Value:
+        match what:
+            case "import":
+                return sum(usage.gives.values())
+            case "export" | "input":
+                return sum(usage.takes.values())
+            case "fuel":
+                return sum(self._of_carrier(usage.takes, "fuel").values())
+            case "exported":
+                return exported
+            case "self_used":
+                return self._rate("power", usage, exported) - exported
+            case "hours":
+                return usage.running
+            case "output" | "starts":
+                return getattr(usage, what)
+        return sum(self._of_carrier(usage.gives, CARRIERS[what.removeprefix("useful_")]).values())
+
+    def _of_carrier(self, flows: Mapping[str, Value], carrier: str) -> dict[str, Value]:
+        return {bus: kw for bus, kw in flows.items() if self._plant.buses[bus].carrier == carrier}
+
+    def _exported(self, usages: Mapping[str, Usage], smaller: Smaller) -> dict[str, Value]:
+        """A bus's export is credited to the machines that are asked about, in the file's order."""
+        left: dict[str, Value] = {}
+        for name, grid in self._grids.items():
+            if grid.sell is not None:
+                left[grid.bus] = left.get(grid.bus, 0.0) + usages[name].takes.get(grid.bus, 0.0)
+        exported: dict[str, Value] = {}
+        for name in (name for name in self._exporters if name in usages):
+            for bus, kw in self._of_carrier(usages[name].gives, "electricity").items():
+                if bus in left:
+                    share = smaller(name, bus, kw, left[bus])
+                    left[bus], exported[name] = left[bus] - share, exported.get(name, 0.0) + share
+        return exported
+
+    def _footprint(
+        self, aim: str, usages: Mapping[str, Usage], profiles: Mapping[str, Mapping[str, Value]]
+    ) -> Value:
+        return sum(
+            profiles[name].get(aim, 0.0) * usages[name].gives.get(grid.bus, 0.0)
+            - profiles[name].get(f"export_{aim}", 0.0) * usages[name].takes.get(grid.bus, 0.0)
+            for name, grid in self._grids.items()
+        )
+
+    def _shares_of_dumping(self, name: str) -> Iterator[tuple[str, float]]:
+        """Machines of one type bear all that a bus dumps, by their size, so no heat is made useful by storing it."""
+        unit, machines = self._plant.machines[name], self._plant.machines.values()
+        for bus, kw in self._of_carrier(most_given(unit), "heat").items():
+            yield bus, kw / sum(most_given(peer).get(bus, 0.0) for peer in machines if peer.type == unit.type)

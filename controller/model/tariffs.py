@@ -1,0 +1,113 @@
+"""A tariff. Its amount in a step is the weighted sum of its quantities, or 0 while its market price is negative.
+
+    one price:   cost = price · amount
+    a cap:       cost = price · min(amount, what is left of the cap)
+    tiers:       cost = due(total so far + Σ amount + rest) − due(total so far + rest),   for each period
+
+`rest` is what is expected between the horizon's end and the period's; a single plan takes it as 0.
+These terms steer the plan. Its bill is worked out afterwards, by the ledger.
+"""
+
+from itertools import pairwise
+from math import inf
+
+import casadi as ca
+import numpy as np
+
+from controller.model.kinds import site_rule
+from controller.model.meters import most_of
+from controller.model.periods import Periods
+from controller.model.problem import Problem, Vector, once
+from controller.plant.quantities import SITE, weighted
+from controller.plant.tariffs import Tariff
+from controller.situation import Situation
+from controller.timeline import DAY, Floats
+
+CLEAR_OF_A_JUMP = 1e-3  # a plan takes the cheaper side of a threshold only when rounding cannot undo that
+SOONER = 1e-6  # per kWh: a cap is used up in the order of time
+
+
+@site_rule
+def formulate_tariffs(problem: Problem) -> None:
+    for name, tariff in problem.plant.tariffs.items():
+        amount = weighted(tariff.per, problem.metered) * problem.profile(SITE, f"{name}/counts")
+        if tariff.tiers:
+            problem.steer(_by_tiers(name, tariff, problem, amount))
+        elif tariff.cap(problem.plant) < inf:
+            problem.steer(problem.profile(SITE, f"{name}/price") * _within_cap(name, tariff, problem, amount))
+        else:
+            problem.steer(problem.profile(SITE, f"{name}/price") * amount)
+
+
+def _outside(name: str, tariff: Tariff, periods: Periods, problem: Problem, now: Situation) -> Floats:
+    """For each step, what its period counts before the horizon and is expected to count after it."""
+    tally, unseen = problem.books(now).of(tariff.counted_by), periods.unseen(now)
+    rest = unseen * _pace(name, tariff, problem, now)
+    if (guided := now.guidance.get(f"rest/{name}")) is not None:
+        rest = np.where(periods.in_first(now), guided, rest)
+    return np.asarray(tally.counted.get(name, 0.0) * periods.in_first(now) + rest)
+
+
+def _pace(name: str, tariff: Tariff, problem: Problem, now: Situation) -> float:
+    """Per second. A month goes on as it began; a year's seasons differ too much for that."""
+    books = problem.books(now)
+    tally, last = books.of(tariff.counted_by), books.before(tariff.counted_by)
+    if tariff.expected is not None:
+        return tariff.expected / (tally.end - tally.start)
+    if tariff.counted_by == "month" and (seconds := now.timeline.start - tally.since) >= DAY:
+        return tally.counted.get(name, 0.0) / seconds
+    if last and last.end - last.since >= (last.end - last.start) / 2:
+        return last.counted.get(name, 0.0) / (last.end - last.since)
+    return 0.0
+
+
+def _within_cap(name: str, tariff: Tariff, problem: Problem, amount: Vector) -> Vector:
+    periods, cap, most = (
+        Periods(problem, tariff.counted_by),
+        tariff.cap(problem.plant),
+        most_of(tariff.per, problem),
+    )
+    room = problem.given(lambda now: np.maximum(cap - _outside(name, tariff, periods, problem, now), 0.0))
+    counted = problem.variable(f"{name}/counted", -most * (room > 0), most * (room > 0))
+    left = room - periods.total(name, counted, lambda now: 0.0)
+    problem.at_most(counted, amount * (room > 0))
+    problem.at_most(0, left)
+    problem.never_both(amount * (room > 0) - counted, 2 * most, left, room + ca.sum1(most))
+    problem.reluctance += SOONER * np.linspace(0, 1, problem.steps) * counted
+    return counted
+
+
+def _by_tiers(name: str, tariff: Tariff, problem: Problem, amount: Vector) -> Vector:
+    """In each period's last step, one tier is chosen and takes the whole total."""
+    periods, reach = Periods(problem, tariff.counted_by), ca.sum1(most_of(tariff.per, problem)) + 1
+    outside = once(lambda now: _outside(name, tariff, periods, problem, now))
+    opening, closes = problem.given(outside), periods.closes
+    lowest, highest = opening - reach, opening + reach
+    edges = [lowest, *(ca.fmin(ca.fmax(edge, lowest), highest) for edge in _thresholds(tariff)), highest]
+    choose = problem.variable if _is_convex(tariff) else problem.decision
+    chosen, shares, money = [], [], -problem.given(lambda now: [*map(tariff.due, outside(now))]) * closes
+    for tier, base, (low, high) in zip(tariff.tiers, tariff.tier_bases, pairwise(edges), strict=True):
+        chosen.append(choose(f"{name}/tier above {tier.above}", 0.0, closes * (high > low)))
+        shares.append(problem.variable(f"{name}/amount above {tier.above}", -reach * closes, reach * closes))
+        problem.at_most((low - opening) * chosen[-1], shares[-1])
+        problem.at_most(shares[-1], (high - opening) * chosen[-1])
+        money += (base + tier.price * (opening - tier.above)) * chosen[-1] + tier.price * shares[-1]
+    problem.equal(sum(chosen), closes)
+    problem.equal(sum(shares), closes * periods.total(name, amount, lambda now: 0.0))
+    return money
+
+
+def _jumps(tariff: Tariff) -> list[float]:
+    return [
+        base - tariff.due(tier.above) for tier, base in zip(tariff.tiers, tariff.tier_bases, strict=True)
+    ][1:]
+
+
+def _thresholds(tariff: Tariff) -> list[float]:
+    jumps = zip(tariff.tiers[1:], _jumps(tariff), strict=True)
+    return [tier.above - CLEAR_OF_A_JUMP * float(np.sign(jump)) for tier, jump in jumps]
+
+
+def _is_convex(tariff: Tariff) -> bool:
+    """Then the cheaper tiers fill first by themselves, and no whole numbers are needed."""
+    return not any(_jumps(tariff)) and all(a.price <= b.price for a, b in pairwise(tariff.tiers))
