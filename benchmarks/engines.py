@@ -44,12 +44,13 @@ def situation(plant: Plant, path: Path, table: Path, start: str, horizon: float)
 
 
 def tower_year(sites: Path, weeks: int) -> None:
-    """The linear model takes the year week by week, each from the level and the machines that the last left."""
+    """The linear model takes the year week by week, each from the state that the last one left."""
     plant = load_plant(TOWER)
     now = situation(plant, TOWER, sites / "office.csv", "2019-01-07", weeks * 7 * DAY)
     seconds, plan = timed(plant, now, Effort("dp", time_limit=HOUR))
     print(
-        f"tower, {len(now.timeline)} steps\n  dp     {seconds:7.1f} s  cost {plan.cost:10.1f}  shortfalls {len(plan.shortfalls)}",
+        f"tower, {len(now.timeline)} steps, {len(plan.shortfalls)} shortfalls\n"
+        f"  dp     {seconds:7.1f} s  cost {plan.cost:10.1f}",
         flush=True,
     )
     began, optimiser, state, cost = time.process_time(), Optimiser(plant), now.state, 0.0
@@ -114,7 +115,8 @@ def scale(sites: Path) -> None:
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         size = f"{6 * times:3} machines, {len(now.timeline):3} steps"
         print(
-            f"  {size}: built in {built:5.2f} s, planned in {time.monotonic() - began:4.1f} s elapsed, gap {gap}, {megabytes:.0f} MB",
+            f"  {size}: built in {built:5.2f} s, "
+            f"planned in {time.monotonic() - began:4.1f} s elapsed, gap {gap}, {megabytes:.0f} MB",
             flush=True,
         )
 

@@ -109,7 +109,8 @@ def report(site: str, folder: Path, peers: Peers, arguments: argparse.Namespace)
         seconds = [each for day in runs for each in day.seconds[:-1]]
         title = f"Stoker, closed loop, {solver}"
         print(
-            f"  {title:40}{1e3 * mean(seconds):8.1f} ms {peer / mean(seconds):6.1f}×  median {1e3 * median(seconds):.1f} ms"
+            f"  {title:40}{1e3 * mean(seconds):8.1f} ms {peer / mean(seconds):6.1f}×"
+            f"  median {1e3 * median(seconds):.1f} ms"
         )
     for title, runs in results.items():
         ours = (objective for _, objective in results["Stoker, cold"])
@@ -125,7 +126,8 @@ def report(site: str, folder: Path, peers: Peers, arguments: argparse.Namespace)
         )
         paid = [sum(day.paid for day in runs) for runs in (days, cold)]
         print(
-            f"  paid {paid[0]:.1f}, cold at each step {paid[1]:.1f}; counting what is left {extra / paid[1]:+.3%}",
+            f"  paid {paid[0]:.1f}, cold at each step {paid[1]:.1f}; "
+            f"counting what is left {extra / paid[1]:+.3%}",
             flush=True,
         )
 

@@ -1,4 +1,4 @@
-"""One plan in PyPSA. Identical machines are one integer where its modules allow that: without minimum times."""
+"""One plan in PyPSA. Identical machines without minimum times are one integer, through its modules."""
 
 import numpy as np
 import pypsa

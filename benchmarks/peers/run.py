@@ -1,4 +1,4 @@
-"""Runs in the peers' own environment: reads problems as lines of JSON, and answers each with times and costs."""
+"""Runs in the peers' own environment: reads problems as lines of JSON, and answers with time and cost."""
 
 import json
 import logging

@@ -53,7 +53,7 @@ def commit(fleet: Fleet, problem: Problem) -> Commitment:
 
 
 def _running_in(plan: Plan, fleet: Fleet) -> ArrayLike:
-    return np.count_nonzero(np.array([plan.units[name].running for name in fleet.names]), axis=0)
+    return np.asarray(np.sum(np.array([plan.units[name].running for name in fleet.names]), axis=0))
 
 
 def _keep_minimum_times(fleet: Fleet, problem: Problem, state: Commitment) -> None:

@@ -9,6 +9,7 @@ which only the nonlinear engines set free.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from math import sqrt
 
 import casadi as ca
 import numpy as np
@@ -98,7 +99,7 @@ def largest_flow(curve: Curve, bus: str) -> float:
 def allowed_miss(curve: Curve) -> float:
     """The kW by which a flow on the exact curve may lie off the points."""
     factors = [max(factors) for factors in curve.correction.scale.values()] if curve.correction else []
-    return 1.01 * len(curve.flows) ** 0.5 * curve.error * max([1.0, *factors])
+    return 1.01 * sqrt(len(curve.flows)) * curve.error * max([1.0, *factors])
 
 
 def with_planned_levels(plant: Plant, now: Situation, plan: Plan) -> Situation:

@@ -69,7 +69,7 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
 
 def _lowest_soc(unit: Store, name: str, now: Situation) -> Floats:
     """Where losses alone take a store that is at its minimum now, or below it."""
-    kept: Floats = (1 - unit.loss_per_hour) ** np.cumsum(now.timeline.hours)
+    kept: Floats = np.power(1 - unit.loss_per_hour, np.cumsum(now.timeline.hours))
     return unit.ambient_soc + (min(unit.present_soc(now.state[name]), unit.min_soc) - unit.ambient_soc) * kept
 
 

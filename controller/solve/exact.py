@@ -37,7 +37,7 @@ class ExactProblem:
     def __init__(
         self, structure: Structure, instance: Instance, linear: Search, unrestricted: Program, slacks: Slacks
     ) -> None:
-        """`linear` is the search that found the linear plan; `unrestricted` is its program with slacks open."""
+        """`linear` found the linear plan; `unrestricted` is its program with the slacks open."""
         self.curves, self.parameters = curves_of(structure), instance.parameters
         self._unrestricted, self._slacks = unrestricted, slacks
         lower, upper = linear.program.lower.copy(), linear.program.upper.copy()
@@ -61,7 +61,7 @@ class ExactProblem:
         return values, Matrix(self.curves.slope_rows, self.curves.slope_columns, slopes, len(values))
 
     def made_exact(self, x: Floats) -> Solution | None:
-        """The machines as in `x` but exactly on their curves, with grids, dumps and at last slacks making up for it."""
+        """The machines as in `x` but on their exact curves. Grids, dumps and at last slacks make up."""
         columns, values = self.curves.columns, self.deviations(x)[0]
         for program in (self.program, self._slacks.priced_by_priority(self._unrestricted)):
             held = program.fixed(self.curves.arguments, x)

@@ -13,6 +13,7 @@ class Effort:
     solver: str = "highs"
     gap: float = 0.001
     time_limit: float = 60.0
+    most_nodes: int | None = None  # a limit on the long search that, unlike time, is the same on any computer
 
     @classmethod
     def of(cls, control: Control) -> Self:

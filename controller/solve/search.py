@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 from math import inf
 
 import numpy as np
 
 from controller.model.program import Brackets, Program
+from controller.solve.cuts import with_cuts
 from controller.solve.solvers import Answer, Limits, Solver
 from controller.timeline import Bools, Floats, Ints
 
@@ -34,6 +36,7 @@ class Tools:
     priced_rows: int  # the buses' balances, which come first
     steps_of: Ints  # the step of each column
     seconds_left: Callable[[], float]
+    most_nodes: int | None = None
 
 
 class Search:
@@ -43,6 +46,10 @@ class Search:
         self.program, self.tools, self.wanted_gap = program, tools, gap
         self.best: Solution | None = None
         self.bound = -inf
+
+    @cached_property
+    def _tightened(self) -> Program:
+        return with_cuts(self.program, self.tools.priced_rows) if self.program.whole.any() else self.program
 
     @property
     def gap(self) -> float | None:
@@ -70,13 +77,12 @@ class Search:
 
     def relax(self) -> Floats | None:
         """The linear relaxation: a bound and a guide, and sometimes the answer."""
-        answer = self._solve(
-            self.tools.brackets.enforced(self.program, self.tools.brackets.expected).relaxed()
-        )
+        brackets = self.tools.brackets
+        answer = self._solve(brackets.enforced(self._tightened, brackets.expected).relaxed())
         self.bound = max(self.bound, answer.bound)
-        if answer.x is not None and not self.fractional(answer.x).any():
-            if self.tools.brackets.broken(answer.x).any():
-                self._settle(self._decided(answer.x), answer.x)
+        if answer.x is not None and not self.fractional(answer.x).any() and not self.proven:
+            if self.program.whole.any() or brackets.broken(answer.x).any():
+                self._settle(self._decided(answer.x), answer.x)  # also for prices that no cut has a share in
             else:
                 self.offer(answer.x, answer.prices)
         return answer.x
@@ -91,11 +97,11 @@ class Search:
     def around(self, decisions: Floats, free: Bools, nodes: int) -> None:
         """The best that differs from these decisions only where they are `free`."""
         self._improve(
-            self.program.fixed(self.program.whole & ~free, np.rint(decisions)), self.wanted_gap / 2, nodes
+            self._tightened.fixed(self.program.whole & ~free, np.rint(decisions)), self.wanted_gap / 2, nodes
         )
 
     def round_off(self, guide: Floats, up_from: float) -> None:
-        """The decisions nearest to `guide` that each unit allows by itself, with the buses left to the rest."""
+        """The decisions nearest to `guide` that each unit allows by itself, whatever its buses need."""
         program, fraction = self.program, guide - np.floor(guide + WHOLE)
         on_a_bus = np.arange(program.matrix.height) < self.tools.priced_rows
         alone = replace(
@@ -117,7 +123,7 @@ class Search:
     def within(self, window: Bools, gap: float, nodes: int) -> None:
         """The best that differs from the best so far only in these columns."""
         if self.best:
-            self._improve(self.program.fixed(~window, self.best.x), gap, nodes)
+            self._improve(self._tightened.fixed(~window, self.best.x), gap, nodes)
 
     def _improve(self, narrowed: Program, gap: float, nodes: int) -> None:
         deque(
@@ -130,8 +136,9 @@ class Search:
     def exhaust(self, patient: bool = True) -> Iterator[None]:
         """Branch and bound over everything: briefly, and then, if `patient`, until the time is up."""
         brief = Limits(self.tools.seconds_left() / 2, self.wanted_gap, nodes=SHORT_SEARCH_NODES)
-        for limits in [brief, Limits(inf, self.wanted_gap, long_search=True)][: 1 + patient]:
-            for bound in self._branch_lazily(self.program, limits):
+        long = Limits(inf, self.wanted_gap, nodes=self.tools.most_nodes, long_search=True)
+        for limits in (brief, long) if patient else (brief,):
+            for bound in self._branch_lazily(self._tightened, limits):
                 self.bound = max(self.bound, bound)
                 yield
 

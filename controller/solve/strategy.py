@@ -12,6 +12,7 @@ DISAGREEMENT = 0.1  # between the relaxation and a decision, beyond which the de
 REPAIR_NODES = 50
 SUSPICIOUS_GAP = 0.1  # a repair this far from the relaxation has probably missed something
 MANY_DECISIONS = 600  # from here on a full search may be long in finding its first plan
+FEW = 0.1  # the share of undecided decisions up to which plain rounding is worth a try
 ROUND_UP_FROM = 0.2  # a machine too many is dear, but one too few leaves demand unserved
 DECISIONS_IN_A_STRETCH = 200
 SHORTEST_STRETCH = 24  # steps
@@ -49,6 +50,13 @@ def _from_the_relaxation(
     if guide is not None and not search.best and not search.impossible and (large or hurried):
         search.round_off(guide, ROUND_UP_FROM)
         yield
+    if (
+        guide is not None
+        and not search.over
+        and not search.best
+        and search.fractional(guide).sum() <= FEW * search.program.whole.sum()
+    ):
+        search.keep(guide)
     if guide is not None and not search.over and large:
         whole, steps = search.program.whole, search.tools.brackets.steps
         search.around(

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from controller.plant.curves import Curve, Mode
 from controller.plant.state import LONG_AGO, Activity, UnitState
@@ -33,6 +33,16 @@ if TYPE_CHECKING:
 MOST_MACHINES = 200
 
 
+def _written_as_date(value: object) -> object:
+    """pydantic would take 20260105 for seconds since 1970."""
+    if isinstance(value, int | float) or (isinstance(value, str) and "-" not in value[1:]):
+        raise ValueError(f"expected a date such as 2026-01-05 or 2026-01-05T06:00, not {value}")
+    return value
+
+
+Moment = Annotated[datetime, BeforeValidator(_written_as_date)]
+
+
 class StartKind(Section):
     """A hot, warm or cold start."""
 
@@ -49,9 +59,9 @@ class StartKind(Section):
 class Maintenance(Section):
     """A time in which the machine is off."""
 
-    start: datetime = Field(alias="from")
+    start: Moment = Field(alias="from")
     """Its beginning."""
-    until: datetime
+    until: Moment
     """Its end."""
     machine: Annotated[int, Field(ge=1)] | None = None
     """Which of `count` machines, from 1; by default all."""

@@ -1,4 +1,4 @@
-"""The recursion chooses the commitments and the store's course; the ordinary model then works out the flows."""
+"""The recursion chooses the commitments and the store's course; the ordinary model then gives the flows."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

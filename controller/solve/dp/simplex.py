@@ -81,7 +81,7 @@ class Batch:
         return moved, nearest < room, leaving, rate[np.arange(len(which)), leaving] > 0
 
     def _pivot(self, which: Ints, leaving: Ints, to_upper: Bools) -> Bools:
-        """Put the basic variable of row `leaving` on its bound. Returns for which programs that was possible."""
+        """Put the basic variable of row `leaving` on its bound. Returns where that was possible."""
         row, x = self.table[which, leaving], self.x[which]
         pull = np.where(to_upper[:, None], row, -row)
         able = ((pull > TINY) & (x < self.upper[which] - TINY)) | (

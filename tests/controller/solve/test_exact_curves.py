@@ -1,4 +1,4 @@
-"""Polynomials and tank temperatures: the linear path keeps its stated error, and the engines find the optimum."""
+"""Polynomials and tank temperatures: the linear path keeps its error, and the engines find the optimum."""
 
 import numpy as np
 import pytest
