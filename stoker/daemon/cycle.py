@@ -173,7 +173,7 @@ class Cycle:
 
     def _remember(self, now: float) -> None:
         if self._errors.due(now):
-            self.journal.forecast_errors(self.forecaster.errors(), now)
+            self.journal.forecasts(self.forecaster.errors(), self.forecaster.ages(now), now)
             self._memory_is_stale = True
         if self._memory_is_stale and self._memories.due(time.monotonic()):
             self.keeper.keep(FORECASTS, self.forecaster.memory())

@@ -101,7 +101,9 @@ class Journal:
             for step, start in enumerate(starts):
                 self._record("plan", {"unit": unit}, {key: row[step] for key, row in listed.items()}, start)
 
-    def forecast_errors(self, errors: Mapping[str, Fields], now: float) -> None:
+    def forecasts(self, errors: Mapping[str, Fields], ages: Mapping[str, float], now: float) -> None:
+        for series, seconds in ages.items():
+            self._record("forecast_age", {"series": series}, {"seconds": seconds}, now)
         for series, fields in errors.items():
             self._record("forecast_error", {"series": series}, fields, now)
 

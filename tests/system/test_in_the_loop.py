@@ -1,11 +1,12 @@
 """The simulator and the daemon as two processes, with Mosquitto and InfluxDB."""
 
+import json
 import signal
 from datetime import datetime
 
 import pytest
 
-from tests.support.rig import PATIENCE
+from tests.support.rig import PATIENCE, PREFIX
 from tests.support.servers import wait_for
 
 START = "2026-01-12T06:00:00+01:00"
@@ -22,6 +23,8 @@ def test_an_override_stops_the_engine_and_the_database_tells_the_story(broker, i
         return [row["last"] for row in influxdb.query(query)]
 
     wait_for(lambda: last_output() == [pytest.approx(400, rel=0.02)], PATIENCE)
+    rig.broker.publish(f"{PREFIX}/forecast/price", json.dumps([{"time": START, "value": 0.3}]))
+    wait_for(lambda: influxdb.query("SELECT * FROM forecast_age WHERE \"series\" = 'price'"), PATIENCE)
     reply = rig.command("override/engine/set", {"id": "service", "run": False, "for": "7d"})
     wait_for(lambda: last_output() == [0], PATIENCE)
     wait_for(lambda: not any(rig.messages("plan")[-1]["running"]["engine"]))

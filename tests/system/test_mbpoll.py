@@ -54,8 +54,7 @@ def served():
     plant = parse_plant("\n".join(lines))
     series = {series_of(case): Series.regular(START, 86400.0, [TYPES[case[0]][1]]) for case in CASES}
     with LiveSimulator(Simulator(plant, series, START)), PlantIO(plant, lambda: START) as ours:
-        assert ours.sync(30)
-        yield port, {name: reading.value for name, reading in ours.latest().items()}
+        yield port, {name: reading.value for name, reading in ours.read(30).items()}
 
 
 def mbpoll(port, kind, address, count=1, *more):
