@@ -32,6 +32,8 @@ class ClosedLoop:
             self._plan(decision.request, began)
             began = perf_counter()
             decision = self._decide(snapshot)
+        if market := self.simulator.utility.market:
+            market.hear(self.controller.books.declared, self.controller.books.promises)
         return decision
 
     def _snapshot(self) -> Snapshot:

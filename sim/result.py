@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.billing.books import itemised
 from controller.plant.units.store import Store
 from controller.timeline import HOUR, Floats, iso_time
 from sim.simulator import Simulator
@@ -161,7 +162,9 @@ def summary(simulator: Simulator, steps: int, replan_seconds: Sequence[float]) -
         "steps": steps,
         "currency": plant.site.currency,
         "cost": round(simulator.cost, 6),
-        "bill": {name: _rounded(device.bill) for name, device in simulator.devices.items() if device.bill},
+        "bill": itemised(simulator.bill.items()),
+        "metered": _rounded(simulator.utility.totals),
+        "peaks": _rounded(simulator.utility.peaks),
         "unserved_kwh": round(sum(simulator.unserved.values(), 0.0), 3),
         "unserved": _rounded(simulator.unserved),
         "dumped_kwh": _rounded({bus: network.dumped for bus, network in simulator.networks.items()}),

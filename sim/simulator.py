@@ -17,6 +17,7 @@ from sim.panel import Panel
 from sim.physics import physics_of
 from sim.physics.base import Device, Surroundings, Tick
 from sim.physics.store import Reservoir
+from sim.utility import Utility
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Simulator:
         self._meter_noise = Random(settings.seed + 1)  # apart, so that reading the plant does not change it
         self._stuck: dict[str, float | None] = {}
         self._commission()
+        self.utility = Utility(plant, self.devices, self.networks, self._conditions)
 
     def inject(self, fault: Fault) -> None:
         self.faults.add(fault)
@@ -95,11 +97,12 @@ class Simulator:
     @property
     def bill(self) -> dict[tuple[str, str], float]:
         """(machine, item) → money paid so far; what is earned is negative."""
-        return {(name, item): money for name, d in self.devices.items() for item, money in d.bill.items()}
+        bill = {(name, item): money for name, d in self.devices.items() for item, money in d.bill.items()}
+        return bill | {item: bill.get(item, 0.0) + money for item, money in self.utility.bill.items()}
 
     @property
     def cost(self) -> float:
-        return sum(sum(device.bill.values()) for device in self.devices.values())
+        return sum(self.bill.values())
 
     @property
     def unserved(self) -> dict[str, float]:
@@ -170,6 +173,7 @@ class Simulator:
                 device.finish(tick)
                 for bus, kw in device.flows.items():
                     device.energy[bus] += kw * tick.hours
+            self.utility.read_meters(tick)
             self.now = tick_end
 
     def _true_value(self, point: str, truth: Mapping[str, float]) -> float | None:

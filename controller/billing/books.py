@@ -35,6 +35,10 @@ class Interval:
     start: float
     sums: dict[str, float] = field(default_factory=dict)
 
+    def add(self, key: str, amount: float) -> float:
+        self.sums[key] = self.sums.get(key, 0.0) + amount
+        return self.sums[key]
+
 
 @dataclass(frozen=True, slots=True)
 class Exchange:
@@ -109,12 +113,16 @@ def period_around(time: float, period: BillingPeriod, zone: str) -> tuple[float,
 def _period_of(ordinal: int, period: BillingPeriod, zone: str) -> tuple[float, float]:
     day = date.fromordinal(ordinal)
     first, months = (day.month - 1, 1) if period == "month" else (0, 12)
-    start, end = (datetime(day.year + month // 12, month % 12 + 1, 1) for month in (first, first + months))
-    return to_seconds(start, zone), to_seconds(end, zone)
+    start, end = (date(day.year + month // 12, month % 12 + 1, 1) for month in (first, first + months))
+    return _midnight(start, zone), _midnight(end, zone)
+
+
+def _midnight(day: date, zone: str) -> float:
+    return to_seconds(datetime.combine(day, datetime.min.time()), zone)
 
 
 def open_books(plant: Plant, now: float, kept: Books | None = None) -> Books:
-    """A copy of `kept` as of `now`. A total in the plant file is taken once, and again whenever it is changed."""
+    """A copy of `kept` as of `now`. A total in the plant file is taken once, and again if it changes."""
     if kept is None:
         books = Books(_blank(now, "month", plant.zone), _blank(now, "year", plant.zone))
     else:
@@ -132,10 +140,7 @@ def open_books(plant: Plant, now: float, kept: Books | None = None) -> Books:
 
 def _is_current(plant: Plant, tally: Tally) -> bool:
     day = plant.totals.as_of
-    return (
-        day is None
-        or tally.start <= to_seconds(datetime(day.year, day.month, day.day), plant.zone) < tally.end
-    )
+    return day is None or tally.start <= _midnight(day, plant.zone) < tally.end
 
 
 def _stated(plant: Plant) -> Iterable[tuple[BillingPeriod, str, str, float]]:

@@ -62,6 +62,15 @@ class Ledger:
                     self._enter(item, money)
         return bill
 
+    def resume(self, now: float, imports: Mapping[str, float]) -> None:
+        """The part of the open interval that nobody metered is taken to have been like these kW now."""
+        self._turn_to(now)
+        for name in self._plant.peak_charges:
+            interval = self.books.intervals[name]
+            unseen = max((now - interval.start) / HOUR - interval.sums.get("hours", 0.0), 0.0)
+            interval.add("import", max(imports[name], 0.0) * unseen)
+            interval.add("hours", unseen)
+
     def _pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
         """No piece crosses the end of a month or of a metering interval."""
         while True:
@@ -93,7 +102,7 @@ class Ledger:
             for name, amount in amounts.items():
                 tally.amounts[name] = tally.amounts.get(name, 0.0) + amount
         yield from self._tariffs_due(amounts, terms)
-        yield from self._peaks_due(amounts)
+        yield from self._peaks_due(amounts, (end - start) / HOUR)
         if (market := self._plant.market) and self.books.settlement:
             duty = obligation_at(market, self.books, start, terms.get("profile"))
             kwh = amounts[f"{market.grid}.import"] - amounts[f"{market.grid}.export"]
@@ -111,13 +120,13 @@ class Ledger:
                 within = amount if cap == inf else min(counted[name], cap) - min(before, cap)
                 yield (owner, name), terms[f"{name}/price"] * within
 
-    def _peaks_due(self, amounts: Mapping[str, float]) -> Payments:
+    def _peaks_due(self, amounts: Mapping[str, float], hours: float) -> Payments:
         """An interval's mean can only grow, so a new peak is billed as it builds up."""
         for name, charge in self._plant.peak_charges.items():
-            sums, peaks = self.books.intervals[name].sums, self.books.of(charge.period).peaks
-            sums["import"] = sums.get("import", 0.0) + amounts[f"{name}.import"]
-            before = peaks.get(name, 0.0)
-            peaks[name] = max(before, sums["import"] * HOUR / metering_interval(self._plant, charge))
+            interval, peaks = self.books.intervals[name], self.books.of(charge.period).peaks
+            interval.add("hours", hours)
+            before, kwh = peaks.get(name, 0.0), interval.add("import", amounts[f"{name}.import"])
+            peaks[name] = max(before, kwh * HOUR / metering_interval(self._plant, charge))
             yield (name, PEAK), charge.price * (peaks[name] - before)
 
     def _enter(self, item: Item, money: float) -> None:

@@ -14,7 +14,7 @@ Smaller = Callable[[str, str, Value, Value], Value]  # machine, bus, and two flo
 
 @dataclass(slots=True)
 class Usage:
-    """What a machine does, in kW that are never negative. In the model, the first of a fleet stands for all."""
+    """What a machine does, in kW that are never negative. In the model, a fleet's first stands for all."""
 
     gives: dict[str, Value] = field(default_factory=dict)
     takes: dict[str, Value] = field(default_factory=dict)
@@ -109,7 +109,7 @@ class Metering:
         )
 
     def _shares_of_dumping(self, name: str) -> Iterator[tuple[str, float]]:
-        """Machines of one type bear all that a bus dumps, by their size, so no heat is made useful by storing it."""
+        """Machines of one type bear all that a bus dumps, by size: a detour through a tank changes nothing."""
         unit, machines = self._plant.machines[name], self._plant.machines.values()
         for bus, kw in self._of_carrier(most_given(unit), "heat").items():
             yield bus, kw / sum(most_given(peer).get(bus, 0.0) for peer in machines if peer.type == unit.type)

@@ -48,12 +48,7 @@ def settle(
     interval: Interval, duty: Obligation, kwh: float, hours: float, terms: Mapping[str, float]
 ) -> dict[str, float]:
     """Count `kwh` of net import. Returns by how much the interval's money would change if it ended now."""
-    sums, due = interval.sums, {}
-
-    def add(key: str, amount: float) -> float:
-        sums[key] = sums.get(key, 0.0) + amount
-        return sums[key]
-
+    sums, add, due = interval.sums, interval.add, {}
     if duty.target is not None:
         over, band = add("over", kwh - duty.target * hours), add("band", duty.tolerance * hours)
         due[PENALTY] = terms["penalty"] * max(over - band, 0.0) + terms["penalty_below"] * max(

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
+from controller.billing.books import Books
 from controller.plant.plant import Plant
 from controller.plant.state import LONG_AGO, UnitState
 
@@ -86,6 +87,7 @@ class Carried:
     receipts: tuple[Receipt, ...] = ()
     alarms_since: dict[str, float] = field(default_factory=dict)
     spending: Spending = field(default_factory=Spending)
+    books: Books | None = None
     version: Literal[1] = 1
 
     def as_json(self) -> dict[str, Any]:

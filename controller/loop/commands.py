@@ -58,6 +58,15 @@ class Payload:
             )
 
 
+def objection_to(payload: bytes, retained: bool, oversized: bool) -> str:
+    """Why a command is refused whatever it says, if it is."""
+    if retained:
+        return "a retained command is refused: the broker replays it, and it may be old"
+    if oversized or len(payload) > MOST_BYTES:
+        return f"the payload is too large: the limit is {MOST_BYTES} bytes"
+    return ""
+
+
 def read_payload(payload: bytes) -> Payload:
     try:
         text = payload.decode("utf-8-sig").strip()
@@ -102,7 +111,7 @@ def read_ending(payload: Payload) -> str | None:
 def read_override(payload: Payload, unit: Unit, now: float, zone: str, channel: str) -> Override:
     keys = payload.keys if payload.keys is not None else _as_keys(payload.word)
     run, setpoint = _fitted(unit, _run(keys.get("run")), _setpoint(keys.get("setpoint")))
-    until = _until(keys, now, zone)
+    until = read_end(keys, now, zone)
     return Override(run, setpoint, now, until, keys.get("until") is None, payload.id, payload.sender(channel))
 
 
@@ -156,7 +165,7 @@ def _check_range(unit: Unit, setpoint: float) -> None:
         raise Refusal(f"{setpoint:g} kW is outside the unit's range, {allowed} kW")
 
 
-def _until(keys: dict[str, Any], now: float, zone: str) -> float:
+def read_end(keys: dict[str, Any], now: float, zone: str) -> float:
     length, moment = keys.get("for"), keys.get("until")
     if length is not None and moment is not None:
         raise Refusal("give 'for' or 'until', not both")

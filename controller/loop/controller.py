@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
 
+from controller.billing.books import open_books
+from controller.billing.statement import bill_json
 from controller.forecast.forecaster import Forecaster
 from controller.loop import commands
 from controller.loop.alarms import Alarm, Alarms
@@ -23,6 +26,7 @@ from controller.loop.senses import Senses
 from controller.loop.snapshot import Snapshot
 from controller.loop.supervisor import Supervisor
 from controller.loop.tracker import Tracker
+from controller.loop.trader import Enquiry
 from controller.loop.writer import Writer
 from controller.plan import Plan
 from controller.plant.plant import Plant
@@ -70,7 +74,8 @@ class Controller:
         self._senses = Senses(layout, kept.time)
         self._supervisor = Supervisor(layout, self._senses, kept.watches)
         self._tracker = Tracker(layout, self._senses, self._supervisor, kept)
-        self._guard = Guard(layout, self._senses, self._supervisor, self._tracker)
+        self.books = open_books(plant, now, kept.books)
+        self._guard = Guard(layout, self._senses, self._supervisor, self._tracker, self.books)
         self._desk = Desk(layout, self._supervisor, kept)
         self._ladder = Ladder(
             layout,
@@ -82,8 +87,9 @@ class Controller:
             rules,
             data_end,
             thorough,
+            self.books,
         )
-        self._meter = Meter(layout, self._tracker, kept.spending)
+        self._meter = Meter(layout, self._senses, self._tracker, kept.spending, self.books)
         self._writer, self._alarms = Writer(layout), Alarms(kept.alarms_since)
         self._concerns = Concerns(layout, self._senses, self._supervisor, self._tracker)
         self._remembered = set(kept.units)
@@ -217,6 +223,7 @@ class Controller:
         switched = [states[name].running for name, unit in self._layout.converters.items() if unit.switches]
         saved = (
             self._desk.revision,
+            self._ladder.trader.revision,
             self._supervisor.revision,
             switched,
             [states[n].running for n in self._layout.others],
@@ -227,9 +234,14 @@ class Controller:
 
     def take_plan(self, request: PlanRequest, plan: Plan) -> bool:
         """False if an event has outdated the request, or a thorough search found nothing better."""
+        if self._ladder.trader.awaits(request):
+            self._ladder.trader.judge(plan, self.mode)
+            return False
         return self._ladder.planning.take(request, plan)
 
     def plan_failed(self, request: PlanRequest, cause: str) -> None:
+        if self._ladder.trader.awaits(request):
+            self._ladder.trader.fail(cause)
         self._ladder.planning.fail(request, cause)
 
     def replan(self) -> None:
@@ -247,11 +259,7 @@ class Controller:
         who: str = "mqtt",
     ) -> dict[str, Any]:
         """The reply. `topic` is `mode/set` or `override/UNIT/set`. It takes effect at the next poll."""
-        objection = ""
-        if retained:
-            objection = "a retained command is refused: the broker replays it, and it may be old"
-        elif oversized or len(payload) > commands.MOST_BYTES:
-            objection = f"the payload is too large: the limit is {commands.MOST_BYTES} bytes"
+        objection = commands.objection_to(payload, retained, oversized)
         leeway, present = self._guard.leeway, self._ladder.present
         return self._desk.command(
             topic,
@@ -261,6 +269,13 @@ class Controller:
             who,
             lambda name, override: leeway.caveat(name, override, now, present),
         )
+
+    def enquire(
+        self, payload: bytes, now: float, *, retained: bool = False, oversized: bool = False
+    ) -> Enquiry:
+        """A request for flexibility. Unless it is refused outright, its reply comes with later plans."""
+        objection = commands.objection_to(payload, retained, oversized)
+        return self._ladder.trader.hear(payload, now, objection)
 
     def set_alarm(self, name: str, cause: str | None) -> None:
         """For trouble outside the loop. None clears it."""
@@ -315,6 +330,7 @@ class Controller:
             receipts=tuple(desk.receipts),
             alarms_since={alarm.name: alarm.since for alarm in self.alarms},
             spending=replace(self._meter.spending),
+            books=deepcopy(self.books),
         )
 
     def state(self) -> dict[str, Any]:
@@ -333,6 +349,10 @@ class Controller:
             "alarms": [alarm.as_json(layout.zone) for alarm in self.alarms],
             "cost_today": round(self.cost_today, 2),
         }
+
+    def bill(self) -> dict[str, Any]:
+        """The payload of the `bill` topic."""
+        return bill_json(self._layout.plant, self.books)
 
     def overrides(self) -> dict[str, dict[str, Any]]:
         """The payload of `override/UNIT`, for each override in force."""

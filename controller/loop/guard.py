@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.billing.books import Books
 from controller.loop.balancer import MOVING, SWITCHING, Balancer, is_open
 from controller.loop.board import Board
 from controller.loop.buffers import LOOK_AHEAD, Buffers
 from controller.loop.carried import Override
+from controller.loop.corridor import Corridor
 from controller.loop.curtailing import Curtailer
 from controller.loop.dial import Dial, Rank
 from controller.loop.expectation import expect
@@ -29,7 +31,9 @@ LAGGING = 0.05  # of full load
 
 
 class Guard:
-    def __init__(self, layout: Layout, senses: Senses, supervisor: Supervisor, tracker: Tracker) -> None:
+    def __init__(
+        self, layout: Layout, senses: Senses, supervisor: Supervisor, tracker: Tracker, books: Books
+    ) -> None:
         self._layout, self._senses, self._supervisor, self._tracker = layout, senses, supervisor, tracker
         self.leeway, self.buffers = (
             Leeway(layout, supervisor, tracker),
@@ -38,7 +42,7 @@ class Guard:
         self.latches: dict[str, tuple[bool, float]] = {}  # machine → running, until
         self.gaps: dict[str, float] = {}  # bus → kW that nothing could make up
         self.interventions = 0  # starts and stops that no one had proposed
-        self._curtailer = Curtailer(layout)
+        self._curtailer, self.corridor = Curtailer(layout), Corridor(layout, books)
 
     def orders(
         self,
@@ -57,15 +61,16 @@ class Guard:
         proposed = {name: dial.duty for name, dial in board.dials.items()}
         balancer.balance(may_switch)
         self.gaps = {bus: room.gap for bus, room in board.buses.items() if is_open(room)}
-        self._cover_laggards(board, balancer, now)
-        self._tracker.expected = {
-            n: expect(self._layout, board, d, self._senses.values)
-            for n, d in board.dials.items()
-            if d.running
-        }
-        needs = {name: dial.duty for name, dial in board.dials.items()}
-        for room in board.buses.values():
-            orders |= share_among_stores(room, overrides)
+        with self.corridor.kept(board, balancer, proposal, now):
+            self._cover_laggards(board, balancer, now)
+            self._tracker.expected = {
+                n: expect(self._layout, board, d, self._senses.values)
+                for n, d in board.dials.items()
+                if d.running
+            }
+            needs = {name: dial.duty for name, dial in board.dials.items()}
+            for room in board.buses.values():
+                orders |= share_among_stores(room, overrides)
         self._add_headroom(board, balancer)
         for name, dial in board.dials.items():
             orders[name] = self._converter(dial, proposed[name], needs[name], overrides.get(name))

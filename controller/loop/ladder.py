@@ -3,6 +3,7 @@
 from math import inf
 from typing import Literal
 
+from controller.billing.books import Books
 from controller.forecast.forecaster import Forecaster
 from controller.loop.desk import Desk
 from controller.loop.guard import Guard
@@ -16,6 +17,7 @@ from controller.loop.senses import Senses
 from controller.loop.situations import Situations
 from controller.loop.supervisor import Supervisor
 from controller.loop.tracker import Tracker
+from controller.loop.trader import Trader
 from controller.solve.request import PlanRequest
 from controller.timeline import INSTANT
 
@@ -37,16 +39,18 @@ class Ladder:
         rules: Rules | None,
         data_end: float,
         thorough: bool,
+        books: Books,
     ) -> None:
         self._layout, self._forecaster, self._senses = layout, forecaster, senses
         self._tracker, self._guard, self._data_end = tracker, guard, data_end
         self._plans = rules is None
         self._rules = Dispatcher(layout, rules or Rules(), tracker)
         guard.leeway.unusable = self._rules.unusable
-        self._situations = Situations(layout, senses, supervisor, tracker, guard)
+        self._situations = Situations(layout, senses, supervisor, tracker, guard, books)
         self._series_points = {p: p.removeprefix("series.") for p in senses.times if p.startswith("series.")}
         self._metered = {f"{name}.power": name for name in (*layout.demands, *layout.sources)}
         self.planning = Planning(layout, thorough)
+        self.trader = Trader(layout.plant, books, self.planning)
         self.present: Present | None = None
         self.obstacle = ""  # why no plan can be made, or nothing can be decided at all
         self._is_stale, self._began = False, inf
@@ -98,6 +102,7 @@ class Ladder:
         blindness = self._blindness(now, present)
         self.obstacle = blindness or self._why_no_plan(present)
         request = None
+        self.trader.keep_up(now, desk.mode)
         if self.obstacle:
             self.planning.start_over()
         elif self._plans:
@@ -138,7 +143,8 @@ class Ladder:
 
     def _request(self, now: float, present: Present, desk: Desk, engaged: bool) -> PlanRequest | None:
         if not self.planning.is_due(now, present.start):
-            return self.planning.search(now)
+            return self.trader.trial() if self.trader.is_costing else self.planning.search(now)
+        self.trader.interrupt()
         if present.timeline.start != now:
             present = self.look_ahead(now)
         self._limits = self._situations.limits(present)
@@ -164,7 +170,7 @@ class Ladder:
         strayed = any(
             self.planning.has_strayed(name, states[name].soc or 0.0, now) for name in self._layout.stores
         )
-        return strayed or self._interventions != self._guard.interventions
+        return strayed or self._guard.corridor.is_left or self._interventions != self._guard.interventions
 
     def _why_no_plan(self, present: Present) -> str:
         if present.forecast.unknown:

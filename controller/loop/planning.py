@@ -22,12 +22,12 @@ class Planning:
         self._pause = min(MINUTE, self._control.step / 2)  # between plans that are only advisable
         self.plan: Plan | None = None
         self.failure = ""
-        self._situation: Situation | None = None
+        self.situation: Situation | None = None
         self._step: PlanStep | None = None
         self._pending: PlanRequest | None = None
         self._asked_at = self._waiting_since = -np.inf
         self._is_outdated = True  # by an event: the plan in hand, and any answer under way
-        self._is_advisable = self._may_search = False
+        self._is_advisable = self._may_search = self._reopens = False
 
     def outdate(self) -> None:
         self._is_outdated, self._pending = True, None
@@ -38,6 +38,11 @@ class Planning:
     def renew(self) -> None:
         """Ask again as soon as the solver is free."""
         self._asked_at = -np.inf
+
+    def reconsider(self) -> None:
+        """The same, with every decision open to change."""
+        self._reopens = True
+        self.renew()
 
     def start_over(self) -> None:
         self._waiting_since = -np.inf
@@ -61,20 +66,22 @@ class Planning:
         if self._waiting_since == -np.inf:
             self._waiting_since = now
         previous = self.plan if self.plan and self.plan.timeline.index_at(now) is not None else None
+        if previous and self._reopens:
+            previous, self._reopens = replace(previous, seed=replace(previous.seed, searched=None)), False
         self._pending = PlanRequest(situation, previous, effort=Effort.of(self._control))
         self._asked_at, self._is_outdated, self._is_advisable, self._may_search = now, False, False, False
         return self._pending
 
     def search(self, now: float) -> PlanRequest | None:
         """A full search of the situation of the plan in hand, in half of what is left of the step."""
-        if not self._may_search or self.plan is None or self._situation is None:
+        if not self._may_search or self.plan is None or self.situation is None:
             return None
         self._may_search = False
         seconds = min(self._control.time_limit, (float(self.plan.timeline.ends[0]) - now) / 2)
         if seconds < SHORTEST_SEARCH:
             return None
         effort = replace(Effort.of(self._control), time_limit=seconds)
-        self._pending = PlanRequest(self._situation, self.plan, thorough=True, effort=effort)
+        self._pending = PlanRequest(self.situation, self.plan, thorough=True, effort=effort)
         return self._pending
 
     def take(self, request: PlanRequest, plan: Plan) -> bool:
@@ -86,7 +93,7 @@ class Planning:
         self._pending = None
         if request.thorough and not self._improves(plan, request.situation):
             return False
-        self.plan, self._situation, self._step, self.failure = plan, request.situation, None, ""
+        self.plan, self.situation, self._step, self.failure = plan, request.situation, None, ""
         self._waiting_since = -np.inf
         self._may_search = self._searches and not request.thorough and plan.status != "optimal"
         return True
@@ -125,13 +132,13 @@ class Planning:
         return now - self._waiting_since if self._waiting_since > -np.inf else 0.0
 
     def step_at(self, now: float) -> PlanStep | None:
-        if self.plan is None or self._situation is None:
+        if self.plan is None or self.situation is None:
             return None
         if self._step and self.is_waiting(now) and self._covers(self._step, now, self._control.step):
             return self._step
         if not (self._step and self._covers(self._step, now, 0.0)):
             index = self.plan.timeline.index_at(now)
-            self._step = None if index is None else PlanStep(self._layout, self.plan, self._situation, index)
+            self._step = None if index is None else PlanStep(self._layout, self.plan, self.situation, index)
         return self._step
 
     @staticmethod
@@ -146,9 +153,9 @@ class Planning:
 
     def has_strayed(self, name: str, soc: float, now: float) -> bool:
         """Whether a store is far from where the plan's first step should have brought it."""
-        if self.plan is None or self._situation is None:
+        if self.plan is None or self.situation is None:
             return False
-        start, ends = self._situation.state[name].soc, self.plan.units[name].soc
+        start, ends = self.situation.state[name].soc, self.plan.units[name].soc
         if start is None or ends is None:
             return False
         edges = self.plan.timeline.edges

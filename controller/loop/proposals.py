@@ -36,7 +36,7 @@ class Proposal(Protocol):
 
 class PlanStep:
     def __init__(self, layout: Layout, plan: Plan, situation: Situation, step: int) -> None:
-        self._layout, self.plan, self._situation, self.step = layout, plan, situation, step
+        self._layout, self.plan, self.situation, self.step = layout, plan, situation, step
         self._activities = plan.activities(step)
 
     @cached_property
@@ -60,7 +60,7 @@ class PlanStep:
             for source in room.sources:
                 is_below = self._flow(source.name, bus) < self._offered(source.name) - CURTAILED
                 source.held_back = (
-                    is_below and source.ceiling == inf and source.name not in self._situation.holds
+                    is_below and source.ceiling == inf and source.name not in self.situation.holds
                 )
                 if source.held_back:
                     board.limit(room, source, self._flow(source.name, bus))
@@ -72,7 +72,7 @@ class PlanStep:
         return self._activities[name].flows.get(bus, 0.0)
 
     def _offered(self, name: str) -> float:
-        return float(self._situation.profiles[name]["power"][self.step])
+        return float(self.situation.profiles[name]["power"][self.step])
 
     def _duty(self, dial: Dial, present: Present) -> Duty:
         activity = self._activities[dial.name]
@@ -92,7 +92,7 @@ class PlanStep:
         ran_before = (
             running[self.step - 1]
             if self.step and running is not None
-            else self._situation.state[name].running
+            else self.situation.state[name].running
         )
         hours = float(self.plan.timeline.hours[self.step])
         return (

@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 
+from controller.billing.books import Books, open_books
 from controller.loop.carried import Override
 from controller.loop.guard import Guard
 from controller.loop.layout import Layout
@@ -23,10 +24,16 @@ METER_NOISE = 0.02
 
 class Situations:
     def __init__(
-        self, layout: Layout, senses: Senses, supervisor: Supervisor, tracker: Tracker, guard: Guard
+        self,
+        layout: Layout,
+        senses: Senses,
+        supervisor: Supervisor,
+        tracker: Tracker,
+        guard: Guard,
+        books: Books,
     ) -> None:
         self._layout, self._senses, self._supervisor = layout, senses, supervisor
-        self._tracker, self._guard = tracker, guard
+        self._tracker, self._guard, self._books = tracker, guard, books
 
     def build(self, present: Present, overrides: Mapping[str, Override], engaged: bool) -> Situation:
         profiles = {name: dict(steps) for name, steps in present.profiles.items()}
@@ -39,9 +46,10 @@ class Situations:
         states = dict(self._tracker.states)
         for name in (*self._layout.converters, *self._layout.others):
             states[name] = self._for_planning(name, states[name], present, engaged)
-        return Situation(
-            present.timeline, profiles, states, self.holds(present.timeline.start, present, overrides)
-        )
+        plant, now = self._layout.plant, present.timeline.start
+        books = open_books(plant, now, self._books) if plant.metered else None
+        holds = self.holds(now, present, overrides)
+        return Situation(present.timeline, profiles, states, holds, books, goes_on=True)
 
     def _measured_powers(self, present: Present) -> dict[str, float]:
         layout, values, buffers = self._layout, self._senses.values, self._guard.buffers

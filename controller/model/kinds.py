@@ -33,7 +33,7 @@ def audit(unit: Unit, name: str, schedule: Schedule, now: Situation) -> Iterator
 
 
 def site_rule(formulate_rule: Callable[[Problem], None]) -> Callable[[Problem], None]:
-    """Registers a part of the model that belongs to no one unit. It is added after the buses and the meters."""
+    """Registers a part of the model that belongs to no one unit. It follows the buses and the meters."""
     SITE_RULES.append(formulate_rule)
     return formulate_rule
 

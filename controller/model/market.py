@@ -49,7 +49,7 @@ class _Exchange:
             problem.steer(problem.profile(SITE, key) * beyond)
 
     def keep_promises(self) -> None:
-        """What was missed earlier in the step is not made up for: it would take ever more power as the step ends."""
+        """What was missed earlier in the step is not made up for: that would take ever more power."""
         problem, duties = self._problem, self._duties
         promised = problem.given(lambda now: [duty.promised for duty in duties(now)])
         way = problem.given(lambda now: np.sign([duty.promised for duty in duties(now)]))

@@ -1,4 +1,4 @@
-"""A tariff. Its amount in a step is the weighted sum of its quantities, or 0 while its market price is negative.
+"""A tariff. Its amount is the weighted sum of its quantities, or 0 while its market price is negative.
 
     one price:   cost = price · amount
     a cap:       cost = price · min(amount, what is left of the cap)

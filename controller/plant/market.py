@@ -79,7 +79,7 @@ class Market(Section):
         if self.declared and (at := self.declared.publish_at) is not None:
             needed = _until_midnight(at) + LONGEST_DAY
             if plant.control.horizon < needed:
-                cause = f"to see all of tomorrow by then, control.horizon must be at least {format_duration(needed)}"
+                cause = f"to see all of tomorrow then, control.horizon needs {format_duration(needed)}"
                 raise Mistake(cause, "declared", "publish_at")
 
 

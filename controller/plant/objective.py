@@ -15,7 +15,7 @@ LEAST_WEIGHT_OF_COST = 1e-3  # of two plans with the same footprint, the cheaper
 
 
 class Reference(Section):
-    """Totals of one and the same time, such as last year, by which each aim is divided before it is weighed."""
+    """Totals of one and the same time, such as last year, by which each aim is divided."""
 
     cost: Positive
     """Money."""

@@ -1,4 +1,4 @@
-"""The names of what is metered: `engine.fuel`, `grid.import`, `co2`. Tariffs and yearly rules are written in them."""
+"""The names of what is metered, such as `engine.fuel` or `co2`. Tariffs are written in them."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any

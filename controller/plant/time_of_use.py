@@ -44,7 +44,7 @@ class Band(Section):
     start: TimeOfDay = Field(time(0), alias="from")
     """The time of day at which it begins."""
     until: TimeOfDay = time(0)
-    """The time of day at which it ends. If that is before `from`, it holds at both ends of each of its days."""
+    """When it ends. If that is before `from`, it holds at both ends of each of its days."""
     days: tuple[Weekday | Literal["holiday"], ...] = ()
     """By default all. Once a table names `holiday`, a public holiday is no longer its weekday."""
     months: tuple[Annotated[Count, Field(ge=1, le=12)], ...] = ()

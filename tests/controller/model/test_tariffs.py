@@ -37,7 +37,7 @@ def solved(plant, solver, situation):
 
 
 def test_a_peak_is_shaved_as_far_as_that_pays(solver):
-    """A kW less costs 0.05 in each hour that it is needed. At 0.12, that pays for two hours and not for three."""
+    """A kW less costs 0.05 in each hour. At 0.12, that pays for two hours and not for three."""
     plan = plan_of(site("peak_charge: {price: 0.12}"), solver, load=[100, 150, 180, 90])
     assert flow(plan, "grid", "power") == [100, 100, 100, 90]
     assert plan.as_json()["bill"] == {"grid": {"import": 39, "peak": 12}, "gas": {"import": 19.5}}
