@@ -15,6 +15,7 @@ from controller.plant.objective import Objective
 from controller.plant.quantities import SITE, check_quantity
 from controller.plant.series import SeriesSource
 from controller.plant.site import Bus, Site
+from controller.plant.sizing import Sizing
 from controller.plant.state import Activity, PlantState, UnitState
 from controller.plant.tariffs import Tariff, Totals
 from controller.plant.units import unit_kinds
@@ -22,6 +23,7 @@ from controller.plant.units.base import KeyPath, Unit
 from controller.plant.units.grid import FOOTPRINTS, Grid, PeakCharge
 from controller.plant.values import Mistake, Name, Outlook, Section, Varying
 from controller.plant.wiring import Connections, Point, check_points
+from controller.plant.yearly import Yearly
 from controller.timeline import Floats, Timeline
 
 if TYPE_CHECKING:
@@ -60,10 +62,14 @@ class Plant(Section):
     """Name → a charge, tax, feed-in tariff, bonus or relief."""
     totals: Totals = Totals()
     """What has been counted so far, for a start in the middle of a month or a year."""
+    yearly: Yearly = Yearly()
+    """Rules on a year's totals: high-efficiency cogeneration, and budgets."""
     objective: Objective = Objective()
     """What plans weigh against money."""
     market: Market | None = None
     """A declared exchange profile, and requests for flexibility."""
+    sizing: Sizing | None = None
+    """What `stoker size` may build, and what that costs."""
     series: dict[Name, SeriesSource] = {}
     """Name → where that series comes from."""
     forecast: Forecasting = Forecasting()
@@ -88,6 +94,9 @@ class Plant(Section):
             with _under("series", name):
                 source.check_within(self.site)
         self.forecast.check_within(self)
+        if self.sizing:
+            with _under("sizing"):
+                self.sizing.check_within(self)
         check_points(self.points, self.connections, self.machines)
         return self
 
@@ -96,6 +105,9 @@ class Plant(Section):
         if self.market:
             with _under("market"):
                 self.market.check_within(self)
+        with _under("yearly"):
+            self.yearly.check_within(self)
+        self.tariffs.update(self.yearly.credit_tariffs())
         for path, quantity in self.quantity_keys():
             check_quantity(self, quantity, path)
         for name, tariff in self.tariffs.items():
@@ -134,6 +146,7 @@ class Plant(Section):
 
     def quantity_keys(self) -> Iterator[tuple[KeyPath, str]]:
         """Each quantity that has to be metered, with the key that asks for it."""
+        yield from self.yearly.quantity_keys()
         for name, tariff in self.tariffs.items():
             yield from ((("tariffs", name, "per"), quantity) for quantity in tariff.per)
         for period, totals in (("month", self.totals.month), ("year", self.totals.year)):

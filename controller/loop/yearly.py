@@ -1,0 +1,62 @@
+"""The loop's side of the yearly rules: it asks for a course now and then, and steers by the one in hand."""
+
+from math import inf
+from typing import Any
+
+from controller.billing.books import Books
+from controller.forecast.forecaster import Forecaster
+from controller.plant.plant import Plant
+from controller.timeline import HOUR, INSTANT, Timeline
+from controller.year.course import Course, CourseRequest
+from controller.year.standing import AT_RISK, MISSED, standing
+
+REFRESH = 6 * HOUR
+RETRY = HOUR
+
+
+class Helm:
+    """It does only arithmetic. Whoever drives the loop has requests answered by a `Navigator`."""
+
+    def __init__(self, plant: Plant, forecaster: Forecaster) -> None:
+        self._plant, self._forecaster = plant, forecaster
+        self._course: Course | None = None
+        self._pending: CourseRequest | None = None
+        self._asked_at, self._failure = -inf, ""
+
+    def request(self, now: float, books: Books) -> CourseRequest | None:
+        """One at a time: each must be answered."""
+        if not self._plant.yearly.rules or self._pending or now >= books.year.end - INSTANT:
+            return None
+        wait = RETRY if self._failure else REFRESH if self._course_of(books) else 0.0
+        if 0 <= now - self._asked_at < wait - INSTANT:
+            return None
+        known = {name: self._forecaster.past(name, now) for name in self._plant.series_names}
+        self._pending, self._asked_at = (
+            CourseRequest(now, books.year.end, dict(books.year.amounts), known),
+            now,
+        )
+        return self._pending
+
+    def take(self, request: CourseRequest, answer: Course | str) -> None:
+        """A course, or the cause of there being none; then the last one stays."""
+        if request is self._pending:
+            self._pending, self._failure = None, answer if isinstance(answer, str) else ""
+            self._course = self._course if isinstance(answer, str) else answer
+
+    def guidance(self, books: Books, timeline: Timeline) -> dict[str, float]:
+        course, error = self._course_of(books), self._plant.yearly.meter_error
+        return course.guidance(self._plant, books, timeline.start, timeline.end, error) if course else {}
+
+    def standing(self, now: float, books: Books) -> dict[str, Any]:
+        return standing(self._plant, books.year.amounts, books.year.bill, now, self._course_of(books))
+
+    def alarms(self, now: float, books: Books) -> dict[str, str]:
+        alarms = {"yearly": f"the yearly rules cannot be priced: {self._failure}"} if self._failure else {}
+        for name, rule in self.standing(now, books).items():
+            if rule["status"] in (AT_RISK, MISSED):
+                fate = "is lost for this year" if rule["status"] == MISSED else "is not on course"
+                alarms[f"yearly {name}"] = f"the yearly rule {name!r} {fate}"
+        return alarms
+
+    def _course_of(self, books: Books) -> Course | None:
+        return self._course if self._course and abs(self._course.end - books.year.end) < INSTANT else None

@@ -1,0 +1,121 @@
+"""A cost that no way of running the year can beat: a Lagrangian relaxation over its weeks.
+
+The rules are dropped, and their use is priced. Stores are cut between the weeks: a week buys its opening level
+at the price at which the week before sells it. Each week has a lead-in that costs nothing and keeps no rule, so
+its machines may arrive in any state. The weeks' proven bounds then add up to one for the year, at any prices.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import ceil, inf, isfinite
+
+import casadi as ca
+import numpy as np
+
+from controller.forecast.series import Series
+from controller.model.program import Program
+from controller.model.structure import Affine, Evaluator, Instance, Structure, Structures
+from controller.plant.objective import Objective
+from controller.plant.plant import Plant
+from controller.plant.quantities import SITE
+from controller.plant.tariffs import Tariff, Totals
+from controller.plant.units.converter import Converter
+from controller.plant.units.grid import Grid
+from controller.plant.yearly import ALLOWANCE, PRICE
+from controller.situation import Situation
+from controller.solve.slacks import Slacks
+from controller.solve.solvers import SOLVERS, Limits
+from controller.timeline import DAY, Bools, Floats, Timeline
+
+ROOT_ONLY = Limits(seconds=120.0, gap=1e-4, nodes=1)
+
+Worth = Mapping[str, float]  # of a stored kWh, by store
+
+
+class WeekBounds:
+    def __init__(self, plant: Plant, series: Mapping[str, Series], start: float, prices: Mapping[str, float]):
+        self._plant, self._series, self._start = _without_memory(plant), series, start
+        self._structures = Structures(self._plant)
+        self._guidance = {PRICE.format(name): price for name, price in prices.items()}
+        self._guidance |= {ALLOWANCE.format(name): inf for name in prices}
+        self._money: dict[tuple[Structure, int], tuple[Affine, Evaluator]] = {}
+
+    def of(self, week: Timeline, opening: Worth, closing: Worth) -> float:
+        """Not finite if none is proven, or if the week cannot do without a shortfall."""
+        lead = min(ceil(_memory(self._plant) / week.step), round((week.start - self._start) / week.step))
+        edges = np.append(week.start - week.step * np.arange(lead, 0, -1), week.edges)
+        situation = Situation.from_series(self._plant, Timeline(edges, week.step, week.zone), self._series)
+        structure = self._structures.fitting(situation)
+        instance = structure.instance(replace(situation, guidance=self._guidance))
+        cost, offset = self._priced(structure, instance, lead)
+        for stock in structure.problem.stocks:
+            before = stock.level.place.start + lead - 1 if lead else stock.opening.place.start
+            cost[before] += opening[stock.name]
+            cost[stock.level.place.stop - 1] -= closing[stock.name]
+        program = replace(instance.program, cost=cost, offset=offset)
+        program = Slacks(structure.problem.slacks, situation.timeline, len(cost)).forbidden(program)
+        brackets = instance.brackets
+        enforced = brackets.expected & (np.arange(len(brackets.expected)) % brackets.steps >= lead)
+        program = brackets.enforced(_with_free_lead_in(program, structure.steps_of >= lead), enforced)
+        return SOLVERS["highs"].solve(program, ROOT_ONLY).bound
+
+    def _priced(self, structure: Structure, instance: Instance, lead: int) -> tuple[Floats, float]:
+        """The money of the week itself: each column's cost, and what is paid in any case."""
+        if (structure, lead) not in self._money:
+            problem, (x, parameters) = structure.problem, structure.symbols
+            by_step = sum(problem.payments.values(), ca.SX.zeros(problem.steps)) + problem.steering
+            money = Affine(ca.sum1(by_step[lead:]), x)
+            self._money[structure, lead] = money, Evaluator([parameters], [money.entries, money.offset])
+        money, evaluate = self._money[structure, lead]
+        entries, offset = evaluate(instance.parameters)
+        row = money.matrix(entries)
+        return np.bincount(row.columns, row.values, len(instance.program.cost)).astype(float), float(
+            offset[0]
+        )
+
+
+def _with_free_lead_in(program: Program, in_the_week: Bools) -> Program:
+    matrix = program.matrix
+    kept = np.bincount(matrix.rows, in_the_week[matrix.columns], matrix.height) > 0
+    return replace(
+        program,
+        row_lower=np.where(kept, program.row_lower, -inf),
+        row_upper=np.where(kept, program.row_upper, inf),
+    )
+
+
+def _memory(plant: Plant) -> float:
+    """How far back a step's rules look, besides minimum times, which a short look only loosens."""
+    kinds = (kind for unit in plant.of_kind(Converter).values() for kind in unit.start_kinds)
+    return max([DAY, *(kind.after + kind.delay + DAY for kind in kinds if kind.after)])
+
+
+def _has_memory(plant: Plant, tariff: Tariff) -> bool:
+    return bool(tariff.tiers) or tariff.cap(plant) < inf
+
+
+def _without_memory(plant: Plant) -> Plant:
+    """Money alone, and none that depends on other weeks. Peak charges and penalties can only add to it."""
+    units = {
+        name: unit.model_copy(update={"peak_charge": None}) if isinstance(unit, Grid) else unit
+        for name, unit in plant.units.items()
+    }
+    tariffs = {name: tariff for name, tariff in plant.tariffs.items() if not _has_memory(plant, tariff)}
+    left_out = {"objective": Objective(), "totals": Totals(), "market": None}
+    return plant.model_copy(update={"units": units, "tariffs": tariffs, **left_out})
+
+
+def least_of_the_rest(plant: Plant, situations: list[Situation]) -> float:
+    """The most that tariffs with tiers or caps could earn, as a cost. The weeks' bounds leave them out."""
+    months = len({situation.books.month.start for situation in situations if situation.books}) + 1
+    least = 0.0
+    for name, tariff in plant.tariffs.items():
+        periods = months if tariff.counted_by == "month" else 1
+        if tariff.tiers:
+            dues = np.column_stack([[tariff.due(t.above) for t in tariff.tiers], tariff.tier_bases]).ravel()
+            deepest_fall = float((np.maximum.accumulate(dues) - dues).max())
+            least -= inf if tariff.tiers[-1].price < 0 else periods * deepest_fall
+        elif isfinite(cap := tariff.cap(plant)):
+            prices = np.concatenate([situation.profiles[SITE][f"{name}/price"] for situation in situations])
+            least += periods * cap * min(float(prices.min()), 0.0)
+    return least

@@ -1,0 +1,75 @@
+"""Answers the loop's requests for a course. It may take a minute, so the daemon runs it in a thread of its own."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import inf
+
+from controller.errors import PlanningError
+from controller.forecast.series import Series
+from controller.plant.plant import Plant
+from controller.solve.request import Effort, Planner
+from controller.timeline import DAY, INSTANT, step_start
+from controller.year.course import Course, CourseRequest
+from controller.year.expectation import Expectation, departures
+from controller.year.survey import FIRST_TRIALS, Survey
+from controller.year.week_plans import WeekPlanner
+from controller.year.weeks import WEEK, TypicalWeeks, week_step, weeks_between
+
+DEPARTURE = 0.03  # of a load from its forecast, that calls for new typical weeks
+LAST_SHARE = 0.25  # of the time that they were chosen for: after that, they no longer suit what is left
+GUESSES_LAST = 4 * WEEK
+BETWEEN_TRIALS = 3 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class _Chart:
+    survey: Survey
+    expectation: Expectation
+    time: float
+    end: float
+
+
+class Navigator:
+    """`forecast` holds the year's series, or an earlier year's, as far as there are any."""
+
+    def __init__(self, plant: Plant, forecast: Mapping[str, Series], planner: Planner) -> None:
+        self._plant, self._forecast = plant, forecast
+        self._planner = WeekPlanner(planner, Effort.of(plant.control))
+        self._chart: _Chart | None = None
+        self._tried_at = -inf
+
+    def course(self, request: CourseRequest) -> Course:
+        """Raises `PlanningError` if there is none."""
+        yearly, trials = self._plant.yearly, int(request.time - self._tried_at >= BETWEEN_TRIALS)
+        if self._chart is None or self._is_stale(self._chart, request):
+            self._chart, trials = self._new_chart(request), FIRST_TRIALS
+        self._tried_at = request.time if trials else self._tried_at
+        course = self._chart.survey.course(
+            request.time, request.amounts, yearly.margin, yearly.meter_error, trials
+        )
+        guessed = self._chart.expectation.guessed
+        # On a guess no rule is given up, and no plan is held to an allowance.
+        return replace(course, guessed=guessed, least={}) if guessed else course
+
+    def _is_stale(self, chart: _Chart, request: CourseRequest) -> bool:
+        age = request.time - chart.time
+        if request.end != chart.end or age < -INSTANT:
+            return True
+        if chart.expectation.guessed and age >= GUESSES_LAST:
+            return True
+        scales, assumed = departures(self._plant, self._forecast, request.known), chart.expectation.scales
+        has_departed = any(abs(scale - assumed.get(name, 1.0)) > DEPARTURE for name, scale in scales.items())
+        return age >= WEEK and (
+            has_departed or chart.end - request.time < LAST_SHARE * (chart.end - chart.time)
+        )
+
+    def _new_chart(self, request: CourseRequest) -> _Chart:
+        plant, step = self._plant, week_step(self._plant)
+        start = step_start(request.time, step, plant.zone)
+        expectation = Expectation.of(plant, self._forecast, request.known, start, request.end)
+        if expectation is None:
+            raise PlanningError("a series has neither a forecast nor a past")
+        typical = TypicalWeeks.of(
+            plant, expectation.series, weeks_between(start, request.end, step, plant.zone)
+        )
+        return _Chart(Survey(plant, typical, self._planner), expectation, request.time, request.end)

@@ -1,0 +1,201 @@
+"""`plan_year`: typical weeks, then a rolling horizon, then a bound."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from controller.billing.books import Item, itemised, open_books
+from controller.forecast.series import Series
+from controller.plan import Plan
+from controller.plant.plant import Plant
+from controller.plant.units.store import Store
+from controller.plant.yearly import Amounts
+from controller.solve.dp.stretches import joined
+from controller.solve.request import Effort, Planner
+from controller.timeline import Timeline, iso_time
+from controller.year.bound import WeekBounds, least_of_the_rest
+from controller.year.course import Course
+from controller.year.rolling import ByPrices, PlannedWeek, roll
+from controller.year.standing import MET, forfeits, verdict
+from controller.year.week_plans import WeekPlanner, totals_of
+from controller.year.weeks import TypicalWeeks
+
+Progress = Callable[
+    [str, int, int | None], None
+]  # the stage, the weeks done, and of how many if that is known
+
+
+@dataclass(frozen=True, eq=False)
+class YearPlan:
+    """`as_json` has all but the steps, which are in `plan`."""
+
+    plant: Plant
+    weeks: list[PlannedWeek]
+    courses: list[Course]  # as each week began; none if there was nothing to steer by
+    kinds: list[int]  # each week's typical week
+    bound: float | None = None  # on `net_cost`
+
+    @cached_property
+    def plan(self) -> Plan:
+        first, plans = self.weeks[0].plan.timeline, [week.plan for week in self.weeks]
+        edges = np.concatenate([*(plan.timeline.starts for plan in plans), [plans[-1].timeline.end]])
+        metered = {name: np.concatenate([plan.metered[name] for plan in plans]) for name in plans[0].metered}
+        return replace(joined(Timeline(edges, first.step, first.zone), plans), metered=metered)
+
+    @property
+    def opening(self) -> Amounts:
+        """The year's totals before the plan."""
+        return open_books(self.plant, self.plan.timeline.start).year.amounts
+
+    @property
+    def totals(self) -> Amounts:
+        return self.weeks[-1].books.year.amounts
+
+    @cached_property
+    def rules(self) -> dict[str, Any]:
+        return verdict(self.plant, self.totals, itemised(self._payments.items()))
+
+    @property
+    def meets_its_rules(self) -> bool:
+        return all(rule["status"] == MET for rule in self.rules.values())
+
+    @cached_property
+    def bill(self) -> dict[Item, float]:
+        return self._payments | forfeits(self.plant, self.rules, itemised(self._payments.items()))
+
+    @property
+    def cost(self) -> float:
+        return sum(self.bill.values())
+
+    @cached_property
+    def worths(self) -> list[dict[str, float]]:
+        """Of a stored kWh at the plan's start, and at the end of each week."""
+        stores = self.plant.of_kind(Store)
+        closing = [
+            {name: store.end_value or week.plan.seed.worth.get(name, 0.0) for name, store in stores.items()}
+            for week in self.weeks
+        ]
+        return [closing[-1], *closing]
+
+    @property
+    def stored_worth(self) -> float:
+        """Of what the stores gain."""
+        gains = (
+            (name, (socs[-1] - store.initial_soc) * store.capacity)
+            for name, store in self.plant.of_kind(Store).items()
+            if (socs := self.plan.units[name].soc) is not None
+        )
+        return float(sum(kwh * self.worths[-1][name] for name, kwh in gains))
+
+    @property
+    def net_cost(self) -> float:
+        return self.cost - self.stored_worth
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound is None:
+            return None
+        return max(self.net_cost - self.bound, 0.0) / max(abs(self.net_cost), 1e-6)
+
+    @cached_property
+    def prices(self) -> dict[str, float]:
+        """By condition: the median of the weeks' prices."""
+        names = (condition.name for condition in self.plant.yearly.conditions)
+        return {name: float(np.median([c.prices[name] for c in self.courses] or [0.0])) for name in names}
+
+    def as_json(self) -> dict[str, Any]:
+        timeline, rules = self.plan.timeline, self.rules
+        for condition in self.plant.yearly.conditions:
+            rules[condition.rule]["conditions"][condition.what] |= {
+                "so_far": self.plant.yearly.rules[condition.rule].figures(self.opening)[condition.what],
+                "price": round(self.prices[condition.name], 6),
+            }
+        return {
+            "start": iso_time(timeline.start, timeline.zone),
+            "end": iso_time(timeline.end, timeline.zone),
+            "steps": len(timeline),
+            "currency": self.plant.site.currency,
+            "cost": round(self.cost, 6),
+            "stored_worth": round(self.stored_worth, 6),
+            "net_cost": round(self.net_cost, 6),
+            "bound": None if self.bound is None else round(self.bound, 6),
+            "gap": self.gap,
+            "bill": itemised(self.bill.items()),
+            "rules": rules,
+            "totals": _rounded(self.totals),
+            "shortfalls": [
+                {"what": s.what, "kwh": round(s.kwh, 6), "cause": s.cause} for s in self.plan.shortfalls
+            ],
+            "weeks": [self._week(place) for place in range(len(self.weeks))],
+        }
+
+    @cached_property
+    def _payments(self) -> dict[Item, float]:
+        return {item: float(money.sum()) for item, money in self.plan.bill.items()}
+
+    def _week(self, place: int) -> dict[str, Any]:
+        week, yearly = self.weeks[place], self.plant.yearly
+        amounts = totals_of(week.plan)
+        rules: dict[str, dict[str, Any]] = {name: {} for name in yearly.rules}
+        for condition in yearly.conditions:
+            rule, what = yearly.rules[condition.rule], condition.what
+            rules[condition.rule][what] = {
+                "week": rule.figures(amounts)[what],
+                "target": rule.figures(week.books.year.amounts)[what],
+                "price": round(self.courses[place].prices[condition.name], 6) if self.courses else None,
+            }
+        return {
+            "start": iso_time(week.plan.timeline.start, self.plant.zone),
+            "typical_week": self.kinds[place] + 1 if self.kinds else None,
+            "cost": round(week.plan.cost, 6),
+            "metered": _rounded(amounts),
+            "rules": rules,
+        }
+
+
+def plan_year(
+    plant: Plant,
+    series: Mapping[str, Series],
+    weeks: list[Timeline],
+    planner: Planner,
+    progress: Progress = lambda stage, done, total: None,
+) -> YearPlan:
+    """The weeks lie within one calendar year, whose rules are settled at their end."""
+    week_planner = WeekPlanner(planner, Effort.of(plant.control))
+    guide, kinds, planned = None, [], []
+    if plant.metered:
+        typical, solves = TypicalWeeks.of(plant, series, weeks), count(1)
+        guide = ByPrices.over(
+            plant, typical, week_planner, lambda: progress("typical weeks", next(solves), None)
+        )
+        kinds = typical.kinds.tolist()
+    for week in roll(plant, series, weeks, week_planner, guide or (lambda week, books: {})):
+        planned.append(week)
+        progress("weeks", len(planned), len(weeks))
+    year = YearPlan(plant, planned, guide.courses if guide else [], kinds)
+    return replace(year, bound=_bound(year, series, progress))
+
+
+def _bound(year: YearPlan, series: Mapping[str, Series], progress: Progress) -> float | None:
+    """It bounds plans that keep every rule and fall short of nothing, so it says nothing of others."""
+    if year.plan.shortfalls or not year.meets_its_rules:
+        return None
+    plant, prices = year.plant, year.prices
+    bounds = WeekBounds(plant, series, year.plan.timeline.start, prices)
+    total = least_of_the_rest(plant, [week.situation for week in year.weeks])
+    total -= sum(
+        prices[condition.name] * condition.room(year.opening) for condition in plant.yearly.conditions
+    )
+    for place, week in enumerate(year.weeks):
+        total += bounds.of(week.plan.timeline, *year.worths[place : place + 2])
+        progress("bound", place + 1, len(year.weeks))
+    return total if isfinite(total) else None
+
+
+def _rounded(amounts: Amounts) -> dict[str, float]:
+    return {name: round(amount, 6) + 0.0 for name, amount in amounts.items()}

@@ -1,0 +1,169 @@
+"""Prices for the yearly rules, by column generation over typical weeks.
+
+Each typical week is planned at a few prices. A small linear program mixes those plans over the weeks that are
+left, at the least cost that keeps the rules. Its dual values are the prices, and are tried in turn.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from controller.errors import PlanningError
+from controller.model.program import Matrix, Program
+from controller.plan import Plan
+from controller.plant.plant import Plant
+from controller.plant.yearly import ALLOWANCE, PRICE, Amounts
+from controller.solve.solvers import SOLVERS, Limits
+from controller.timeline import Floats
+from controller.year.course import Course
+from controller.year.week_plans import WeekPlanner, totals_of
+from controller.year.weeks import TypicalWeeks
+
+CEILING = 10.0  # the highest price makes a condition's quantities this many times as dear as the whole bill
+NEAR = 0.2  # a price within this share of one that was tried is not tried
+NEXT_TO_NOTHING = 1e-4  # of the ceiling
+FIRST_TRIALS = 6
+MOST_TRIALS = 40
+MIXING_SECONDS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """One way to run a typical week."""
+
+    kind: int
+    cost: float
+    amounts: Amounts
+    use: Floats  # by condition
+
+
+class Survey:
+    """It keeps its plans, so new totals are priced in milliseconds."""
+
+    def __init__(
+        self, plant: Plant, weeks: TypicalWeeks, planner: WeekPlanner, tick: Callable[[], None] = lambda: None
+    ) -> None:
+        self._plant, self._conditions = plant, plant.yearly.conditions
+        self._weeks, self._planner, self._tick = weeks, planner, tick
+        self._options: list[Option] = []
+        self._tried: list[Floats] = []
+        self._latest: dict[int, Plan] = {}
+        self._pressed: set[int] = set()  # the conditions that were tried at their ceiling
+        self._try(np.zeros(len(self._conditions)), weeks.edges[0])
+        self._ceilings = self._find_ceilings()
+
+    def course(self, now: float, amounts: Amounts, margin: float, error: float, trials: int) -> Course:
+        """From these totals on. At most `trials` new prices are tried, besides ceilings."""
+        counts = self._weeks.counts(now)
+        left = counts.sum(axis=0)
+        rooms = np.array([condition.room(amounts) for condition in self._conditions])
+        rooms -= error * self._sizes(amounts, left)
+        while True:
+            reserves = margin * left @ np.abs(self._mixed(self._mix(left, rooms)[1], self._uses))
+            leeway = rooms - left @ self._least()
+            if (tight := set(np.flatnonzero(leeway < reserves).tolist()) - self._pressed) and left.any():
+                self._pressed.add(pressed := min(tight))
+                self._try(self._ceilings * (np.arange(len(rooms)) == pressed), now)
+                continue
+            prices, shares = self._mix(left, rooms - np.clip(leeway / 2, 0.0, reserves))
+            if trials <= 0 or len(self._tried) >= MOST_TRIALS or self._was_tried(prices):
+                return self._course(now, counts, prices, shares)
+            self._try(prices, now)
+            trials -= 1
+
+    def _try(self, prices: Floats, now: float) -> None:
+        guidance = {ALLOWANCE.format(condition.name): inf for condition in self._conditions}
+        guidance |= {
+            PRICE.format(c.name): float(price) for c, price in zip(self._conditions, prices, strict=True)
+        }
+        for kind in np.flatnonzero(self._weeks.counts(now).sum(axis=0)).tolist():
+            situation = replace(self._weeks.situations[kind], guidance=guidance)
+            start = self._latest.get(kind) or self._latest.get(kind - 1)
+            plan = self._latest[kind] = self._planner.plan(situation, start)
+            amounts = totals_of(plan)
+            use = np.array([condition.use(amounts) for condition in self._conditions], dtype=float)
+            self._options.append(Option(kind, plan.objective - float(prices @ use), amounts, use))
+            self._tick()
+        self._tried.append(prices)
+
+    def _was_tried(self, prices: Floats) -> bool:
+        tolerance = NEAR * prices + NEXT_TO_NOTHING * self._ceilings
+        return any((np.abs(prices - tried) <= tolerance).all() for tried in self._tried)
+
+    def _find_ceilings(self) -> Floats:
+        turnover = sum(abs(money.sum()) for plan in self._latest.values() for money in plan.bill.values())
+        sizes = [
+            sum(condition.size(option.amounts) for option in self._options) for condition in self._conditions
+        ]
+        return CEILING * max(turnover, 1.0) / np.maximum(sizes, 1.0)
+
+    def _sizes(self, amounts: Amounts, left: Floats) -> Floats:
+        """Roughly, at the year's end."""
+        unpriced = self._options[: len(left)]
+        return np.array(
+            [
+                condition.limit
+                or condition.size(amounts) + left @ [condition.size(o.amounts) for o in unpriced]
+                for condition in self._conditions
+            ]
+        )
+
+    @property
+    def _uses(self) -> Floats:
+        return np.array([option.use for option in self._options])
+
+    @property
+    def _kinds(self) -> list[int]:
+        return [option.kind for option in self._options]
+
+    def _least(self) -> Floats:
+        """By typical week and condition."""
+        least = np.full((len(self._weeks.situations), len(self._conditions)), inf)
+        np.minimum.at(least, self._kinds, self._uses)
+        return least
+
+    def _mixed(self, shares: Floats, by_option: Floats) -> Floats:
+        """By typical week."""
+        mixed = np.zeros((len(self._weeks.situations), by_option.shape[1]))
+        np.add.at(mixed, self._kinds, shares[:, None] * by_option)
+        return mixed
+
+    def _mix(self, left: Floats, rooms: Floats) -> tuple[Floats, Floats]:
+        """The prices, and each option's share of its week. The rows are in money: amounts at their ceiling."""
+        rules, weeks, kinds, ceilings = len(rooms), len(left), self._kinds, self._ceilings
+        table = np.block(
+            [
+                [ceilings[:, None] * self._uses.T * left[kinds], -np.eye(rules)],
+                [np.arange(weeks)[:, None] == kinds, np.zeros((weeks, rules))],
+            ]
+        )
+        rows, columns = np.nonzero(table)
+        width = table.shape[1]
+        program = Program(
+            np.append(left[kinds] * [option.cost for option in self._options], np.ones(rules)),
+            0.0,
+            np.zeros(width),
+            np.full(width, inf),
+            np.zeros(width, dtype=bool),
+            Matrix(rows, columns, table[rows, columns], len(table)),
+            np.append(np.full(rules, -inf), np.ones(weeks)),
+            np.append(ceilings * rooms, np.ones(weeks)),
+        )
+        answer = SOLVERS["highs"].solve(program, Limits(MIXING_SECONDS), priced_rows=rules)
+        if answer.x is None:
+            raise PlanningError("the typical weeks could not be mixed into a year")
+        duals = np.zeros(rules) if answer.prices is None else np.nan_to_num(-answer.prices[:rules])
+        return ceilings * np.clip(duals, 0.0, 1.0), answer.x[: len(kinds)]
+
+    def _course(self, now: float, counts: Floats, prices: Floats, shares: Floats) -> Course:
+        names, first = self._plant.metered, int(counts.any(axis=1).argmax())
+        amounts = np.array([[option.amounts[name] for name in names] for option in self._options])
+        expected, least = counts[first:] @ self._mixed(shares, amounts), counts[first:] @ self._least()
+        return Course(
+            np.maximum(self._weeks.edges[first:], now),
+            {condition.name: float(price) for condition, price in zip(self._conditions, prices, strict=True)},
+            dict(zip(names, expected.T, strict=True)),
+            {self._conditions[place].name: least[:, place] for place in self._pressed},
+        )

@@ -1,0 +1,94 @@
+"""A year's plan and its rules, for people."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from stoker.output import console, printable
+from stoker.output.table import Column, columns_text, rows_text
+
+LEGEND = (
+    "A target is the year's figure at the week's end. A price is what it would save to be allowed one more\n"
+    "hour, start, kWh or kg; for cogeneration, one more kWh of the efficiency's or the saving's balance."
+)
+
+
+@contextmanager
+def stage_bars() -> Iterator[Callable[[str, int, int | None], None]]:
+    """On standard error. Where that is no terminal, only the finished bars are printed."""
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    bars, tasks = Progress(*columns, console=console(stderr=True), refresh_per_second=2), {}
+
+    def show(stage: str, done: int, total: int | None) -> None:
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage, total=total)
+            bars.start()  # not before, so that a refusal stands alone
+        bars.update(tasks[stage], completed=done)
+
+    try:
+        yield show
+    finally:
+        if tasks:
+            bars.stop()
+
+
+def year_text(site: str, year: Mapping[str, Any]) -> str:
+    """`year` is the object of `--json`."""
+    title = printable(f"{site}: {year['start']} to {year['end']}, {year['steps']:,} steps")
+    rules = [LEGEND, rules_text(year["rules"])] if year["rules"] else []
+    return "\n\n".join([title, _weeks(year), *rules, _bill(year), "\n".join(map(printable, _remarks(year)))])
+
+
+def rules_text(rules: Mapping[str, Any]) -> str:
+    """How each rule stands."""
+    rows = [
+        [name, what, *(_figure(what, figures[key]) for key in ("limit", "expected")), _status(rule["status"])]
+        for name, rule in rules.items()
+        for what, figures in rule["conditions"].items()
+    ]
+    return rows_text([["yearly rule", "", "limit", "at the end", ""], *rows], right=(2, 3))
+
+
+def _status(status: str) -> str:
+    words = status.replace("_", " ")
+    return words.upper() if status in ("missed", "at_risk") else words
+
+
+def _figure(what: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if what == "total" else f"{value:.2%}"
+
+
+def _weeks(year: Mapping[str, Any]) -> str:
+    weeks = year["weeks"]
+    columns = [
+        Column(["cost", printable(year["currency"]), *(f"{w['cost']:,.0f}" for w in weeks)], right=True)
+    ]
+    for name, rule in year["rules"].items():
+        for what in rule["conditions"]:
+            entries = [week["rules"][name][what] for week in weeks]
+            targets = (_figure(what, entry["target"]) for entry in entries)
+            columns.append(Column([printable(name), f"{what} target", *targets], right=True))
+            columns.append(Column(["", "price", *(f"{entry['price']:.4g}" for entry in entries)], right=True))
+    return columns_text(Column(["week from", "", *(week["start"][:10] for week in weeks)]), columns)
+
+
+def _bill(year: Mapping[str, Any]) -> str:
+    rows = [(name, item, money) for name, items in year["bill"].items() for item, money in items.items()]
+    rows.append(("cost", "", year["cost"]))
+    if year["stored_worth"]:
+        rows += [("stores", "change in worth", -year["stored_worth"]), ("net cost", "", year["net_cost"])]
+    cells = [[name, item, f"{round(money, 2) + 0.0:,.2f}"] for name, item, money in rows]
+    return rows_text([["unit", "item", year["currency"]], *cells], right=(2,))
+
+
+def _remarks(year: Mapping[str, Any]) -> Iterator[str]:
+    for shortfall in year["shortfalls"]:
+        yield f"SHORTFALL: {shortfall['what']} {shortfall['cause']}, by {shortfall['kwh']:,.1f}."
+    if year["bound"] is None:
+        yield "No bound is known for this plan."
+    else:
+        yield f"No plan can cost less than {year['bound']:,.2f}: this one is within {year['gap']:.2%} of the best."
