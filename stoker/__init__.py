@@ -10,16 +10,19 @@ if TYPE_CHECKING:
     from stoker.api.plan import PlanResult, plan
     from stoker.api.plant import load_plant
     from stoker.api.series import read_series
+    from stoker.api.size import SizeResult, size
 
 __all__ = [
     "BacktestResult",
     "InputError",
     "PlanResult",
     "PlanningError",
+    "SizeResult",
     "backtest",
     "load_plant",
     "plan",
     "read_series",
+    "size",
 ]
 
 _MODULES = {
@@ -29,6 +32,8 @@ _MODULES = {
     "PlanResult": "plan",
     "backtest": "backtest",
     "BacktestResult": "backtest",
+    "size": "size",
+    "SizeResult": "size",
 }
 
 

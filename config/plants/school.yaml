@@ -37,6 +37,20 @@ units:
   load: {type: demand, bus: power, power: electricity}
   heating: {type: demand, bus: heat, power: heat}
 
+sizing:                                      # the paper's ranges and cost laws; the steps are assumed
+  interest: 0.02
+  lifetime: 20
+  units:
+    engine:
+      output: {from: 200, to: 1000, step: 25, optional: true, investment: {price: 15460, exponent: 0.7247}}
+    boiler:
+      output: {from: 500, to: 1500, step: 100, investment: {price: 345.9, exponent: 0.7627}}
+    tank:
+      volume: {from: 0, to: 50, step: 2.5, investment: {price: 100}}
+      # Each heat exchanger costs 800 · kW^0.6 on the tank's side. These prices are for the kW at the bus.
+      max_charge: {from: 0, to: 2000, step: 100, investment: {price: 780.6, exponent: 0.6}}
+      max_discharge: {from: 0, to: 2000, step: 100, investment: {price: 819.8, exponent: 0.6}}
+
 series:                                      # synthetic, until --series gives others
   electricity: {synthetic: {shape: process, low: 60, high: 560}}
   heat: {synthetic: {shape: heat, low: 0, high: 800}}

@@ -1,0 +1,1 @@
+"""Which units to build, and how large: a search around rolling-horizon operation."""

@@ -1,0 +1,227 @@
+"""What one design costs to run: rolling plans with perfect foresight, a day at a time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from math import ceil, inf
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from controller.billing.books import Books, Item, itemised
+from controller.billing.planned import books_after, tariff_bill
+from controller.errors import PlanningError
+from controller.forecast.series import Series
+from controller.plan import Plan
+from controller.plant.plant import Plant
+from controller.plant.prices import replacement_prices
+from controller.plant.quantities import SITE
+from controller.plant.state import PlantState
+from controller.plant.units.demand import Demand
+from controller.plant.units.store import Store
+from controller.situation import Situation
+from controller.solve.planner import Optimiser
+from controller.solve.request import Effort, PlanRequest
+from controller.timeline import DAY, HOUR, Timeline
+
+RUN_IN = 12 * HOUR  # before a typical day, in which stores and machines find their own state
+NO_LIMIT = 1e6  # seconds
+MOST_NODES = 2000
+NOTHING = 0.01  # kWh in a day: the solver's rounding
+STORED = "change in stored energy"
+
+_ONE_AT_A_TIME = Lock()  # CasADi's expressions are not safe among the threads of a Dask worker
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all jobs of a study share. Days are 24 hours each, from `start`."""
+
+    series: Mapping[str, Series]
+    start: float
+    days: int
+    step: float
+    lookahead: float
+    gap: float
+    solver: str
+
+    @property
+    def steps_a_day(self) -> int:
+        return round(DAY / self.step)
+
+    @property
+    def to_a_year(self) -> float:
+        return 1.0 if self.days == 366 else 365 / self.days
+
+    def situation(self, plant: Plant, first: int, last: int, state: PlantState | None = None) -> Situation:
+        """From one step up to another."""
+        edges = self.start + self.step * np.arange(first, last + 1, dtype=float)
+        return Situation.from_series(plant, Timeline(edges, self.step, plant.zone), self.series, state)
+
+    def whole(self, plant: Plant) -> Situation:
+        return self.situation(plant, 0, self.days * self.steps_a_day)
+
+
+@dataclass(frozen=True)
+class PriceChange:
+    grid: str
+    key: str  # buy or sell
+    change: float
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`days` are planned one by one, and counted as often as `stand_ins` names them. Without: every day."""
+
+    setting: Setting
+    plant: Mapping[str, Any]
+    days: tuple[int, ...] | None = None
+    stand_ins: tuple[int, ...] = ()
+    price: PriceChange | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """For a year."""
+
+    bill: dict[str, dict[str, float]] = field(default_factory=dict)
+    unserved_kwh: float = 0.0
+    worst_day: int | None = None
+    failure: str = ""
+
+    @property
+    def cost(self) -> float:
+        return sum(money for items in self.bill.values() for money in items.values())
+
+
+def operate(job: Job) -> Outcome:
+    with _ONE_AT_A_TIME:
+        try:
+            plant = Plant.model_validate(job.plant)
+            return _Operation(plant, job).outcome()
+        except PlanningError as error:
+            return Outcome(unserved_kwh=inf, failure=str(error))
+
+
+@dataclass(frozen=True, eq=False)
+class _Day:
+    """The steps of a plan that count."""
+
+    plant: Plant
+    situation: Situation
+    plan: Plan
+    steps: slice
+
+    def bill(self) -> Iterator[tuple[Item, float]]:
+        yield from ((item, float(money[self.steps].sum())) for item, money in self.plan.bill.items())
+
+    def stored(self, name: str, store: Store) -> float:
+        """The kWh that it gains."""
+        planned = self.plan.units[name].soc
+        assert planned is not None
+        levels = np.append(store.present_soc(self.situation.state[name]), planned)
+        return float(levels[self.steps.stop] - levels[self.steps.start]) * store.capacity
+
+    def worth(self, name: str, store: Store) -> float:
+        usual = replacement_prices(self.plant, self.situation.profiles)[store.bus]
+        return self.plan.seed.worth.get(name, usual) if store.end_value is None else store.end_value
+
+    def unserved(self) -> float:
+        """A plan does not say when its other shortfalls are, so those count in proportion."""
+        hours, demands = self.plan.timeline.hours, self.plant.of_kind(Demand)
+        missing = sum(
+            (self.situation.profiles[name]["power"] + self.plan.units[name].flows[demand.bus]) * hours
+            for name, demand in demands.items()
+            if demand.unserved_cost is None
+        )
+        apart = demands.keys() | self.plant.of_kind(Store).keys()
+        others = sum(shortfall.kwh for shortfall in self.plan.shortfalls if shortfall.what not in apart)
+        kwh = float((missing + others * hours / hours.sum())[self.steps].sum())
+        return kwh if kwh > NOTHING else 0.0
+
+    def state_after(self) -> PlantState:
+        state, edges = self.situation.state, self.plan.timeline.edges.tolist()
+        for step in range(self.steps.stop):
+            state = self.plant.advance(state, self.plan.activities(step), edges[step], edges[step + 1])
+        return state
+
+
+class _Operation:
+    def __init__(self, plant: Plant, job: Job) -> None:
+        self._plant, self._job, self._setting = plant, job, job.setting
+        # With a stopped watch and a limit on nodes, a slow computer finds the same plans as a fast one.
+        self._optimiser = Optimiser(plant, stopwatch=lambda: 0.0)
+        self._effort = Effort(job.setting.solver, job.setting.gap, NO_LIMIT, MOST_NODES)
+
+    def outcome(self) -> Outcome:
+        job = self._job
+        days = dict(self._rolling() if job.days is None else self._one_by_one(job.days))
+        counted = list(days) if job.days is None else job.stand_ins
+        weights = dict(zip(*np.unique(counted, return_counts=True), strict=True))
+        bill = self._bill([(day, float(weights.get(number, 0))) for number, day in days.items()])
+        if self._plant.metered and job.stand_ins:
+            bill |= self._tariffs([days[number] for number in job.stand_ins])
+        unserved = {number: day.unserved() * float(weights.get(number, 1)) for number, day in days.items()}
+        worst, scale = max(unserved, key=unserved.__getitem__), self._setting.to_a_year
+        yearly = itemised((item, money * scale) for item, money in bill.items())
+        return Outcome(yearly, sum(unserved.values()) * scale, worst if unserved[worst] else None)
+
+    def _rolling(self) -> Iterator[tuple[int, _Day]]:
+        state, books = None, None
+        for number in range(self._setting.days):
+            yield number, (day := self._planned(number, 0, state, books))
+            state = day.state_after()
+            if self._plant.metered:
+                books = books_after(self._plant, day.situation, day.plan, day.steps.stop)
+
+    def _one_by_one(self, numbers: tuple[int, ...]) -> Iterator[tuple[int, _Day]]:
+        return ((number, self._planned(number, ceil(RUN_IN / self._setting.step))) for number in numbers)
+
+    def _planned(
+        self, day: int, run_in: int, state: PlantState | None = None, books: Books | None = None
+    ) -> _Day:
+        setting, length = self._setting, self._setting.steps_a_day
+        begins, ends = day * length, (day + 1) * length
+        first = max(begins - run_in, 0)
+        last = min(ends + ceil(setting.lookahead / setting.step), setting.days * length)
+        situation = self._repriced(setting.situation(self._plant, first, last, state))
+        situation = replace(situation, books=books, goes_on=True)
+        plan = self._optimiser.plan(PlanRequest(situation, effort=self._effort))
+        return _Day(self._plant, situation, plan, slice(begins - first, ends - first))
+
+    def _repriced(self, situation: Situation) -> Situation:
+        price, profiles = self._job.price, situation.profiles
+        if price is None or price.grid not in profiles:
+            return situation
+        changed = {**profiles[price.grid], price.key: profiles[price.grid][price.key] * (1 + price.change)}
+        return replace(situation, profiles={**profiles, price.grid: changed})
+
+    def _bill(self, days: list[tuple[_Day, float]]) -> dict[Item, float]:
+        bill: dict[Item, float] = {}
+        for day, weight in days:
+            for item, money in day.bill():
+                bill[item] = bill.get(item, 0.0) + weight * money
+        for name, store in self._plant.of_kind(Store).items():
+            if (
+                self._job.days is None
+            ):  # one day's gain is the next day's opening, so it has no price of its own
+                bill[name, STORED] = -days[-1][0].worth(name, store) * sum(
+                    d.stored(name, store) for d, _ in days
+                )
+            else:
+                bill[name, STORED] = -sum(w * d.worth(name, store) * d.stored(name, store) for d, w in days)
+        return bill
+
+    def _tariffs(self, calendar: list[_Day]) -> dict[Item, float]:
+        """Peaks, tiers and caps do not add up day by day: they are billed on a calendar of the stand-ins."""
+        whole = self._setting.whole(self._plant)
+        metered = {
+            key: np.concatenate([d.plan.metered[key][d.steps] for d in calendar])
+            for key in self._plant.metered
+        }
+        terms = {
+            key: np.concatenate([day.situation.profiles[SITE][key][day.steps] for day in calendar])
+            for key in whole.profiles[SITE]
+        }
+        bill = tariff_bill(self._plant, replace(whole, profiles={SITE: terms}), metered)
+        return {item: float(money.sum()) for item, money in bill.items()}

@@ -1,0 +1,144 @@
+"""Screen on typical days, confirm on the whole year, and try other prices."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
+
+from controller.plant.sizing import Sizing
+from controller.plant.units.grid import Grid
+from sim.sizing.days import TypicalDays, typical_days
+from sim.sizing.operation import Outcome, PriceChange
+from sim.sizing.search import Places, Rank, search
+from sim.sizing.space import Design
+from sim.sizing.trials import Trials
+
+ROUNDS = 4  # of screening, each with the days on which the last one's choice fell short
+DISTINCT = 0.05  # of the investment
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    days: TypicalDays
+    added_days: tuple[int, ...]
+    screened: dict[Design, Rank]
+    year: dict[Design, Outcome]
+    best: list[Design]  # by the year, the best first
+    reference: Design | None  # the cheapest to build that serves all demand
+    as_filed: Design | None
+    repriced: dict[PriceChange, dict[Design, float]]  # how much more each then costs to run
+
+
+class Study:
+    def __init__(self, trials: Trials, sizing: Sizing) -> None:
+        self._trials, self._sizing, self._space = trials, sizing, trials.space
+        plant, setting = trials.plant, trials.setting
+        self._days = typical_days(plant, setting.whole(plant), setting.days, sizing.typical_days)
+        self._added: list[tuple[int, ...]] = []
+        self._screened: dict[Design, Rank] = {}
+        self._year: dict[Design, Outcome] = {}
+
+    def findings(self) -> Findings:
+        filed = self._space.as_filed()
+        for _ in range(ROUNDS):
+            chosen, cheapest = self._searched(filed)
+            self._confirm([*self._finalists(filed), cheapest, *filter(None, [filed])])
+            if not (missed := self._missed_days([chosen, cheapest])):
+                break
+            self._added.append(missed)
+        offered = [design for design in self._year if design != filed or design in self._space]
+        best = sorted(offered, key=lambda design: (self._rank(design, self._year[design]), design))
+        serving = (design for design in offered if not self._year[design].unserved_kwh)
+        reference = min(serving, key=self._space.investment, default=None)
+        shown = best[: self._sizing.finalists]
+        repriced = self._repriced(list(dict.fromkeys([*shown, *filter(None, [reference])])))
+        added = tuple(day for days in self._added for day in days)
+        return Findings(self._days, added, self._screened, self._year, shown, reference, filed, repriced)
+
+    def _searched(self, filed: Design | None) -> tuple[Design, Design]:
+        """The designs of least annual cost and of least investment."""
+        space, sizing = self._space, self._sizing
+        self._screened = {}
+        self._trials.begin("screening")
+        self._screen(list(filter(None, [filed])))
+        chosen = space.at(search(space.shape, self._by_annual_cost, sizing.candidates, sizing.seed))
+        self._trials.begin("cheapest to build")
+        search(space.shape, self._by_investment, sizing.candidates, sizing.seed)
+        offered = [design for design in self._screened if design != filed or design in space]
+        chosen = min([chosen, *offered], key=self._screened.__getitem__)
+        return chosen, min(offered, key=lambda design: (self._screened[design][0], space.investment(design)))
+
+    def _by_annual_cost(self, batch: Sequence[Places]) -> list[Rank]:
+        return self._screen([self._space.at(places) for places in batch])
+
+    def _by_investment(self, batch: Sequence[Places]) -> list[Rank]:
+        """A design that is dearer than one known to serve all demand is not worth running."""
+        space, designs = self._space, [self._space.at(places) for places in batch]
+        self._screen([space.at([0] * len(space.shape))])
+        serving = (design for design, (unserved, _) in self._screened.items() if not unserved)
+        enough = min((space.investment(design) for design in serving if design in space), default=inf)
+        self._screen([design for design in designs if space.investment(design) < enough])
+        return [(self._screened.get(design, (0.0,))[0], space.investment(design)) for design in designs]
+
+    def _screen(self, designs: Sequence[Design]) -> list[Rank]:
+        cases = [(design, None) for design in designs]
+        typical = self._trials.outcomes(cases, self._days.days, self._days.stand_ins)
+        added = [self._trials.outcomes(cases, days) for days in self._added]
+        for design, outcome, *others in zip(designs, typical, *added, strict=True):
+            self._screened[design] = self._rank(design, outcome, *others)
+        return [self._screened[design] for design in designs]
+
+    def _rank(self, design: Design, outcome: Outcome, *others: Outcome) -> Rank:
+        unserved = round(sum(each.unserved_kwh for each in (outcome, *others)), 2)
+        return unserved, outcome.cost + self._space.upkeep(design) + self._space.annual_investment(design)
+
+    def _finalists(self, filed: Design | None) -> list[Design]:
+        """Half are the best. The rest differ from them in earnest, in case the typical days mislead."""
+        offered = (design for design in self._screened if design != filed or design in self._space)
+        ranked, count = sorted(offered, key=self._screened.__getitem__), self._sizing.finalists
+        chosen = ranked[: (count + 1) // 2]
+        for design in ranked:
+            if len(chosen) < count and not self._screened[design][0] and self._stands_apart(design, chosen):
+                chosen.append(design)
+        return list(dict.fromkeys([*chosen, *ranked]))[:count]
+
+    def _stands_apart(self, design: Design, others: Sequence[Design]) -> bool:
+        own = self._space.investments(design)
+        moved = (
+            sum(abs(a - b) for a, b in zip(own, self._space.investments(o), strict=True)) for o in others
+        )
+        return min(moved) > DISTINCT * sum(own)
+
+    def _confirm(self, designs: Sequence[Design]) -> None:
+        self._trials.begin("whole year")
+        self._year.update(zip(designs, self._trials.outcomes([(d, None) for d in designs]), strict=True))
+
+    def _missed_days(self, designs: Sequence[Design]) -> tuple[int, ...]:
+        """The worst day of each design that passed the screening and then fell short."""
+        passed = (design for design in designs if not self._screened[design][0])
+        worst = {day for design in passed if (day := self._year[design].worst_day) is not None}
+        return tuple(sorted(worst.difference(self._days.days, *self._added)))
+
+    def _repriced(self, designs: Sequence[Design]) -> dict[PriceChange, dict[Design, float]]:
+        """Each design is planned anew at the other price, on the typical days."""
+        self._trials.begin("other prices")
+        changes = list(self._price_changes())
+        cases = [(design, price) for price in (None, *changes) for design in designs]
+        outcomes = self._trials.outcomes(cases, self._days.days, self._days.stand_ins)
+        costs = {
+            case: outcome.cost for case, outcome in zip(cases, outcomes, strict=True) if not outcome.failure
+        }
+        return {
+            price: {
+                d: costs[d, price] - costs[d, None]
+                for d in designs
+                if {(d, price), (d, None)} <= costs.keys()
+            }
+            for price in changes
+        }
+
+    def _price_changes(self) -> Iterator[PriceChange]:
+        change = self._sizing.price_change
+        for name, grid in self._trials.plant.of_kind(Grid).items():
+            for key in ("buy", "sell"):
+                if change and getattr(grid, key) is not None:
+                    yield from (PriceChange(name, key, -change), PriceChange(name, key, change))

@@ -1,0 +1,90 @@
+"""Turns designs into jobs, and has each job run once."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple
+from hashlib import sha256
+from importlib.metadata import version
+from typing import Any
+
+from controller.plant.plant import Plant
+from controller.plant.values import format_duration
+from sim.executor import Workers
+from sim.sizing.edits import edited, edits_for
+from sim.sizing.journal import Journal
+from sim.sizing.operation import Job, Outcome, PriceChange, Setting, operate
+from sim.sizing.space import Design, Space
+
+Progress = Callable[[str, int, int], None]  # the stage, its jobs done, its jobs known so far
+
+NOT_FOR_OPERATION = (
+    "connections",
+    "points",
+    "series",
+    "forecast",
+    "sizing",
+)  # and no secret leaves with a job
+
+
+def for_operation(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in data.items() if key not in NOT_FOR_OPERATION}
+
+
+def study_digest(data: Mapping[str, Any], setting: Setting) -> str:
+    """Investment is not in it, so other prices for building use the same outcomes."""
+    terms = (setting.start, setting.days, setting.step, setting.lookahead, setting.gap, setting.solver)
+    digest = sha256(
+        json.dumps([version("stoker"), for_operation(data), terms, list(setting.series)]).encode()
+    )
+    for series in setting.series.values():
+        digest.update(series.edges.tobytes() + series.values.tobytes())
+    return digest.hexdigest()
+
+
+class Trials:
+    def __init__(
+        self,
+        plant: Plant,
+        data: Mapping[str, Any],
+        space: Space,
+        setting: Setting,
+        workers: Workers,
+        journal: Journal,
+        progress: Progress | None = None,
+    ) -> None:
+        self.plant, self.space, self.setting = plant, space, setting
+        self._data, self._workers, self._journal, self._progress = data, workers, journal, progress
+        self._stage, self._done = "", 0
+
+    def begin(self, stage: str) -> None:
+        self._stage, self._done = stage, 0
+
+    def outcomes(
+        self,
+        cases: Sequence[tuple[Design, PriceChange | None]],
+        days: tuple[int, ...] | None = None,
+        stand_ins: tuple[int, ...] = (),
+    ) -> list[Outcome]:
+        """By default of the whole span."""
+        known, calendar = self._journal.outcomes, sha256(repr((days, stand_ins)).encode()).hexdigest()[:12]
+        names = [json.dumps([self.space.named(d), calendar, price and astuple(price)]) for d, price in cases]
+        wanted = {name: case for name, case in zip(names, cases, strict=True) if name not in known}
+        jobs = [Job(self.setting, self._plant_of(d), days, stand_ins, price) for d, price in wanted.values()]
+        total, order = self._done + len(jobs), list(wanted)
+        if jobs:
+            self._show(total)
+        for place, outcome in self._workers.run(operate, jobs):
+            self._journal.add(order[place], outcome)
+            self._done += 1
+            self._show(total)
+        return [known[name] for name in names]
+
+    def _show(self, total: int) -> None:
+        if self._progress:
+            self._progress(self._stage, self._done, total)
+
+    def _plant_of(self, design: Design) -> dict[str, Any]:
+        data = for_operation(
+            edited(self._data, edits_for(self.plant, self._data, self.space.by_unit(design)))
+        )
+        return data | {"control": {"step": format_duration(self.setting.step)}}

@@ -1,0 +1,56 @@
+"""`stoker size`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stoker.options import AsJson, End, PlantPath, SeriesSpecs, Solver, Start, parse_time
+from stoker.output import check_writable, print_json, write_text
+
+Out = Annotated[Path | None, typer.Option(metavar="YAML", help="Write the best design as a plant file.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one for each core.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+Resume = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Keep finished work in this file, and go on from what it holds."),
+]
+
+
+def command(
+    path: PlantPath,
+    specs: SeriesSpecs = None,
+    start: Start = None,
+    end: End = None,
+    solver: Solver = None,
+    jobs: Jobs = None,
+    dask: Dask = None,
+    resume: Resume = None,
+    as_json: AsJson = False,
+    out: Out = None,
+) -> None:
+    """Find the sizes of least annual cost, among those that the file's 'sizing' section offers."""
+    from functools import partial
+
+    from adapters.plant_file import load_plant, plant_files
+    from stoker.output.size import stage_bars, study_text
+    from stoker.planning import with_options
+    from stoker.plant_series import gather_series
+    from stoker.sizing import run_sizing
+
+    plant = with_options(load_plant(path), path, solver=solver)
+    inputs = [*plant_files(plant, path), *(specs or ())]
+    check_writable(resume, inputs)
+    check_writable(out, [*inputs, *filter(None, [resume])])
+    span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
+    series_over = partial(gather_series, plant, path, specs or ())
+    with stage_bars() as progress:
+        sized = run_sizing(
+            plant, path, series_over, *span, jobs=jobs, dask=dask, resume=resume, progress=progress
+        )
+    if out:
+        write_text(out, sized.plant_file(out.parent))
+    if as_json:
+        print_json(sized.summary)
+    else:
+        print(study_text(sized.summary))

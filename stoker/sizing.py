@@ -1,0 +1,138 @@
+"""A sizing study from a plant file and its series, for `stoker size` and the Python API."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapters.modbus.register_maps import expand_maps
+from adapters.plant_file import Document, locate, parse_document, validate
+from adapters.plant_file.text import read_text
+from adapters.series import common_span
+from controller.errors import InputError, PlanningError
+from controller.forecast.series import Series
+from controller.plant.plant import Plant
+from controller.plant.sizing import Sizing
+from controller.timeline import DAY, INSTANT, step_start
+from sim.executor import open_workers
+from sim.sizing.edits import Edit, edited, edits_for
+from sim.sizing.journal import Journal
+from sim.sizing.operation import Setting
+from sim.sizing.plant_text import moved_files, plant_text
+from sim.sizing.space import Design, Space
+from sim.sizing.study import Study
+from sim.sizing.summary import Summary
+from sim.sizing.trials import Progress, Trials, study_digest
+from stoker.backtesting import covered_span
+
+MOST_DAYS = 3660
+SeriesOver = Callable[[float | None, float | None], Mapping[str, Series]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sized:
+    summary: dict[str, Any]
+    text: str
+    document: Document
+    edits: list[Edit]
+
+    def plant_file(self, folder: Path | None = None) -> str:
+        """The best design, to be saved in `folder`; by default beside the original."""
+        moved = list(moved_files(self.document, folder)) if folder else []
+        return plant_text(self.text, [*moved, *self.edits])
+
+
+def run_sizing(
+    plant: Plant,
+    path: Path,
+    series_over: SeriesOver,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    jobs: int | None = None,
+    dask: str | None = None,
+    resume: Path | None = None,
+    progress: Progress | None = None,
+) -> Sized:
+    """`series_over(start, end)` gives the series, with synthetic ones made for that span."""
+    if (sizing := plant.sizing) is None:
+        raise InputError(f"{path}: has no 'sizing' section, which says what may be built; see docs/sizing.md")
+    text = read_text(path)
+    document, space = parse_document(text, str(path)), Space(plant, sizing)
+    expand_maps(document.data, path.parent)
+    validate(document, Plant)  # which reads a name such as 1 or true as text, in the data too
+    _check_extremes(plant, document, space)
+    setting = _setting(plant, path, sizing, series_over, start, end)
+    with (
+        open_workers(jobs, dask) as workers,
+        _journal(resume, study_digest(document.data, setting)) as journal,
+    ):
+        found = Study(
+            Trials(plant, document.data, space, setting, workers, journal, progress), sizing
+        ).findings()
+    if failure := found.year[found.best[0]].failure:
+        raise PlanningError(f"no design could be planned: {failure}")
+    edits = list(edits_for(plant, document.data, space.by_unit(found.best[0])))
+    return Sized(Summary(plant, sizing, setting, space, found).as_json(), text, document, edits)
+
+
+def _check_extremes(plant: Plant, document: Document, space: Space) -> None:
+    """Before the long work: the smallest and largest designs, and those with one size at the other end."""
+    smallest, largest = [0] * len(space.shape), [length - 1 for length in space.shape]
+    mixed = (
+        [*most[:axis], other[axis], *most[axis + 1 :]]
+        for most, other in ((largest, smallest), (smallest, largest))
+        for axis in range(len(space.shape))
+    )
+    for design in dict.fromkeys(map(space.at, (largest, smallest, *mixed))):
+        _check_design(plant, document, space, design)
+
+
+def _check_design(plant: Plant, document: Document, space: Space, design: Design) -> None:
+    changed = Document(document.name, document.root)
+    edits = edits_for(plant, document.data, space.by_unit(design))
+    vars(changed)["data"] = edited(document.data, edits)  # so that messages keep the file's lines
+    try:
+        validate(changed, Plant)
+    except InputError as error:
+        sizes = ", ".join(f"{name} {size:g}" for name, size in space.named(design).items())
+        raise InputError(f"{error}, in this design of the 'sizing' section: {sizes}") from None
+
+
+def _setting(
+    plant: Plant, path: Path, sizing: Sizing, series_over: SeriesOver, start: float | None, end: float | None
+) -> Setting:
+    """Whole days, on the plant's steps. Where all series are synthetic, a year of them."""
+    series = series_over(start, end)
+    if end is None and (covered := common_span(plant, series)) and covered[1] - covered[0] < 365 * DAY:
+        year_end = (covered[0] if start is None else start) + 365 * DAY
+        if common_span(plant, longer := series_over(start, year_end)) != covered:
+            series, end = longer, year_end
+    first, last = covered_span(plant, path, series, start, end)
+    first = step_start(first + sizing.step - 2 * INSTANT, sizing.step, plant.zone)
+    days = int((last - first + INSTANT) // DAY)
+    if not 1 <= days <= MOST_DAYS:
+        span = f"{max(last - first, 0) / DAY:.3g} days"
+        raise InputError(
+            f"{locate(path, ('sizing',))}: sizing needs 1 to {MOST_DAYS:,} days of series, not {span}"
+        )
+    used = {name: series[name].between(first, first + days * DAY) for name in plant.series_names}
+    return Setting(used, first, days, sizing.step, sizing.lookahead, sizing.gap, plant.control.solver)
+
+
+@contextmanager
+def _journal(path: Path | None, study: str) -> Iterator[Journal]:
+    """Without a path, it is kept in the user's cache until the study is finished."""
+    if path:
+        yield Journal(path, study)
+        return
+    journal, cached = Journal(), None
+    with suppress(OSError, InputError, RuntimeError):  # a home that cannot be written must not stop a study
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stoker"
+        folder.mkdir(parents=True, exist_ok=True)
+        journal = Journal(cached := folder / f"size-{study[:24]}.jsonl", study)
+    yield journal
+    if cached:
+        cached.unlink(missing_ok=True)
