@@ -40,7 +40,8 @@ class SourceRoom:
     offer: float
     curtailable: bool
     flow: float
-    ceiling: float = inf  # an override's
+    ceiling: float = inf  # an override's, or 0 after a failure
+    floor: float = 0.0  # what it gives while it ignores its limit
     held_back: bool = False  # by the plan
 
 
@@ -105,7 +106,7 @@ class Buffers:
     def _bus(self, bus: str, present: Present) -> BusRoom:
         layout, values = self._layout, self._senses.values
         stores = [self._store(name, layout.stores[name]) for name in layout.stores_on[bus]]
-        sources = [self._source(name, present) for name in layout.sources_on[bus]]
+        sources = [self.source(name, present) for name in layout.sources_on[bus]]
         load = forecast = imports = 0.0
         exports, metered = inf if layout.plant.buses[bus].dump else 0.0, True
         for name in layout.demands_on[bus]:
@@ -173,19 +174,22 @@ class Buffers:
             unexplained if not metered or unexplained * sum(values[f"{n}.power"] for n in grids) < 0 else 0.0
         )
 
-    def _source(self, name: str, present: Present) -> SourceRoom:
+    def source(self, name: str, present: Present) -> SourceRoom:
         """A source at its limit hides its offer, so the forecast speaks for it."""
         forecast, measured = present.values[name]["power"], self._senses.values.get(f"{name}.power")
         offer = forecast if measured is None else max(measured, 0.0)
         if self.is_limited(name):
             offer = max(offer, forecast)
-        return SourceRoom(name, offer, self._layout.sources[name].curtailable, offer)
+        ceiling = 0.0 if self._supervisor.obstacle(name, self._tracker.time) else inf
+        floor = offer if name in self._supervisor.over_limit else 0.0
+        flow = max(min(offer, ceiling), floor)
+        return SourceRoom(name, offer, self._layout.sources[name].curtailable, flow, ceiling, floor)
 
     def is_limited(self, name: str) -> bool:
         order, measured = self._tracker.orders.get(name), self._senses.values.get(f"{name}.power")
         if order is None or order.setpoint is None or measured is None or name not in self._layout.written:
             return False
-        return measured >= 0.95 * order.setpoint
+        return measured >= 0.95 * order.setpoint and name not in self._supervisor.over_limit
 
     def _store(self, name: str, store: Store) -> StoreRoom:
         commanded = name in self._layout.written

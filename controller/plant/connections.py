@@ -54,6 +54,7 @@ def _fits_a_header(token: SecretStr) -> SecretStr:
 
 
 Topic = Annotated[str, AfterValidator(_topic)]
+Prefix = Annotated[Topic, AfterValidator(lambda prefix: _topic(prefix.rstrip("/")))]
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[Count, Field(ge=1, le=65535)]
 Text = Annotated[str, Field(min_length=1)]
@@ -78,6 +79,15 @@ class Tls(Section):
         return self
 
 
+class HomeAssistant(Section):
+    """Announces the plant to Home Assistant, by MQTT discovery."""
+
+    prefix: Prefix = "homeassistant"
+    """Home Assistant's discovery prefix."""
+    commands: bool = False
+    """Whether it also gets controls for the mode and for overrides."""
+
+
 class MqttConnection(Section):
     """The broker that carries commands, forecasts, state and MQTT points."""
 
@@ -85,7 +95,7 @@ class MqttConnection(Section):
     """The broker's name or address."""
     port: Port = 1883
     """Its port; with TLS that is usually 8883."""
-    prefix: Annotated[Topic, AfterValidator(lambda prefix: _topic(prefix.rstrip("/")))] = "stoker"
+    prefix: Prefix = "stoker"
     """What Stoker's own topics begin with. The topics of points are not under it."""
     username: str | None = None
     """The name to log in with."""
@@ -93,6 +103,8 @@ class MqttConnection(Section):
     """Its password. Write `"${NAME}"` to read it from the environment."""
     tls: Tls | None = None
     """Encrypts the connection; `{}` trusts the system's authorities."""
+    home_assistant: HomeAssistant | None = None
+    """Announces the plant to Home Assistant; `{}` gives sensors alone."""
 
     @model_validator(mode="after")
     def _password_has_a_name(self) -> Self:

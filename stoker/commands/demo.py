@@ -21,6 +21,14 @@ Speed = Annotated[float, typer.Option("--speed", metavar="N", help="At most so m
 Length = Annotated[
     str | None, typer.Option("--for", metavar="DURATION", help="Simulated time to run; by default 24h.")
 ]
+Port = Annotated[
+    int | None,
+    typer.Option("--port", metavar="N", min=0, max=65535, help="The page's; by default the file's, or any."),
+]
+Token = Annotated[
+    str | None,
+    typer.Option("--token", metavar="TEXT", help="Allows commands from the page, with this token."),
+]
 
 
 def command(
@@ -29,6 +37,8 @@ def command(
     speed: Speed = A_DAY_A_MINUTE,
     length: Length = None,
     start: Start = None,
+    port: Port = None,
+    token: Token = None,
     as_json: AsJson = False,
 ) -> None:
     """Watch the daemon control a simulated plant, and compare its cost with heat-led control."""
@@ -36,13 +46,14 @@ def command(
     from stoker.demo.performance import perform
     from stoker.demo.scene import BUNDLED_PLANT, set_scene
     from stoker.demo.verdict import Verdict
+    from stoker.demo.wiring import page_for
 
     if not (isfinite(speed) and speed > 0):
         raise InputError(f"--speed: must be a number above 0, not {speed:g}")
     scene = set_scene(plant or BUNDLED_PLANT, series or [], start, parse_period(length, "--for"))
     logging.getLogger().setLevel(logging.WARNING)
     signals = Signals()
-    simulator, tally = perform(scene, speed, signals)
+    simulator, tally = perform(scene, speed, signals, page_for(scene.plant, port, token))
     if simulator.now > scene.start:
         verdict = Verdict.of(scene, simulator, tally)
         if as_json:

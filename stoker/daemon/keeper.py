@@ -10,8 +10,8 @@ from controller.loop.carried import VERSION, Carried
 from controller.timeline import DAY
 from stoker.daemon.worker import Worker
 
-CARRIED, FORECASTS = "carried", "forecasts"
-VERSIONS = {CARRIED: VERSION, FORECASTS: 1}
+CARRIED, FORECASTS, PAGE = "carried", "forecasts", "page"
+VERSIONS = {CARRIED: VERSION, FORECASTS: 1, PAGE: 1}
 RETRY = 2.0  # seconds between attempts on a full disk
 LAST_SAVE = 5.0
 DAMAGE_ALARM_LASTS = DAY
@@ -32,10 +32,10 @@ class Keeper:
         self._worker.start()
 
     def load_carried(self) -> Carried | None:
-        return self._load(CARRIED, Carried.from_json)
+        return self.load(CARRIED, Carried.from_json)
 
     def restore(self, forecaster: Forecaster) -> None:
-        self._load(FORECASTS, forecaster.restore)
+        self.load(FORECASTS, forecaster.restore)
 
     def keep(self, name: str, data: Any, wait: float = 0.0) -> None:
         """Waits up to `wait` seconds for the disk, and not at all for one that is already behind."""
@@ -60,7 +60,7 @@ class Keeper:
     def close(self) -> None:
         self._worker.finish(LAST_SAVE)
 
-    def _load(self, name: str, parse: Callable[[Any], Parsed]) -> Parsed | None:
+    def load(self, name: str, parse: Callable[[Any], Parsed]) -> Parsed | None:
         loaded = self._folder.load(name, version=VERSIONS[name], parse=parse)
         if loaded.problem:
             self._damage.append(loaded.problem)

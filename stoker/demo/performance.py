@@ -11,6 +11,7 @@ from rich.live import Live
 
 from controller.errors import PlanningError
 from controller.plan import Plan
+from controller.plant.connections import WebConnection
 from controller.timeline import HOUR, local_time
 from sim.autowire import LOOPBACK
 from sim.live import LIVE, LiveSimulator
@@ -46,12 +47,12 @@ class Tally:
             self.failed_plans += 1
 
 
-def perform(scene: Scene, speed: float, signals: Signals) -> tuple[Simulator, Tally]:
+def perform(scene: Scene, speed: float, signals: Signals, page: WebConnection) -> tuple[Simulator, Tally]:
     """The simulator as it ends, and how planning went. A signal ends it early."""
     tally = Tally()
     with ExitStack() as stack:
         port = stack.enter_context(EmbeddedBroker()).port
-        plant, clock = rewired(scene.plant, port), SimulatedClock(patient=True)
+        plant, clock = rewired(scene.plant, port, page), SimulatedClock(patient=True)
         simulator = Simulator(plant, scene.series, scene.start, LIVE)
         live = stack.enter_context(LiveSimulator(simulator, speed, scene.end, patient=True))
         state = Path(stack.enter_context(TemporaryDirectory(prefix="stoker-demo-")))
@@ -60,8 +61,9 @@ def perform(scene: Scene, speed: float, signals: Signals) -> tuple[Simulator, Ta
         if not clock.started.wait(PATIENCE):
             raise PlanningError("the simulator's clock did not reach the daemon")
         daemon.start()
-        assert plant.connections.mqtt
-        address = f"MQTT {LOOPBACK}:{port} under {plant.connections.mqtt.prefix}/"
+        assert plant.connections.mqtt and daemon.page
+        topics = f"MQTT {LOOPBACK}:{port} under {plant.connections.mqtt.prefix}/"
+        address = f"Page {daemon.page.server.address} · {topics}"
         _watch(daemon, live, stack.enter_context(_screen(scene, address)), signals)
     return simulator, tally
 

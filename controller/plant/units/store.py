@@ -195,6 +195,10 @@ class Store(OneBusUnit):
     def present_soc(self, state: UnitState) -> float:
         return max(self.initial_soc if state.soc is None else state.soc, self.ambient_soc)
 
+    def worth(self, price: float) -> float:
+        """Of a stored kWh, where one on its bus costs `price`."""
+        return price * self.discharge_efficiency if self.end_value is None else self.end_value
+
     def gauge(self, soc: Level) -> Level:
         """What a `store_correction` follows: °C for a vessel, and otherwise the level."""
         if self.vessel is None:

@@ -1,0 +1,58 @@
+"""What each unit is doing and why, in one sentence.
+
+A reason is a fact about the plan in force: a limit that binds, or a comparison at the plan's own marginal
+prices. Where none is found, the sentence says no more than is known.
+"""
+
+from controller.explain.converters import explain_converter
+from controller.explain.market import Market
+from controller.explain.others import explain_other
+from controller.explain.stores import explain_store
+from controller.explain.words import Sentence, Words, doing
+from controller.loop.moment import Moment
+from controller.timeline import INSTANT
+
+
+def explain(moment: Moment) -> dict[str, Sentence]:
+    """By machine. In shadow mode these describe what Stoker would order."""
+    words, market = Words(moment), Market.of(moment)
+    return {
+        name: _overruled(name, moment, words) or _chosen(name, moment, market, words)
+        for name in moment.layout.plant.machines
+    }
+
+
+def _overruled(name: str, moment: Moment, words: Words) -> Sentence | None:
+    """What outranks the plan, in the order of authority."""
+    if not moment.layout.takes_orders(name):
+        return None
+    if obstacle := moment.obstacles.get(name):
+        return Sentence("Out of Stoker's hands", f"it {obstacle}")
+    if moment.source == "safe":
+        return Sentence("Under its own controls", "Stoker has let go of the plant")
+    if name in moment.carried.overrides and moment.present.values[name].get("available", 1.0):
+        return _overridden(name, moment, words)
+    return None
+
+
+def _overridden(name: str, moment: Moment, words: Words) -> Sentence:
+    override, order = moment.carried.overrides[name], moment.orders.get(name)
+    if order is None or None in (order.run, override.run) or order.run == override.run:
+        return Sentence(doing(name, moment) + words.until(override.until), "an operator's override")
+    if moment.time < moment.free_at.get(name, moment.time) - INSTANT and not order.run:
+        why = "the override waits for its minimum rest"
+        return Sentence("Off" + words.until(moment.free_at[name]), why)
+    return Sentence(doing(name, moment), "a limit of the plant comes before the override")
+
+
+def _chosen(name: str, moment: Moment, market: Market | None, words: Words) -> Sentence:
+    layout = moment.layout
+    if layout.takes_orders(name) and name not in layout.sources:
+        if market is None:
+            cause = f" ({moment.hindrance})" if moment.hindrance else " yet"
+            return Sentence(doing(name, moment), f"there is no plan{cause}, so simple rules decide")
+        if name in layout.converters:
+            return explain_converter(name, moment, market, words)
+        if name in layout.stores:
+            return explain_store(name, moment, market, words)
+    return explain_other(name, moment, market, words)

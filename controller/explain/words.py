@@ -1,0 +1,81 @@
+"""How times, prices and activities are put to an operator."""
+
+from typing import NamedTuple
+
+from controller.loop.moment import Moment
+from controller.timeline import DAY, local_day, local_time
+
+NOTICEABLE = 0.05  # kW
+TRICKLE = 0.01  # of all that flows through a bus: the noise of its meters
+
+
+class Sentence(NamedTuple):
+    what: str
+    why: str
+
+
+class Words:
+    def __init__(self, moment: Moment) -> None:
+        self._now, self._zone = moment.time, moment.layout.zone
+        self._currency = moment.layout.plant.site.currency
+
+    def clock(self, time: float) -> str:
+        is_today = local_day(time, self._zone) == local_day(self._now, self._zone)
+        form = "%H:%M" if is_today else "%a %H:%M" if time - self._now < 6 * DAY else "%d %b %H:%M"
+        return local_time(time, self._zone).strftime(form)
+
+    def until(self, time: float | None) -> str:
+        return "" if time is None else f" until {self.clock(time)}"
+
+    def price(self, price: float) -> str:
+        return f"{_digits(price)} {self._currency}/kWh"
+
+    def against(self, one: float, other: float) -> str:
+        """With as many digits as it takes to tell them apart."""
+        digits = next((n for n in (3, 4) if _digits(one, n) != _digits(other, n)), 5)
+        return f"{_digits(one, digits)} against {_digits(other, digits)} {self._currency}/kWh"
+
+    def money(self, amount: float) -> str:
+        return f"{amount:,.2f} {self._currency}"
+
+
+def kw(power: float) -> str:
+    return f"{abs(power):,.0f} kW" if abs(power) >= 9.95 else f"{abs(power):.1f} kW"
+
+
+def trickle(bus: str, moment: Moment) -> float:
+    """kW up to which a store or a grid counts as idle."""
+    given = sum(max(flows.get(bus, 0.0), 0.0) for flows in moment.flows.values())
+    return max(NOTICEABLE, TRICKLE * given)
+
+
+def way_of(name: str, moment: Moment) -> int:
+    """1 if a store is told to discharge, or does so of its own accord; -1 to charge; and otherwise 0."""
+    order, bus = moment.orders.get(name), moment.layout.stores[name].bus
+    is_told = name in moment.layout.written or name in moment.carried.overrides
+    power, least = moment.flows[name][bus], trickle(bus, moment)
+    if order and order.setpoint is not None and (is_told or moment.carried.mode == "shadow"):
+        power = order.setpoint
+    return (power > least) - (power < -least)
+
+
+def doing(name: str, moment: Moment) -> str:
+    """What a unit that takes orders is told to do."""
+    layout, order = moment.layout, moment.orders.get(name)
+    if name in layout.stores:
+        return ("Idle", "Discharging", "Charging")[way_of(name, moment)]
+    if name in layout.sources:
+        return f"Limited to {kw(order.setpoint or 0.0)}" if order else "Not limited"
+    return "Running" if is_running(name, moment) else "Off"
+
+
+def is_running(name: str, moment: Moment) -> bool:
+    """A boiler that is only allowed headroom, in case its thermostat wants it, does not count."""
+    order, unit = moment.orders.get(name), moment.layout.converters.get(name)
+    if order is None or order.run is None:
+        return moment.carried.units[name].running
+    return order.run and (unit is None or unit.switches or order.need > NOTICEABLE)
+
+
+def _digits(price: float, decimals: int = 3) -> str:
+    return f"{round(price, decimals) + 0.0:,.{decimals}f}"

@@ -1,0 +1,1 @@
+"""What the operator's page shows. `adapters.web` serves it."""
