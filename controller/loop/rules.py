@@ -13,6 +13,7 @@ from controller.loop.balancer import Balancer
 from controller.loop.board import Board
 from controller.loop.buffers import BusRoom
 from controller.loop.dial import Dial, Rank
+from controller.loop.floors import Floors
 from controller.loop.layout import Layout
 from controller.loop.merit import Merit
 from controller.loop.present import Present
@@ -25,6 +26,7 @@ Policy = Literal["heat-led", "power-led", "priority", "no-chp"]
 POLICIES: tuple[Policy, ...] = get_args(Policy)
 
 ON_AT, OFF_AT = 0.3, 0.9
+SPILLING_AT = 0.7  # a reservoir is worked from here down to ON_AT
 FOLLOWER_OFF_AT = 0.5  # its minimum load has half filled the store
 SHORTEST_SPELL = 15 * MINUTE  # on or off, whatever the minimum times
 SPARE = 0.1  # of the load: the others must have this in hand before a machine stops
@@ -61,6 +63,7 @@ def candidate_orders(plant: Plant) -> list[tuple[str, ...]]:
 
 class Dispatcher:
     upcoming: Collection[str] = ()
+    _floors: Floors
 
     def __init__(self, layout: Layout, rules: Rules, tracker: Tracker) -> None:
         self._layout, self._rules, self._tracker = layout, rules, tracker
@@ -79,15 +82,22 @@ class Dispatcher:
         """What runs stays on, at its least, until its bus's turn loads it or finds that it is not needed."""
         if present is not self._sorted_for:
             self._sort(present)
+            self._floors = Floors(self._layout, board, present)
+        self._floors.keep(board, self._tracker.states, now)
         for dial in board.dials.values():
             if dial.switches and dial.mode_before:
                 board.propose(dial, dial.rating.at(0.0))
         for bus, queue in self._queues:
             room, dials = board.buses[bus], self._rotated([board.dials[name] for name in queue])
+            spilling = [dial.name for dial in dials if self._would_spill(board, dial, room)]
             for dial in dials:
-                self._load(balancer, dial, room, present, now)
+                if dial.name in spilling:
+                    self._export(balancer, dial, room, now)
+                else:
+                    self._load(balancer, dial, room, present, now)
             for place in reversed(range(len(dials))):
-                self._release(balancer, dials[place], dials[:place], room, present, now)
+                if dials[place].name not in spilling:
+                    self._release(balancer, dials[place], dials[:place], room, present, now)
         for room in board.buses.values():
             self._keep_reserve(board, room, present)
 
@@ -132,6 +142,25 @@ class Dispatcher:
         balancer.move(dial, room)
         is_needed = not (leads and dial.duty.mode) and -room.gap >= self._least(dial, room)
         if room.gap < 0 and (is_due or is_needed) and self._is_free(dial, now):
+            balancer.switch(dial, room)
+        room.give = give
+
+    def _would_spill(self, board: Board, dial: Dial, room: BusRoom) -> bool:
+        """Whether it makes power for sale from water or gas that comes free, and would otherwise be lost."""
+        if dial.name in self._engines or room.thermal or not room.exports:
+            return False
+        fuels = [board.buses[bus] for bus in self._layout.takes[dial.name] if bus != room.name]
+        down_to = ON_AT if dial.mode_before else SPILLING_AT
+        return bool(fuels) and all(
+            fuel.sources and not fuel.imports and (fuel.level is None or fuel.level >= down_to)
+            for fuel in fuels
+        )
+
+    def _export(self, balancer: Balancer, dial: Dial, room: BusRoom, now: float) -> None:
+        give, most = room.give, max(rating.most.get(room.name, 0.0) for rating in dial.ratings)
+        room.give = -min(room.exports, room.net + most)
+        balancer.move(dial, room)
+        if self._is_free(dial, now):
             balancer.switch(dial, room)
         room.give = give
 

@@ -10,6 +10,8 @@ from sim.machine.sequencer import Broken, Sequencer
 from sim.machine.thermostats import Thermostats
 from sim.physics.base import LESS, MORE, TINY, Control, Device, Tick
 
+TRICKLE = 0.005  # of full load
+
 
 class Machine(Device[Converter]):
     kind = Converter
@@ -20,7 +22,7 @@ class Machine(Device[Converter]):
         self._sequencer = Sequencer(unit, state, self.site.plant.control.step, self.zone)
         self._drive = Drive(unit, state, self._sequencer, networks)
         self._thermostats = Thermostats(unit, self._drive, networks)
-        self.flows = self._drive.flows
+        self.flows, self._is_counted = self._drive.flows, self.running
         self._ordered: dict[str, float] = {}
         self._follows = [curve.store_correction.store for curve in unit.curves if curve.store_correction]
 
@@ -80,16 +82,24 @@ class Machine(Device[Converter]):
         output = drive.finish()
         running = drive.on and (unit.switches or output > TINY)
         if running and not self.running:
-            self.starts += 1
             self._judge(sequencer.start(tick), MORE, bool(self._ordered), tick)
             self.pay("starts", sequencer.kind.cost)
         elif self.running and not running:
             self._judge(
                 sequencer.stop(tick), LESS, drive.able and bool(self.orders) and sequencer.by_order, tick
             )
+        self._count_start(running, output)
         if running:
             sequencer.by_order |= bool(self._ordered)
             self.pay("upkeep", (output * unit.energy_cost + unit.hourly_cost) * tick.hours)
+
+    def _count_start(self, running: bool, output: float) -> None:
+        """A machine with no on/off state has not started for a trickle."""
+        is_on = running and (
+            self._is_counted or self.unit.switches or output > TRICKLE * self._drive.map.highest
+        )
+        self.starts += is_on and not self._is_counted
+        self._is_counted = is_on
 
     def _gauges(self) -> dict[str, float]:
         """The temperature or level of each store that bears on its efficiency."""
