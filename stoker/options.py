@@ -27,6 +27,9 @@ End = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="CSV", help="Write every step to this file.")]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="HTML", help="Write savings, bill and charts to this file.")
+]
 Solver = Annotated[
     str | None, typer.Option("--solver", metavar="NAME", help="Such as highs or cbc; by default the file's.")
 ]

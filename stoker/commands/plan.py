@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stoker.options import AsJson, Out, PlantPath, SeriesSpecs, Solver, Start, parse_time
+from stoker.options import AsJson, Out, PlantPath, Report, SeriesSpecs, Solver, Start, parse_time
 from stoker.output import check_writable, print_json, write_csv
 
 Horizon = Annotated[
@@ -29,6 +29,7 @@ def command(
     solver: Solver = None,
     as_json: AsJson = False,
     out: Out = None,
+    report: Report = None,
 ) -> None:
     """Make one plan, and show what every unit does in every step."""
     from adapters.plant_file import load_plant, plant_files
@@ -39,9 +40,12 @@ def command(
     plant = with_options(
         load_plant(path), path, horizon=horizon, gap=gap, time_limit=time_limit, solver=solver
     )
-    check_writable(out, [*plant_files(plant, path), *(specs or ())])
+    inputs = [*plant_files(plant, path), *(specs or ())]
+    check_writable(out, inputs)
+    check_writable(report, inputs, other_output=out)
     begins = parse_time(start, plant.zone, "--start")
-    situation = first_situation(plant, path, gather_series(plant, path, specs or (), begins), begins)
+    series = gather_series(plant, path, specs or (), begins)
+    situation = first_situation(plant, path, series, begins)
     plan = solve(plant, situation)
     if out:
         write_csv(out, plan_columns(plan))
@@ -49,3 +53,7 @@ def command(
         print_json(plan.as_json())
     else:
         print(plan_text(plant, situation, plan, with_steps=out is None))
+    if report:
+        from stoker.reporting import report_plan
+
+        report_plan(report, plant, series, situation, plan)

@@ -61,7 +61,9 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
-def check_writable(path: Path | None, inputs: Iterable[Path | str] = ()) -> None:
+def check_writable(
+    path: Path | None, inputs: Iterable[Path | str] = (), other_output: Path | None = None
+) -> None:
     """Refuse, before any long work, a file that cannot be written or that is one of the command's inputs.
 
     `inputs` are paths, or the `NAME=FILE` values of `--series`.
@@ -74,6 +76,8 @@ def check_writable(path: Path | None, inputs: Iterable[Path | str] = ()) -> None
             raise InputError(f"{path}: cannot be written: it is a folder")
         if os.path.realpath(path) in sources:
             raise InputError(f"{path}: is an input of this command, and would be overwritten")
+        if other_output and os.path.realpath(path) == os.path.realpath(other_output):
+            raise InputError(f"{path}: is named for two outputs, and one would overwrite the other")
         if not path.parent.is_dir():
             raise InputError(f"{path}: cannot be written: there is no folder {path.parent}")
         if not os.access(path if path.exists() else path.parent, os.W_OK):

@@ -45,7 +45,7 @@ def plan_text(plant: Plant, situation: Situation, plan: Plan, *, with_steps: boo
     )
     title = f"{printable(plant.site.name)}: {begins} to {ends} ({timeline.zone}), {len(timeline)} steps"
     steps = [_steps(plant, situation, plan), LEGEND] if with_steps else []
-    return "\n\n".join([title, *steps, _totals(plant, situation, plan), _verdict(plant, plan)])
+    return "\n\n".join([title, *steps, _totals(plant, situation, plan), *_bill(plant, plan), verdict(plant, plan)])
 
 
 def _steps(plant: Plant, situation: Situation, plan: Plan) -> str:
@@ -118,6 +118,15 @@ def _totals(plant: Plant, situation: Situation, plan: Plan) -> str:
     return rows_text([*rows, ["total", "", "", "", _money(plan.cost)]], right=range(1, 5))
 
 
+def _bill(plant: Plant, plan: Plan) -> Iterator[str]:
+    """Item by item, for a plant that pays for more than energy and upkeep."""
+    if plan.metered:
+        paid = [[*item, _money(money.sum())] for item, money in plan.bill.items() if money.any()]
+        yield rows_text([["unit", "item", plant.site.currency], *paid], right=range(2, 3))
+        amounts = [[name, f"{round(amount.sum(), 1) + 0.0:,.1f}"] for name, amount in plan.metered.items()]
+        yield rows_text([["metered", ""], *amounts], right=range(1, 2))
+
+
 def _use(plant: Plant, situation: Situation, plan: Plan, machines: list[str]) -> list[str]:
     """Net energy, running hours and starts of one entry's machines."""
     hours = plan.timeline.hours
@@ -129,7 +138,7 @@ def _use(plant: Plant, situation: Situation, plan: Plan, machines: list[str]) ->
     return [f"{round(kwh):,}" if machines else "", *running]
 
 
-def _verdict(plant: Plant, plan: Plan) -> str:
+def verdict(plant: Plant, plan: Plan) -> str:
     proof = "no bound is known" if plan.gap is None else f"within {100 * plan.gap:.2f} % of the best possible"
     lines = [f"Plan {plan.status}: {proof} ({plant.control.solver}, {plan.solve_seconds:.2f} s)."]
     lines += [f"SHORTFALL {short.what}: {short.kwh:,.1f} kWh, {short.cause}" for short in plan.shortfalls]

@@ -1,0 +1,104 @@
+"""A run's dispatch, storage and prices, in the form that charts.js draws."""
+
+from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from datetime import UTC
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from controller.plant.plant import Plant
+from controller.plant.units.base import Profiles
+from controller.plant.units.converter import Converter
+from controller.plant.units.demand import Demand
+from controller.plant.units.grid import Grid
+from controller.plant.units.store import Store
+from controller.timeline import Floats, Timeline, local_time
+from sim.record import Record
+from sim.report.page import Chart
+
+PALETTE = (
+    *("#e8833a", "#2f7fc1", "#3aa57c", "#8e6bbf", "#e3bd35", "#d673a6", "#6cc3d9", "#96603f"),
+    *("#a3c454", "#28507a", "#f2b48c", "#1e6b55", "#c5b0e3", "#8a7a1d"),
+)
+GREYS = ("#b9c1ca", "#8f99a4", "#d7dce2")
+DUMPED, UNSERVED = "#3a3f45", "#e01e1e"
+NEGLIGIBLE = 1e-3  # kW
+MILLISECONDS = 1000
+
+
+def clock(timeline: Timeline) -> dict[str, str]:
+    """The site's wall clock. An hour that it passes twice is squeezed, so that the axis never runs back."""
+    edges = timeline.edges
+    wall = np.array(
+        [local_time(edge, timeline.zone).replace(tzinfo=UTC).timestamp() for edge in edges.tolist()]
+    )
+    is_new = np.append(True, wall[1:] > np.maximum.accumulate(wall)[:-1])
+    squeezed = np.interp(edges, edges[is_new], wall[is_new])
+    return {"edges": _packed(squeezed * MILLISECONDS, "<f8"), "hours": _packed(timeline.hours)}
+
+
+def dispatch_charts(record: Record, profiles: Mapping[str, Profiles]) -> Iterator[Chart]:
+    """One for each bus in use, but for fuel that is only bought and burnt."""
+    plant, colours = record.plant, _colours(record.plant)
+    for bus, keys in plant.buses.items():
+        flows = _flows_by_entry(record, bus)
+        if keys.carrier == "fuel" and all(isinstance(plant.units[n], Grid | Converter) for n in flows):
+            continue
+        demands = [name for name, unit in plant.of_kind(Demand).items() if unit.bus == bus]
+        unserved = sum((profiles[n]["power"] + record.flows[n][bus] for n in demands), np.zeros(1))
+        layers = [(name, colours[name], kw) for name, kw in flows.items()]
+        layers.append(("dumped", DUMPED, -record.dumped.get(bus, np.zeros(1))))
+        layers += [("not served", UNSERVED, -np.maximum(unserved, 0.0))] * (record.unserved_kwh > NEGLIGIBLE)
+        if lines := [_line(*layer, sides=sides) for layer in layers if (sides := _sides(layer[2]))]:
+            yield Chart(f"Bus {bus}", {"kind": "stacked", "unit": "kW", "lines": lines})
+
+
+def storage_charts(record: Record) -> Iterator[Chart]:
+    colours, stores = _colours(record.plant), record.plant.of_kind(Store).items()
+    levels = {name: 100 * np.append(store.initial_soc, record.soc[name]) for name, store in stores}
+    if lines := [_line(name, colours[name], level) for name, level in levels.items()]:
+        yield Chart("Storage", {"kind": "level", "unit": "% full", "lines": lines})
+
+
+def price_charts(plant: Plant, profiles: Mapping[str, Profiles]) -> Iterator[Chart]:
+    colours, lines = _colours(plant), []
+    for name, grid in plant.of_kind(Grid).items():
+        lines.append(_line(f"{name}, buy", colours[name], profiles[name]["buy"]))
+        if grid.sell is not None:
+            lines.append(_line(f"{name}, sell", colours[name], profiles[name]["sell"], dashed=True))
+    if lines:
+        yield Chart("Prices", {"kind": "stepped", "unit": f"{plant.site.currency}/kWh", "lines": lines})
+
+
+def _flows_by_entry(record: Record, bus: str) -> dict[str, Floats]:
+    """Identical machines together. Demands lie next to the axis, and stores and grids furthest from it."""
+    units, flows = record.plant.units, {}
+    for entry in sorted(units, key=lambda name: _distance_from_axis(units[name])):
+        if kws := [record.flows[m][bus] for m in record.plant.groups[entry] if bus in record.flows[m]]:
+            flows[entry] = np.sum(kws, axis=0)
+    return flows
+
+
+def _distance_from_axis(unit: object) -> tuple[bool, ...]:
+    return isinstance(unit, Grid), isinstance(unit, Store), not isinstance(unit, Demand)
+
+
+def _colours(plant: Plant) -> dict[str, str]:
+    """A unit has the same colour in every chart. Machines choose first."""
+    palette, greys = cycle(PALETTE), cycle(GREYS)
+    units = sorted(plant.units.items(), key=lambda item: _distance_from_axis(item[1]))
+    return {name: next(greys if isinstance(unit, Demand) else palette) for name, unit in units}
+
+
+def _sides(kw: Floats) -> list[str]:
+    return [side for side, most in (("in", kw.max()), ("out", -kw.min())) if most > NEGLIGIBLE]
+
+
+def _line(name: str, colour: str, values: Floats, **style: Any) -> dict[str, Any]:
+    return {"name": name, "colour": colour, "values": _packed(values), **style}
+
+
+def _packed(values: Floats, layout: str = "<f4") -> str:
+    return b64encode(np.round(values, 6).astype(layout).tobytes()).decode()

@@ -1,0 +1,195 @@
+"""The report of a backtest, a plan or a year: what it saved, what it paid for, and what the machines did."""
+
+from collections.abc import Iterator, Sequence
+
+from controller.plant.units.demand import Demand
+from controller.plant.units.grid import Grid
+from controller.timeline import Timeline, local_time
+from sim.comparison import Comparison
+from sim.hindsight import Hindsight
+from sim.record import Record
+from sim.report.charts import clock, dispatch_charts, price_charts, storage_charts
+from sim.report.page import NOTHING, Alert, Figure, Part, Section, Table, money_digits, number, page, percent
+
+NOTABLE = 0.05  # kWh
+FOOTPRINTS = {"co2": ("CO2", "kg"), "primary_energy": ("primary energy", "kWh")}
+MEANINGS = {
+    "mpc": "Stoker, planning anew at every step",
+    "heat-led": "engines work the tank or follow the heat load",
+    "power-led": "engines follow the site's electric load",
+    "priority": "the best of the fixed switch-on orders",
+    "no-chp": "engines never run",
+    "hindsight": "planned with all loads and prices known",
+}
+HOW_TO_READ = (
+    "Above the axis is what feeds a bus, below it what draws on it. Drag across any chart to zoom them all, "
+    "and double-click to see the whole span. Times are the site's."
+)
+
+
+def operation_report(title: str, comparison: Comparison, sections: Sequence[Section] = ()) -> str:
+    """`sections` follow the savings."""
+    savings, *rest = operation_sections(comparison)
+    plant, timeline = comparison.subject.plant, comparison.subject.timeline
+    return page(f"{title}: {plant.site.name}", _span(timeline), [savings, *sections, *rest], clock(timeline))
+
+
+def operation_sections(comparison: Comparison) -> list[Section]:
+    subject, profiles = comparison.subject, comparison.profiles
+    charts = [
+        *dispatch_charts(subject, profiles),
+        *storage_charts(subject),
+        *price_charts(subject.plant, profiles),
+    ]
+    return [
+        Section("Savings", list(_savings(comparison))),
+        Section("Dispatch, storage and prices", [HOW_TO_READ, *charts] if charts else []),
+        Section("Bill", [_bill(comparison), "Money paid is positive, and money earned negative."]),
+        Section("Energy, CO2 and primary energy", list(_energy(comparison))),
+        Section("Starts and hours", list(_wear(comparison))),
+    ]
+
+
+def _span(timeline: Timeline) -> str:
+    start, end = (f"{local_time(t, timeline.zone):%a %Y-%m-%d %H:%M}" for t in (timeline.start, timeline.end))
+    return f"{start} to {end} ({timeline.zone}), {len(timeline):,} steps"
+
+
+def _policy(record: Record) -> str:
+    return record.label.partition(" (")[0]
+
+
+def _digits(comparison: Comparison) -> int:
+    return money_digits(*(record.cost for record in comparison.records))
+
+
+def _savings(comparison: Comparison) -> Iterator[Part]:
+    subject, currency = comparison.subject, comparison.subject.plant.site.currency
+    yield list(_headlines(comparison))
+    yield from (
+        Alert(f"{_policy(record)}: {trouble}.")
+        for record in comparison.records
+        for trouble in _troubles(record)
+    )
+    head = [
+        "run",
+        "",
+        f"net cost, {currency}",
+        f"{_policy(subject)} saves, {currency}",
+        "share",
+        "unserved, kWh",
+    ]
+    yield Table(head, [_saving_row(comparison, record) for record in comparison.records], text_columns=2)
+    yield (
+        "Every run has the same series and starts from the same state. The net cost is the bill less the worth "
+        "of what the stores gained. Policies are metered by the simulator, and plans by the optimiser's model."
+    )
+    if comparison.hindsight:
+        yield _standing_of(comparison.hindsight, currency, _digits(comparison))
+    yield from comparison.notes
+
+
+def _headlines(comparison: Comparison) -> Iterator[Figure]:
+    subject, digits = comparison.subject, _digits(comparison)
+
+    def money(amount: float) -> str:
+        return f"{number(amount, digits)} {subject.plant.site.currency}"
+
+    yield Figure(
+        f"Net cost of {_policy(subject)}",
+        money(comparison.net_cost(subject)),
+        f"the bill is {money(subject.cost)}",
+    )
+    if comparison.baselines:
+        best = min(
+            comparison.baselines, key=lambda record: (round(record.unserved_kwh), comparison.net_cost(record))
+        )
+        saving = comparison.saving(best)
+        detail = f"{percent(saving, comparison.net_cost(best))} against {_policy(best)}"
+        yield Figure("Saving on the best rule", money(saving), detail)
+    if best_plan := comparison.hindsight:
+        above = -comparison.saving(best_plan.record)
+        yield Figure("Above the plan with hindsight", money(above), percent(above, best_plan.net_cost))
+
+
+def _troubles(record: Record) -> Iterator[str]:
+    if record.unserved_kwh >= NOTABLE:
+        yield f"{number(record.unserved_kwh, 1)} kWh of demand went unserved, so its cost buys less"
+    yield from record.remarks
+
+
+def _saving_row(comparison: Comparison, record: Record) -> list[str]:
+    cost, saving, digits = comparison.net_cost(record), comparison.saving(record), _digits(comparison)
+    against = ["", ""] if record is comparison.subject else [number(saving, digits), percent(saving, cost)]
+    meaning = MEANINGS.get(_policy(record), "") + record.label.removeprefix(_policy(record))
+    return [_policy(record), meaning, number(cost, digits), *against, number(record.unserved_kwh)]
+
+
+def _standing_of(best: Hindsight, currency: str, digits: int) -> str:
+    if best.bound is not None:
+        return (
+            f"With hindsight the span was solved whole, which proves a bound: no plan in the optimiser's model "
+            f"has a net cost below {number(best.bound, digits)} {currency}. The simulator is finer than that "
+            "model, so a policy can come out slightly lower."
+        )
+    how = f"It was made in {best.windows} overlapping windows. " * (best.windows > 1)
+    return f"The plan with hindsight is not a proven bound. {how}A better one may exist."
+
+
+def _side_by_side(comparison: Comparison, *titles: str) -> list[str]:
+    return [*titles, *map(_policy, comparison.records)]
+
+
+def _bill(comparison: Comparison) -> Table:
+    records, digits = comparison.records, _digits(comparison)
+    owners = dict.fromkeys(owner for record in records for owner in record.bill)
+    items = dict.fromkeys((o, item) for o in owners for record in records for item in record.bill.get(o, ()))
+    rows = [[o, item, *(number(r.bill.get(o, {}).get(item), digits) for r in records)] for o, item in items]
+    sums = {"bill": [record.cost for record in records]}
+    if comparison.worth:
+        sums["less the stores' gain"] = [-record.stored_worth(comparison.worth) for record in records]
+        sums["net cost"] = [comparison.net_cost(record) for record in records]
+    rows += [[title, "", *(number(money, digits) for money in amounts)] for title, amounts in sums.items()]
+    head = _side_by_side(comparison, "unit", f"item, {comparison.subject.plant.site.currency}")
+    return Table(head, rows, text_columns=2, totals=len(sums))
+
+
+def _energy(comparison: Comparison) -> Iterator[Part]:
+    records, plant = comparison.records, comparison.subject.plant
+    amounts = [dict(_kwh(record)) for record in records]
+    rows = [
+        [*key, "kWh", *(number(of_run[key]) for of_run in amounts)]
+        for key in amounts[0]
+        if any(of_run[key] >= NOTABLE for of_run in amounts)
+    ]
+    rows += [
+        ["site", title, unit, *(number(record.metered.get(key)) for record in records)]
+        for key, (title, unit) in FOOTPRINTS.items()
+    ]
+    yield Table(_side_by_side(comparison, "", "", ""), rows, text_columns=3, totals=len(FOOTPRINTS))
+    for key, (title, _) in FOOTPRINTS.items():
+        if lacking := ", ".join(
+            name for name, grid in plant.of_kind(Grid).items() if getattr(grid, key) is None
+        ):
+            state = "is incomplete" if key in comparison.subject.metered else "is unknown"
+            yield f"The site's {title} {state}: the plant file gives no factor “{key}” for {lacking}."
+
+
+def _kwh(record: Record) -> Iterator[tuple[tuple[str, str], float]]:
+    for name, grid in record.plant.of_kind(Grid).items():
+        yield (name, "bought"), record.kwh(record.flows[name][grid.bus])
+        yield (name, "sold"), record.kwh(-record.flows[name][grid.bus])
+    for name, demand in record.plant.of_kind(Demand).items():
+        yield (name, "served"), record.kwh(-record.flows[name][demand.bus])
+    for bus in record.plant.buses:
+        yield (bus, "dumped"), record.kwh(record.dumped[bus]) if bus in record.dumped else 0.0
+
+
+def _wear(comparison: Comparison) -> Iterator[Part]:
+    def cell(record: Record, name: str) -> str:
+        if name not in record.starts:
+            return NOTHING
+        return f"{number(record.starts[name])} / {number(record.hours[name])} h"
+
+    if rows := [[name, *(cell(r, name) for r in comparison.records)] for name in comparison.subject.starts]:
+        yield Table(_side_by_side(comparison, "starts / running hours"), rows)
