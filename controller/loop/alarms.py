@@ -23,7 +23,10 @@ class Alarms:
         self.standing: dict[str, Alarm] = {}
 
     def update(self, now: float, causes: Mapping[str, str]) -> tuple[tuple[Alarm, ...], tuple[Alarm, ...]]:
-        """Those raised and those cleared. A standing alarm keeps the cause that it was raised with."""
+        """Those raised and those cleared. A standing alarm keeps its start, and tells its present cause."""
+        for name, alarm in self.standing.items():
+            if causes.get(name, alarm.cause) != alarm.cause:
+                self.standing[name] = Alarm(name, causes[name], alarm.since)
         if causes.keys() == self.standing.keys():
             return (), ()
         cleared = tuple(self.standing.pop(name) for name in list(self.standing) if name not in causes)

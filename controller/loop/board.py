@@ -29,7 +29,7 @@ class Board:
 
     def limit(self, room: BusRoom, source: SourceRoom, kw: float) -> None:
         self._undo.append(partial(_set_flow, room, source, source.flow))
-        _set_flow(room, source, min(max(kw, 0.0), source.offer, source.ceiling))
+        _set_flow(room, source, max(min(kw, source.offer, source.ceiling), source.floor))
 
     def mark(self) -> int:
         return len(self._undo)

@@ -42,7 +42,7 @@ class SourceRoom:
     flow: float
     ceiling: float = inf  # an override's, or 0 after a failure
     floor: float = 0.0  # what it gives while it ignores its limit
-    held_back: bool = False  # by the plan
+    share: float | None = None  # the plan's, if that holds it back
 
 
 @dataclass(slots=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from controller.loop.carried import Override
 from controller.loop.ladder import Ladder
 from controller.loop.layout import Layout
 from controller.loop.senses import Senses
@@ -34,6 +35,20 @@ class Concerns:
             **self._of_the_plant(ladder),
             **self._of_plans(now, ladder),
             **self._of_buses(now, gaps),
+            **ladder.helm.alarms(now),
+        }
+
+    def of_overrides(self, now: float, overrides: Mapping[str, Override]) -> dict[str, str]:
+        """A boiler cannot tell an operator's off from a plan's, so its thermostat may step in against it."""
+        patience = self._layout.control.start_timeout
+        return {
+            f"runaway:{name}": f"{name} runs by its own controls, although an operator has set it off"
+            for name, override in overrides.items()
+            if override.is_off
+            and name in self._layout.on_thermostat
+            and name in self._layout.written
+            and now - override.since >= patience
+            and self._supervisor.seen_running(name)
         }
 
     def shift(self, seconds: float) -> None:

@@ -21,17 +21,23 @@ class Curtailer:
         }
 
     def _order(self, room: BusRoom, source: SourceRoom, present: Present) -> Order:
-        if source.held_back or source.flow < source.offer:
+        if source.floor:  # the limit that it ignores stands, or its return would go unnoticed
+            limit = min(self._limits.get(source.name, 0.0), source.ceiling)
+            return Order(None, limit, 0, {room.name: source.flow}, source.flow, NOTHING_ELSE)
+        spare = max(room.take - room.net, 0.0) / len(room.sources)
+        if source.flow < source.offer:
             limit, tolerates = source.flow, (-inf, source.flow)
+        elif source.share is not None:  # under a cloud: the limit must not follow it down
+            limit = min(max(source.share, source.flow), source.flow + spare)
+            tolerates = -inf, limit
         else:
-            spare = max(room.take - room.net, 0.0) / len(room.sources)
             limit, tolerates = self._free_limit(source, spare, present), ANYTHING
-        self._limits[source.name] = limit
         if source.ceiling < inf:
             limit, tolerates = (
                 source.ceiling if _could_take_ceiling(room, source) else min(limit, source.ceiling),
                 NOTHING_ELSE,
             )
+        self._limits[source.name] = limit
         return Order(None, limit, 0, {room.name: source.flow}, source.flow, tolerates)
 
     def _free_limit(self, source: SourceRoom, spare: float, present: Present) -> float:

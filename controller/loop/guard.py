@@ -73,6 +73,8 @@ class Guard:
                 orders |= share_among_stores(room, overrides)
         self._add_headroom(board, balancer)
         for name, dial in board.dials.items():
+            if name not in self._layout.written:  # no cap to raise, so `state` shows what is needed of it
+                dial.duty = needs[name]
             orders[name] = self._converter(dial, proposed[name], needs[name], overrides.get(name))
             self._latch(dial, proposed[name], now)
         for room in board.buses.values():
@@ -99,7 +101,7 @@ class Guard:
                 store.wanted = kw
                 room.pin(store, kw)
             for source in (source for source in room.sources if source.name == name):
-                source.ceiling = kw
+                source.ceiling = min(kw, source.ceiling)
                 board.limit(room, source, kw)
 
     def others(self, proposal: Proposal, now: float, overrides: Mapping[str, Override]) -> dict[str, Order]:

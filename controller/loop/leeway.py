@@ -127,6 +127,8 @@ class Leeway:
 
     def caveat(self, name: str, override: Override, now: float, present: Present | None) -> str:
         """What an override must wait for, in the words of its reply."""
+        if override.is_off and name in self._layout.on_thermostat:
+            return "its own thermostat may still start it: to work on it, isolate it at its panel"
         if name not in self._layout.converters or override.is_off:
             return ""
         if obstacle := self._supervisor.obstacle(name, now):

@@ -14,6 +14,7 @@ from controller.timeline import INSTANT, MINUTE
 FAR_FROM_PLAN = 0.1  # of a store's capacity
 LEAST_GAIN = 1e-6
 SHORTEST_SEARCH = 5.0
+FIRST_ANSWER = 30.0  # seconds, however short the step: the solver has yet to start and build its model
 
 
 class Planning:
@@ -126,7 +127,8 @@ class Planning:
 
     def is_waiting(self, now: float) -> bool:
         """Whether an answer is so near that the machines should stay as they are."""
-        return not self.failure and now - self._waiting_since < self._control.patience
+        patience = max(self._control.patience, FIRST_ANSWER if self.plan is None else 0.0)
+        return not self.failure and now - self._waiting_since < patience
 
     def waited(self, now: float) -> float:
         return now - self._waiting_since if self._waiting_since > -np.inf else 0.0

@@ -59,11 +59,9 @@ class PlanStep:
                 store.wanted = store.wanted if store.pinned else self._flow(store.name, bus)
             for source in room.sources:
                 is_below = self._flow(source.name, bus) < self._offered(source.name) - CURTAILED
-                source.held_back = (
-                    is_below and source.ceiling == inf and source.name not in self.situation.holds
-                )
-                if source.held_back:
-                    board.limit(room, source, self._flow(source.name, bus))
+                if is_below and source.ceiling == inf and source.name not in self.situation.holds:
+                    source.share = self._flow(source.name, bus)
+                    board.limit(room, source, source.share)
             for name in self._layout.demands_on[bus]:
                 if self._layout.demands[name].unserved_cost is not None:  # shed for money: leave it so
                     room.net += min(self._offered(name) + self._flow(name, bus), room.load)

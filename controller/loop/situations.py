@@ -78,6 +78,12 @@ class Situations:
                 holds[name] = Hold(run=False)
             elif now < watch.rests_until - INSTANT:
                 holds[name] = Hold(run=False, until=watch.rests_until)
+        for name in self._layout.sources:
+            watch = self._supervisor.watches[name]
+            if name in self._supervisor.over_limit:
+                holds[name] = Hold(run=True)
+            elif watch.locked_out or now < watch.rests_until - INSTANT:
+                holds[name] = Hold(setpoint=0.0, until=inf if watch.locked_out else watch.rests_until)
         for name in self._layout.converters:
             hold = self._obstacle(name, now, present)
             if hold and not (name in holds and holds[name].run is False and holds[name].until > hold.until):
@@ -85,8 +91,8 @@ class Situations:
         return holds
 
     def _override(self, name: str, override: Override) -> Hold:
-        if override.is_off and name in self._layout.sources:
-            return Hold(setpoint=0.0, until=override.until)
+        if name in self._layout.sources:
+            return Hold(setpoint=0.0 if override.is_off else override.setpoint, until=override.until)
         return Hold(override.run, override.setpoint, override.until)
 
     def _obstacle(self, name: str, now: float, present: Present) -> Hold | None:

@@ -1,18 +1,20 @@
-"""Whether each converter does as it is told, and what follows when it does not."""
+"""Whether each machine does as it is told, and what follows when it does not."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import inf
 
 from controller.loop.carried import Watch
 from controller.loop.layout import Layout
 from controller.loop.senses import Senses
 from controller.plant.state import LONG_AGO, UnitState
 from controller.plant.values import format_duration
-from controller.timeline import DAY, HOUR, INSTANT
+from controller.timeline import DAY, HOUR, INSTANT, MINUTE
 
 PROVEN_AFTER = HOUR  # of good running; then earlier failures no longer count
 IDLE_SHARE = 0.02  # of full load: below this an output meter shows a machine at rest
 ASTRAY_SHARE = 0.1  # of full load
+ANSWER_TIME = MINUTE  # for a source, or a unit of another kind, to show that it has obeyed
 
 
 @dataclass(slots=True)
@@ -30,13 +32,15 @@ class Supervisor:
         self._layout, self._control, self._senses = layout, layout.control, senses
         self._full = {name: unit.setpoint_range()[1] for name, unit in layout.converters.items()}
         self.watches = {
-            name: replace(watches.get(name, Watch())) for name in (*layout.converters, *layout.stores)
+            name: replace(watches.get(name, Watch()))
+            for name in (*layout.converters, *layout.stores, *layout.sources)
         }
         self._in_view: set[str] = set()  # seen at the last poll too, so a change happened under our orders
         self._astray: dict[str, tuple[float, float]] = {}  # since when, and from what output
         self.in_hand: set[str] = set()
         self.runaway: set[str] = set()  # told to stop, and still running
         self.weak: set[str] = set()  # far from its setpoint, but left running
+        self.over_limit: set[str] = set()  # sources that cannot be counted on to curtail
         self.revision = 0  # grows with every failure and reset
 
     def seen_running(self, name: str) -> bool | None:
@@ -83,8 +87,7 @@ class Supervisor:
         if faulted:
             watch.rests_until = LONG_AGO  # the machine itself will say when it is ready again
         watch.faulted = faulted
-        if watch.failures and not watch.locked_out and now - watch.failed_at > DAY:
-            watch.failures = 0
+        _forgive(watch, now)
 
     def _adopt(self, name: str, watch: Watch, seen: bool) -> bool:
         watch.ordered, watch.confirmed = seen, True
@@ -124,15 +127,34 @@ class Supervisor:
     def lose_sight(self) -> None:
         self._in_view.clear()
 
-    def observe_battery(self, name: str, error: float, now: float) -> None:
+    def observe_store(self, name: str, error: float, now: float) -> None:
         """`error` is how far it is from its setpoint, as a share of its full power."""
         watch = self.watches[name]
-        if abs(error) <= ASTRAY_SHARE:
-            self._astray.pop(name, None)
-            if watch.failures and not watch.locked_out and now - watch.failed_at > DAY:
-                watch.failures = 0
-        elif now - self._astray.setdefault(name, (now, 0.0))[0] >= self._control.follow_timeout - INSTANT:
+        if self._astray_for(name, abs(error), now) >= self._control.follow_timeout - INSTANT:
             self._fail(name, watch, now, "did not follow its setpoint")
+
+    def observe_source(self, name: str, excess: float, now: float) -> None:
+        """`excess` is how far it is above its limit, as a share of its full power."""
+        seconds = self._astray_for(name, excess, now)
+        if seconds < 0:
+            self.over_limit.discard(name)
+            self.runaway.discard(name)
+        elif self.obstacle(name, now):
+            self.over_limit.add(name)
+            if seconds >= ANSWER_TIME - INSTANT:
+                self.runaway.add(name)
+        elif seconds >= self._control.follow_timeout - INSTANT:
+            self._fail(name, self.watches[name], now, "did not keep to its limit")
+        elif seconds >= ANSWER_TIME - INSTANT:
+            self.over_limit.add(name)
+
+    def _astray_for(self, name: str, error: float, now: float) -> float:
+        """Seconds; below 0 while it does as it is told."""
+        if error > ASTRAY_SHARE:
+            return now - self._astray.setdefault(name, (now, 0.0))[0]
+        self._astray.pop(name, None)
+        _forgive(self.watches[name], now)
+        return -inf
 
     def _read_since(self, name: str, time: float) -> bool:
         point = f"{name}.running" if f"{name}.running" in self._senses.values else f"{name}.output"
@@ -249,3 +271,8 @@ class Supervisor:
                     f"{name} does not follow its setpoint; other machines make up for it"
                 )
         return causes
+
+
+def _forgive(watch: Watch, now: float) -> None:
+    if watch.failures and not watch.locked_out and now - watch.failed_at > DAY:
+        watch.failures = 0

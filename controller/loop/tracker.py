@@ -5,17 +5,15 @@ from dataclasses import replace
 from math import inf
 
 from controller.loop.carried import Carried
+from controller.loop.departures import source_excess, store_error
 from controller.loop.layout import Layout
 from controller.loop.levels import Levels
 from controller.loop.orders import Order
 from controller.loop.present import Present
 from controller.loop.senses import Senses
-from controller.loop.supervisor import Expectation, Supervisor
+from controller.loop.supervisor import ANSWER_TIME, Expectation, Supervisor
 from controller.plant.state import Activity
-from controller.plant.units.store import Store
-from controller.timeline import INSTANT, MINUTE
-
-ANSWER_TIME = MINUTE  # for a unit of another kind to show that it has obeyed
+from controller.timeline import INSTANT
 
 
 class Tracker:
@@ -44,8 +42,11 @@ class Tracker:
         for name, store in self._layout.stores.items():
             soc = self.levels.follow(name, self.states[name].soc, self.flows[name][store.bus], self.time, now)
             self._pass(name, Activity(self.flows[name], soc=soc), now)
-            if store.type == "battery":
-                self._supervisor.observe_battery(name, self._battery_error(name, store, soc) * engaged, now)
+            error = store_error(self._layout, self._senses, self.orders, name, soc) if engaged else 0.0
+            self._supervisor.observe_store(name, error, now)
+        for name in self._layout.sources:
+            excess = source_excess(self._layout, self._senses, self.orders, name, present) if engaged else 0.0
+            self._supervisor.observe_source(name, excess, now)
         for name in (*self._layout.grids, *self._layout.sources, *self._layout.demands):
             self._pass(name, Activity(self.flows[name]), now)
         for name in self._layout.others:
@@ -106,17 +107,6 @@ class Tracker:
         self._pass(name, Activity(self.flows[name], state.running, state.output), now)
         if seen is not None and now - state.since >= ANSWER_TIME:
             self._switch(name, bool(seen), 0, state.output, now)
-
-    def _battery_error(self, name: str, store: Store, soc: float) -> float:
-        """None is counted where it may be right to depart: on an island, or nearly full or empty."""
-        layout, order, power = self._layout, self.orders.get(name), self._senses.values.get(f"{name}.power")
-        is_tied = any(
-            self._senses.latest.get(f"{grid}.connected", 1.0) for grid in layout.grids_on[store.bus]
-        )
-        if power is None or order is None or not order.setpoint or name not in layout.written or not is_tied:
-            return 0.0
-        is_free = store.min_soc + 0.05 < soc if order.setpoint > 0 else soc < store.max_soc - 0.05
-        return (power - order.setpoint) / (store.max_discharge or store.capacity) * is_free
 
     def _find_flows(self, present: Present) -> None:
         layout, values, flows = self._layout, self._senses.values, self.flows

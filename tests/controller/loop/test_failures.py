@@ -200,3 +200,65 @@ def test_an_error_of_its_own_hands_the_plant_back(monkeypatch):
         bench.expect((1, {}, OFF | {"boiler.setpoint": 1000, "alarm": 1}))
     bench.poll()
     assert (bench.last.source, bench.alarms) == ("plan", set())
+
+
+def sunny_bench():
+    """400 kW of sun and a load of 300 kW; the network operator allows no export."""
+    units = {"roof": {"type": "source", "bus": "power", "power": 400}, "battery": BATTERY}
+    plant = wired_plant(units, more="roof.setpoint roof.power battery.setpoint battery.soc")
+    bench = Bench(plant, plan={"roof": 300})
+    bench.expect((0, {"grid.export_limit": 0}, {"roof.setpoint": 300, "battery.setpoint": 0}))
+    return bench
+
+
+def test_a_source_that_keeps_to_its_limit_is_left_alone():
+    bench = sunny_bench()
+    bench.run(30, {"roof.power": 305})
+    assert (bench.alarms, bench.situation.holds, bench.registers["roof.setpoint"]) == (set(), {}, 300)
+
+
+def test_a_source_that_ignores_its_limit_is_planned_around():
+    bench = sunny_bench()
+    bench.expect((2, {}, {"roof.setpoint": 300, "battery.setpoint": -100}))
+    assert bench.situation.holds["roof"].run is True
+    bench.expect((11, {}, {"roof.setpoint": 0, "battery.setpoint": -100}))
+    assert bench.alarms == {"failure:roof", "runaway:roof"}
+    bench.expect((1, {"roof.power": 0}, {"roof.setpoint": 0}))
+    assert (bench.alarms, bench.situation.holds["roof"].setpoint) == ({"failure:roof"}, 0)
+    bench.expect((14, {}, {"roof.setpoint": 300}))
+    assert not bench.alarms
+
+
+@pytest.mark.parametrize(("given", "alarms"), [(0, {"failure:tank"}), (400, set()), (330, set())])
+def test_a_tank_whose_valve_stays_shut_is_planned_around(given, alarms):
+    bench = Bench(wired_plant(more="tank.setpoint tank.power"), plan={"tank": 400})
+    bench.expect((0, {"tank.power": given}, {"tank.setpoint": 400}))
+    bench.run(12)
+    assert bench.alarms == alarms
+    assert ("tank" in bench.situation.holds) == (bench.registers["boiler.setpoint"] >= 400) == bool(alarms)
+
+
+def test_a_boiler_that_fires_against_an_operators_off_is_reported():
+    bench = Bench(wired_plant(more="boiler.output"), plan={})
+    assert "thermostat may still start it" in bench.send("boiler", "off")["reason"]
+    bench.run(6)
+    assert not bench.alarms
+    bench.expect((1, {"boiler.output": 300}, {"boiler.setpoint": 0}))
+    assert bench.alarms == {"runaway:boiler"}
+    bench.poll(1, {"boiler.output": 0})
+    assert not bench.alarms
+
+
+def test_a_cloud_does_not_move_the_limit_of_a_curtailed_source():
+    bench = sunny_bench()
+    assert "roof.setpoint" not in bench.run(5, {"roof.power": 120})
+
+
+def test_a_standing_alarm_keeps_its_start_and_tells_its_present_cause():
+    bench = running_bench()
+    bench.controller.set_alarm("broker", "no answer")
+    bench.poll()
+    bench.controller.set_alarm("broker", "wrong password")
+    bench.poll()
+    [alarm] = bench.controller.alarms
+    assert (alarm.cause, alarm.since, bench.last.raised) == ("wrong password", bench.now - 60, ())

@@ -281,3 +281,9 @@ def test_a_boiler_that_never_exceeds_its_cap_still_serves_a_load_that_outruns_th
         unserved, stored = unserved + max(-stored, 0), min(max(stored, 0), 200)
         stored = 0.0 if minute == 25 else stored  # a bath is run
     assert (unserved == 0) is all_served
+
+
+def test_a_boiler_with_no_written_point_is_shown_at_its_need_without_headroom():
+    bench = Bench(wired_plant({"engine": None, "tank": None}, points="load.power"), plan={"boiler": 400})
+    bench.poll()
+    assert bench.controller.state()["setpoints"]["boiler"] == {"run": True, "setpoint": 400}

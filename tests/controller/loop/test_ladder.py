@@ -166,3 +166,12 @@ def test_a_shortfall_that_the_plan_foresees_is_an_alarm():
     bench = Bench(plant, plan=Optimiser(plant))
     bench.poll()
     assert bench.alarms == {"shortfall:heating"}
+
+
+def test_the_rules_start_nothing_while_the_first_plan_is_on_its_way_however_short_the_step():
+    bench = Bench(wired_plant(step="10s", horizon="5min", poll="1s"))
+    bench.poll(0, {"tank.soc": 0.2})
+    for _ in range(20):
+        bench.poll(1 / 60)
+    assert bench.registers["engine.run"] == 0
+    assert bench.poll(0.2)["engine.run"] == 1

@@ -1,0 +1,47 @@
+"""How far a store or a source is from its orders, as a share of its full power. It takes a `power` point."""
+
+from collections.abc import Mapping
+
+from controller.loop.layout import Layout
+from controller.loop.orders import Order
+from controller.loop.present import Present
+from controller.loop.senses import Senses
+from controller.loop.supervisor import IDLE_SHARE
+
+NEARLY = 0.05  # of the capacity: this near a limit, a store may hold back
+LEAST_SIZE = 10.0  # kW, so that a meter's offset at night is no excess
+
+
+def source_excess(
+    layout: Layout, senses: Senses, orders: Mapping[str, Order], name: str, present: Present
+) -> float:
+    """Too little is no fault: that cannot be told from a cloud."""
+    order, power = orders.get(name), senses.values.get(f"{name}.power")
+    if power is None or order is None or order.setpoint is None or name not in layout.written:
+        return 0.0
+    if power <= order.setpoint:
+        return 0.0
+    return (power - order.setpoint) / max(float(present.profiles[name]["power"].max()), power, LEAST_SIZE)
+
+
+def store_error(layout: Layout, senses: Senses, orders: Mapping[str, Order], name: str, soc: float) -> float:
+    """None is counted where it may be right to depart: on an island, or nearly full or empty."""
+    store, order, power = layout.stores[name], orders.get(name), senses.values.get(f"{name}.power")
+    if power is None or order is None or not order.setpoint or name not in layout.written:
+        return 0.0
+    if soc <= store.min_soc + NEARLY if order.setpoint > 0 else soc >= store.max_soc - NEARLY:
+        return 0.0
+    full, error = store.max_discharge or store.capacity, abs(power - order.setpoint)
+    if store.bus not in layout.thermal:
+        is_tied = any(senses.latest.get(f"{grid}.connected", 1.0) for grid in layout.grids_on[store.bus])
+        return error / full * is_tied
+    if abs(power) <= IDLE_SHARE * abs(order.setpoint):
+        return 1.0 if error > IDLE_SHARE * full + _headroom(layout, orders, store.bus) else 0.0  # shut
+    is_metered = all(f"{demand}.power" in senses.values for demand in layout.demands_on[store.bus])
+    return max(error - _headroom(layout, orders, store.bus), 0.0) / full * is_metered
+
+
+def _headroom(layout: Layout, orders: Mapping[str, Order], bus: str) -> float:
+    """kW that thermostats may give beyond what is needed of them, and that a tank then takes up."""
+    heaters = (orders[name] for name in layout.on_thermostat & orders.keys() if bus in layout.gives[name])
+    return sum(max((order.setpoint or 0.0) - order.need, 0.0) for order in heaters)
