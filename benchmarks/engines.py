@@ -17,6 +17,7 @@ from ruamel.yaml import YAML
 
 from adapters.plant_file import load_plant
 from adapters.series import load_series
+from adapters.solver_process import SolverProcess
 from controller.errors import PlanningError
 from controller.model.structure import Structure
 from controller.plan import Plan
@@ -65,7 +66,7 @@ def tower_year(sites: Path, weeks: int) -> None:
 
 
 def exact_curves(sites: Path) -> None:
-    """`true` is the plan's cost with its engine's fuel put on the exact curve."""
+    """`true` is the plan's cost with its engine's fuel put on the exact curve. Times are elapsed."""
     for error, hours in ((0.002, 12), (0.002, 48), (0.05, 12), (0.05, 48)):
         data = YAML(typ="safe").load(sites / "district.yaml")
         curve = {"inputs": {"gas": {"polynomial": FUEL}}, "outputs": {"power": 2000, "heat": 2000}}
@@ -75,7 +76,11 @@ def exact_curves(sites: Path) -> None:
         now = situation(plant, sites / "district.yaml", sites / "district.csv", "2024-10-14", hours * HOUR)
         print(f"district with a quadratic engine, curve_error {error}, {hours} steps")
         for solver in ("highs", "slp", "bonmin"):
-            seconds, plan = timed(plant, now, Effort(solver, gap=1e-4))
+            with SolverProcess(plant) as process:
+                process.start()
+                began = time.monotonic()
+                plan = process.plan(PlanRequest(now, effort=Effort(solver, gap=1e-4)))
+                seconds = time.monotonic() - began
             engine = plan.units["engine"]
             unbilled = 0.05 * float(
                 np.sum(polyval(engine.output, FUEL) * engine.running + engine.flows["gas"])

@@ -13,18 +13,24 @@ from controller.model.kinds import above, audit, formulate
 from controller.model.problem import Problem
 from controller.plan import Schedule
 from controller.plant.units.source import AnySource
-from controller.situation import Situation
-from controller.timeline import Floats
+from controller.situation import Hold, Situation
+from controller.timeline import Bools, Floats
 
 
 def _on_offer(now: Situation, name: str) -> Floats:
     return np.asarray(np.maximum(np.fmin(now.profiles[name]["power"], held_setpoint(now, name)), 0.0))
 
 
+def _ignores_its_limit(now: Situation, name: str) -> Bools:
+    hold = now.holds.get(name, Hold())
+    return now.timeline.before(hold.until if hold.run else -np.inf)
+
+
 @formulate.register
 def formulate_source(unit: AnySource, name: str, problem: Problem) -> None:
     offer = problem.given(lambda now: _on_offer(now, name))
-    taken = problem.variable(f"{name}/taken", upper=offer) if unit.curtailable else offer
+    least = offer * problem.given(lambda now: _ignores_its_limit(now, name))
+    taken = problem.variable(f"{name}/taken", least, offer) if unit.curtailable else offer
     problem.connect(unit.bus, taken, offer)
     problem.usages[name] = Usage({unit.bus: taken}, output=taken)
     flow = problem.report(taken)
@@ -35,4 +41,8 @@ def formulate_source(unit: AnySource, name: str, problem: Problem) -> None:
 def audit_source(unit: AnySource, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
     taken, offer = schedule.flows[unit.bus], _on_offer(now, name)
     yield from above(taken, offer, "gives more than is on offer")
-    yield from above(0.0 if unit.curtailable else offer, taken, "gives less than it can be curtailed to")
+    yield from above(
+        offer * (_ignores_its_limit(now, name) | (not unit.curtailable)),
+        taken,
+        "gives less than it can be curtailed to",
+    )

@@ -5,10 +5,22 @@ import numpy as np
 
 from controller.model.program import Program
 from controller.solve.exact import ExactProblem
+from controller.solve.reduce import reduce
 from controller.solve.solvers import by_column, satisfies
 from controller.timeline import Floats
 
 SHARE_OF_THE_TIME = 0.6  # Bonmin overruns its limit by far
+OPTIONS = {"expand": True, "print_time": False, "error_on_fail": False, "calc_lam_p": False}
+SETTINGS = {
+    "algorithm": "B-BB",
+    "variable_selection": "osi-simple",  # strong branching is slow, and "most-fractional" crashes Bonmin
+    "max_iter": 300,
+    "nlp_failure_behavior": "fathom",
+    "bb_log_level": 0,
+    "nlp_log_level": 0,
+    "print_level": 0,
+    "sb": "yes",
+}
 
 
 def branch_and_bound(problem: ExactProblem, x: Floats, gap: float) -> Floats | None:
@@ -35,35 +47,39 @@ def _without_dust(x: Floats, program: Program) -> Floats:
 
 
 def _solve(problem: ExactProblem, program: Program, start: Floats, gap: float) -> Floats | None:
-    binding = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-    binding &= (
-        np.bincount(
-            program.matrix.rows, (program.upper > program.lower)[program.matrix.columns], len(binding)
-        )
-        > 0
-    )
-    x, columns = ca.MX.sym("x", len(program.cost)), problem.curves.columns.tolist()
-    linear = ca.DM(*by_column(program.matrix.only(binding), len(program.cost))) @ x
+    if (reduction := reduce(program)) is None:
+        return None
+    left, columns = reduction.program, problem.curves.columns.tolist()
+    size = np.where(
+        left.whole, 1.0, np.clip(np.nan_to_num(left.upper, posinf=1.0), 1.0, None)
+    )  # Ipopt wants ones
+    scaled = ca.MX.sym("x", len(left.cost))
+    x = ca.MX(reduction.settled)
+    x[np.flatnonzero(reduction.columns).tolist()] = scaled * size
+    linear = ca.DM(*by_column(left.matrix, len(left.cost))) @ (scaled * size)
     curves = x[columns] - problem.curves.function(x[: len(problem.program.cost)], problem.parameters)
-    posed = {"x": x, "f": ca.dot(program.cost, x) + program.offset, "g": ca.vertcat(linear, curves)}
-    settings = {
-        "algorithm": "B-BB",
+    posed = {
+        "x": scaled,
+        "f": ca.dot(left.cost * size, scaled) + left.offset,
+        "g": ca.vertcat(linear, curves),
+    }
+    settings = SETTINGS | {
         "allowable_fraction_gap": gap,
         "time_limit": SHARE_OF_THE_TIME * problem.tools.seconds_left(),
-        "bound_relax_factor": 0.0,
-        "bb_log_level": 0,
-        "nlp_log_level": 0,
-        "print_level": 0,
-        "sb": "yes",
     }
-    options = {"discrete": program.whole.tolist(), "expand": True, "print_time": False, "bonmin": settings}
-    row_lower, row_upper = (
-        np.pad(side[binding], (0, len(columns))) for side in (program.row_lower, program.row_upper)
-    )
+    row_lower, row_upper = (np.pad(side, (0, len(columns))) for side in (left.row_lower, left.row_upper))
     try:
-        solver = ca.nlpsol("plan", "bonmin", posed, options | {"error_on_fail": False, "calc_lam_p": False})
-        answer = solver(x0=start, lbx=program.lower, ubx=program.upper, lbg=row_lower, ubg=row_upper)
+        solver = ca.nlpsol(
+            "plan", "bonmin", posed, OPTIONS | {"discrete": left.whole.tolist(), "bonmin": settings}
+        )
+        answer = solver(
+            x0=start[reduction.columns] / size,
+            lbx=left.lower / size,
+            ubx=left.upper / size,
+            lbg=row_lower,
+            ubg=row_upper,
+        )
     except RuntimeError:  # how CasADi reports that Bonmin gave up
         return None
-    found: Floats = answer["x"].full().ravel()
-    return found if satisfies(program, found) else None
+    found = answer["x"].full().ravel() * size
+    return reduction.restore(found) if satisfies(left, found, leniency=100) else None

@@ -169,14 +169,16 @@ def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
     return Answer(np.clip(x, program.lower, program.upper), bound, None if mixed else -found["lam_a"][:-1])
 
 
-def satisfies(program: Program, x: Floats) -> bool:
+def satisfies(program: Program, x: Floats, leniency: float = 1.0) -> bool:
     """Whether `x` keeps every bound, row and integrality. A solver fills `x` even when it has no solution."""
     if not np.isfinite(x).all():
         return False
-    matrix, margin = program.matrix, TOLERANCE * (1 + 0.01 * np.abs(x))
+    matrix, margin = program.matrix, leniency * TOLERANCE * (1 + 0.01 * np.abs(x))
     sums = matrix.times(x)
-    row_margin = TOLERANCE * (
-        1 + 0.01 * np.bincount(matrix.rows, np.abs(matrix.values * x[matrix.columns]), matrix.height)
+    row_margin = (
+        leniency
+        * TOLERANCE
+        * (1 + 0.01 * np.bincount(matrix.rows, np.abs(matrix.values * x[matrix.columns]), matrix.height))
     )
     return bool(
         ((x >= program.lower - margin) & (x <= program.upper + margin)).all()

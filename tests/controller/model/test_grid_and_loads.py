@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.situation import Hold
 from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, plant_of, shortfalls
 
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
@@ -57,3 +58,10 @@ def test_a_tiny_demand_is_served_whatever_the_start_costs(solver):
     }
     plan = plan_of(plant_of(units), solver, steps=1)
     assert (plan.cost, shortfalls(plan)) == (pytest.approx(1e6), {})
+
+
+def test_a_source_that_ignores_its_limit_is_planned_with_all_it_gives(solver):
+    plan = site(
+        solver, {"sell": -1}, roof={"power": 80}, steps=2, holds={"roof": Hold(run=True, until=MONDAY + 3600)}
+    )
+    assert flow(plan, "roof", "power") == [80, 50]
