@@ -72,8 +72,6 @@ class ExactProblem:
                 return replace(search.best, objective=self.program.objective(search.best.x))
         return None
 
-    def better(self, one: Solution | None, other: Solution | None) -> Solution | None:
-        def rank(solution: Solution) -> tuple[float, float]:
-            return round(self._slacks.minimised(self.program).objective(solution.x), 1), solution.objective
-
-        return min(filter(None, (one, other)), key=rank, default=None)
+    def rank(self, solution: Solution) -> tuple[float, float]:
+        """Lower is better: shortfalls first, then money."""
+        return round(self._slacks.minimised(self.program).objective(solution.x), 1), solution.objective

@@ -11,17 +11,15 @@ from controller.errors import PlanningError
 from controller.model.program import Program
 from controller.model.structure import Instance, Structure
 from controller.plan import Plan, Seed
-from controller.solve.bonmin import branch_and_bound
 from controller.solve.exact import ExactProblem
+from controller.solve.refinement import exact_solutions
 from controller.solve.request import PlanRequest
 from controller.solve.search import Search, Solution, Tools
 from controller.solve.slacks import Slacks
-from controller.solve.slp import refine
 from controller.solve.solvers import SOLVERS
 from controller.solve.strategy import plan_cold, replan
-from controller.solve.warm import search_is_due, shifted_decisions
+from controller.solve.warm import is_charged_more, search_is_due, shifted_decisions
 from controller.solve.worth import bus_prices, estimate_worth, valued
-from controller.timeline import Floats
 
 VALUATIONS_PER_HORIZON = 4
 ROUNDING = np.array([-1e-5, 1e-5])  # kWh
@@ -46,19 +44,24 @@ class Planning:
             priced_rows,
             structure.steps_of,
             lambda: seconds_left() - self._time * (1 - LINEAR_SHARE) * bool(self._problem.deviations),
+            request.effort.most_nodes,
         )
         self._seed = self._revalued(request.previous.seed if request.previous else Seed())
         self._program = valued(self._instance.program, self._problem.stocks, self._seed.worth)
 
     def plans(self) -> Iterator[Plan]:
         if not self._problem.deviations:
-            yield from self._linear_plans()
+            yield from (self._plan_of(search, is_least) for search, is_least in self._improvements())
             return
-        deque(self._linear_plans(), maxlen=0)
-        yield from self._exact_plans(self._last_search)
+        linear, _ = deque(self._improvements(), maxlen=1)[0]
+        assert linear.best
+        linear.tools = replace(linear.tools, seconds_left=self._seconds_left)
+        exact = ExactProblem(self._structure, self._instance, linear, self._program, self._slacks)
+        for solution in exact_solutions(exact, linear.best.x, self._request.effort):
+            yield self._plan(solution, searched=linear.bound > -np.inf)
 
     def following(self, decisions: Mapping[str, ArrayLike], closing: Mapping[str, float]) -> Plan:
-        """The best plan with these decisions, by name, and if it can be, with the kWh of `closing` left in stores."""
+        """The best plan with these decisions, by name; if it can be, with `closing` kWh left in stores."""
         program, chosen = self._program, np.zeros(len(self._program.cost))
         for variable in self._problem.variables:
             chosen[variable.place] = decisions.get(variable.name, 0.0)
@@ -71,41 +74,20 @@ class Planning:
         deque(plan_cold(search), maxlen=0)
         return self._plan(search.best, searched=False) if search.best else deque(self.plans(), maxlen=1)[0]
 
-    def _exact_plans(self, linear: Search) -> Iterator[Plan]:
-        """No bound is known for these: the linear one holds only for the straight pieces."""
-        assert linear.best
-        start, linear.tools = linear.best.x, replace(linear.tools, seconds_left=self._seconds_left)
-        exact, best = ExactProblem(self._structure, self._instance, linear, self._program, self._slacks), None
-
-        def tries() -> Iterator[Floats | None]:
-            yield start
-            yield (refined := refine(exact, start))
-            if self._request.effort.solver == "bonmin":
-                yield branch_and_bound(exact, refined, self._request.effort.gap)
-
-        for x in tries():
-            if x is not None and (better := exact.better(best, exact.made_exact(x))) and better is not best:
-                yield self._plan(best := better, searched=linear.bound > -np.inf)
-        if best is None:
-            raise PlanningError("no plan keeps to the exact curves")
-
-    def _linear_plans(self) -> Iterator[Plan]:
+    def _improvements(self) -> Iterator[tuple[Search, bool]]:
+        """A search each time that it has got further, and whether its shortfalls are proven the least."""
         strict = self._search(self._slacks.forbidden(self._program), spare=0.4)
-        yield from self._improvements(strict, proven_least=True)
+        yield from ((strict, True) for _ in self._progress(strict))
         if strict.best:
             return
         least = self._search(self._slacks.minimised(self._program), gap=SHORTFALL_GAP, spare_once_found=0.5)
-        for _ in plan_cold(least, hurried=True):
-            if least.best and not least.proven and self._tools.seconds_left() < self._time / 2:
-                yield self._plan(
-                    replace(least.best, prices=None, objective=self._program.objective(least.best.x)), False
-                )
+        deque(plan_cold(least, hurried=True, patient=self._request.previous is None), maxlen=0)
         if least.best is None:
             raise PlanningError(f"no plan was found within {self._request.effort.time_limit:g} s")
         cheapest = self._search(self._slacks.no_worse_than(self._program, least.best.x))
         cheapest.keep(least.best.x)
         cheapest.offer(least.best.x)
-        yield from self._improvements(cheapest, least.proven)
+        yield from ((cheapest, least.proven) for _ in self._progress(cheapest))
 
     def _search(
         self, program: Program, gap: float | None = None, spare: float = 0.0, spare_once_found: float = 0.0
@@ -117,18 +99,14 @@ class Planning:
             seconds_left=lambda: left() - whole_time * (spare_once_found if search.best else spare),
         )
         search: Search = Search(program, tools, self._request.effort.gap if gap is None else gap)
-        self._last_search = search
         return search
 
-    def _improvements(self, search: Search, proven_least: bool) -> Iterator[Plan]:
+    def _progress(self, search: Search) -> Iterator[None]:
         sent: tuple[Solution | None, float] = (None, search.bound)
         for _ in self._tries(search):
             if search.best and (search.best, search.bound) != sent:
                 sent = search.best, search.bound
-                plan = self._plan(search.best, searched=search.bound > -np.inf)
-                if proven_least:
-                    plan = replace(plan, gap=search.gap, status="optimal" if search.proven else "feasible")
-                yield plan
+                yield
 
     def _tries(self, search: Search) -> Iterator[None]:
         previous, now, thorough = self._request.previous, self._request.situation, self._request.thorough
@@ -139,6 +117,9 @@ class Planning:
             yield from replan(
                 search, decisions, thorough or bool(search.best) or search_is_due(previous, now)
             )
+            kept = search.best if search.bound == -np.inf and self._problem.metered else None
+            if kept and is_charged_more(previous, self._plan(kept, searched=False)):
+                yield from replan(search, decisions, reopen=True)
             if thorough:
                 yield
                 yield from search.exhaust()
@@ -155,6 +136,15 @@ class Planning:
             self._problem, self._instance, self._slacks, self._tools.solver, self._tools.seconds_left() / 2
         )
         return replace(seed, worth=worth, valued_at=timeline.start)
+
+    def _plan_of(self, search: Search, is_least: bool) -> Plan:
+        assert search.best
+        plan = self._plan(search.best, searched=search.bound > -np.inf)
+        return (
+            replace(plan, gap=search.gap, status="optimal" if search.proven else "feasible")
+            if is_least
+            else plan
+        )
 
     def _plan(self, solution: Solution, searched: bool) -> Plan:
         situation, x = self._request.situation, solution.x

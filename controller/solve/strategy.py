@@ -30,42 +30,40 @@ def replan(search: Search, decisions: Floats, reopen: bool) -> Iterator[None]:
         disputed = ~(np.abs(guide - decisions) <= DISAGREEMENT)
         search.around(decisions, near_switches(decisions, disputed, whole, steps), REPAIR_NODES)
     if not search.best:
-        yield from _from_the_relaxation(search, guide, until_proven=False)
+        yield from _from_the_relaxation(search, guide, patient=False)
     elif (search.gap or 0) > SUSPICIOUS_GAP and whole.sum() <= MANY_DECISIONS:
         yield
         yield from search.exhaust(patient=False)
 
 
-def plan_cold(search: Search, hurried: bool = False) -> Iterator[None]:
-    """`hurried`: any plan at once matters more than the best one soon."""
+def plan_cold(search: Search, hurried: bool = False, patient: bool = True) -> Iterator[None]:
+    """`hurried`: some plan at once comes first. `patient`: go on until the gap is proven or time is up."""
     guide = search.relax()
     yield
-    yield from _from_the_relaxation(search, guide, until_proven=True, hurried=hurried)
-
-
-def _from_the_relaxation(
-    search: Search, guide: Floats | None, until_proven: bool, hurried: bool = False
-) -> Iterator[None]:
-    large = search.program.whole.sum() > MANY_DECISIONS
-    if guide is not None and not search.best and not search.impossible and (large or hurried):
+    if hurried and guide is not None and not search.best:
         search.round_off(guide, ROUND_UP_FROM)
-        yield
-    if (
-        guide is not None
-        and not search.over
-        and not search.best
-        and search.fractional(guide).sum() <= FEW * search.program.whole.sum()
-    ):
+    yield from _from_the_relaxation(search, guide, patient)
+    if not patient:
+        yield from search.exhaust(patient=False)
+
+
+def _from_the_relaxation(search: Search, guide: Floats | None, patient: bool) -> Iterator[None]:
+    whole, steps = search.program.whole, search.tools.brackets.steps
+    if guide is not None and not search.best and search.fractional(guide).sum() <= FEW * whole.sum():
         search.keep(guide)
-    if guide is not None and not search.over and large:
-        whole, steps = search.program.whole, search.tools.brackets.steps
+    if guide is not None and not search.proven and whole.sum() > MANY_DECISIONS:
+        if not search.best:
+            search.round_off(guide, ROUND_UP_FROM)
+        yield
         search.around(
             guide, near_switches(np.rint(guide), search.fractional(guide), whole, steps), REPAIR_NODES
         )
         yield
-        yield from _sweep(search) if until_proven else ()
-    if until_proven or not search.best:
-        yield from search.exhaust()
+        yield from _sweep(search) if patient else ()
+    for _ in search.exhaust() if patient or not search.best else ():
+        yield
+        if search.best and not patient:
+            return
 
 
 def _sweep(search: Search) -> Iterator[None]:
