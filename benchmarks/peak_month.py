@@ -7,9 +7,8 @@ Both begin with half-full stores, and what is left in them is counted at the sam
 
 import argparse
 import sys
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from adapters.plant_file import load_plant
 from adapters.series import load_series
@@ -53,15 +52,15 @@ def main() -> int:
     print("month  whole: EUR  peak kW    gap  loop: EUR  peak kW  unserved  above whole  above bound")
     worst = 0.0
     for month in options.months:
-        start, end = period_around(
-            datetime(2024, month, 15, tzinfo=ZoneInfo(plant.zone)).timestamp(), "month", plant.zone
-        )
+        middle = datetime(2024, month, 15, tzinfo=UTC)
+        start, end = period_around(middle.timestamp(), "month", plant.zone)
         whole = solved_whole(plant, series, start, end, options.seconds)
         run = backtest(plant, series, start, end, planner=Optimiser(plant))
         cost = run.cost - sum(WORTH[name] * kwh for name, kwh in run.stored_gain.items())
         gap, excess = whole.gap if whole.gap is not None else float("nan"), cost / whole.objective - 1
+        peak = whole.units["grid"].flows["power"].max()
         print(
-            f"{month:5}  {whole.objective:10,.0f}  {whole.units['grid'].flows['power'].max():7.0f}  {gap:5.2%}"
+            f"{month:5}  {whole.objective:10,.0f}  {peak:7.0f}  {gap:5.2%}"
             f"  {cost:9,.0f}  {run.simulator.utility.peaks['grid']:7.0f}  {run.unserved_kwh:8.0f}"
             f"  {excess:11.2%}  {(1 + excess) / (1 - gap) - 1:11.2%}",
             flush=True,

@@ -21,6 +21,7 @@ USUAL_KW = 100.0
 USUAL_FUEL_PRICE = 0.05
 PRICES = {"electricity": (0.0, 0.22), "fuel": (0.045, 0.055), "heat": (0.06, 0.1), "cooling": (0.05, 0.09)}
 GRID_FEES = 0.08
+TARIFF_RATES = (0.0, 0.05)
 OTHER_WEATHER = (40.0, 60.0)  # suits a head in m and a collector's fluid in °C
 LOAD_SHAPES: dict[str, Shape] = {"electricity": "electricity", "heat": "heat", "cooling": "cooling"}
 
@@ -29,9 +30,13 @@ def synthetic_series(plant: Plant, start: float, end: float, seed: int = 0) -> d
     """Every series that the plant needs or calls synthetic, and `air`. They depend on time and seed alone."""
     uses = series_uses(plant)
     stated = {name: source.synthetic for name, source in plant.series.items() if source.synthetic}
+    rates = {
+        rate.series: _unscaled(rate, "price", *TARIFF_RATES) for _, rate in plant.site_keys() if rate.series
+    }
     series = {}
-    for name in dict.fromkeys([*uses, *stated, "air"]):
-        inferred = _inferred(plant, uses[name]) if name in uses else Synthetic(shape=weather_named(name))
+    for name in dict.fromkeys([*uses, *rates, *stated, "air"]):
+        unused = rates.get(name, Synthetic(shape=weather_named(name)))
+        inferred = _inferred(plant, uses[name]) if name in uses else unused
         spec = _overruled(inferred, stated.get(name, Synthetic()))
         series[name] = generate(spec.model_copy(update={"seed": spec.seed + seed}), plant.site, start, end)
     return series

@@ -109,7 +109,7 @@ class Metering:
         )
 
     def _shares_of_dumping(self, name: str) -> Iterator[tuple[str, float]]:
-        """Machines of one type bear all that a bus dumps, by size: a detour through a tank changes nothing."""
+        """Machines of one type bear all that a bus dumps, by size: a tank on the way changes nothing."""
         unit, machines = self._plant.machines[name], self._plant.machines.values()
         for bus, kw in self._of_carrier(most_given(unit), "heat").items():
             yield bus, kw / sum(most_given(peer).get(bus, 0.0) for peer in machines if peer.type == unit.type)

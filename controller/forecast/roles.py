@@ -8,6 +8,7 @@ from controller.plant.forecast import Role
 from controller.plant.plant import Plant
 from controller.plant.units.base import KeyPath, Unit
 from controller.plant.units.demand import Demand
+from controller.plant.units.grid import FOOTPRINTS
 from controller.plant.units.source import AnySource, Source
 from controller.plant.values import Varying
 
@@ -55,7 +56,7 @@ class Use:
 
     @property
     def role(self) -> Role:
-        if self.key in ("buy", "sell"):
+        if self.key in ("buy", "sell") or self.key.removeprefix("export_") in FOOTPRINTS:
             return "price"
         if self.key == "power" and isinstance(self.unit, Source):
             return "weather" if weather_named(self.series) == "irradiance" else "generation"
@@ -72,7 +73,7 @@ def weather_named(name: str) -> Weather | None:
 
 
 def series_uses(plant: Plant) -> dict[str, list[Use]]:
-    """Each series that the plant needs, with its most telling use first."""
+    """Each series that a unit needs, with its most telling use first."""
     uses: dict[str, list[Use]] = {}
     for unit in plant.units.values():
         for path, series in unit.series_keys():
@@ -85,7 +86,8 @@ def role_of(plant: Plant, name: str) -> Role | None:
     if stated := plant.forecast.of(name).role:
         return stated
     if name in plant.series_names:
-        return series_uses(plant)[name][0].role
+        uses = series_uses(plant).get(name)
+        return uses[0].role if uses else "price"  # a tariff's or the market's
     return "weather" if weather_named(name) else None
 
 

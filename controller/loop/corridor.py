@@ -9,8 +9,10 @@ from controller.billing.ledger import PEAK, current, metering_interval
 from controller.billing.settlement import obligation_at
 from controller.loop.balancer import MOVING, Balancer, is_open
 from controller.loop.board import Board
+from controller.loop.buffers import BusRoom
 from controller.loop.layout import Layout
 from controller.loop.proposals import PlanStep, Proposal
+from controller.plant.quantities import SITE
 from controller.plant.units.grid import PeakCharge
 from controller.timeline import HOUR, MINUTE
 
@@ -45,7 +47,8 @@ class Corridor:
             room.add_up()
             if is_open(room):
                 balancer.close(room, MOVING)
-            self.is_left |= abs(room.gap) > WORTH_A_PLAN * max(room.load, 1.0)
+            astray = max(abs(room.gap), self._off_the_profile(name, room, proposal, now))
+            self.is_left |= astray > WORTH_A_PLAN * max(room.load, 1.0)
         yield
         for room, room.imports, room.exports in real:
             room.add_up()
@@ -78,3 +81,14 @@ class Corridor:
             return -inf, inf
         kw = duty.baseline - duty.promised
         return (-inf, kw) if duty.promised > 0 else (kw, inf)
+
+    def _off_the_profile(self, name: str, room: BusRoom, step: PlanStep, now: float) -> float:
+        """kW off the plan, where that may cost a penalty. Whether it pays to act is for a plan to say."""
+        market, stated = self._layout.plant.market, step.situation.profiles[SITE].get("profile")
+        if market is None or market.grid != name:
+            return 0.0
+        duty = obligation_at(market, self._books, now, None if stated is None else float(stated[step.step]))
+        exchange = -room.net - sum(store.wanted or 0.0 for store in room.stores if not store.pinned)
+        if duty.target is None or abs(exchange - duty.target) <= duty.tolerance:
+            return 0.0
+        return abs(exchange - (room.planned_import or 0.0))

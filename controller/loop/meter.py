@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from math import inf
 
 from controller.billing.books import Books, Item
 from controller.billing.ledger import Ledger
@@ -15,6 +16,7 @@ from controller.plant.quantities import SITE
 from controller.timeline import HOUR, MINUTE
 
 SLOW_POLL = MINUTE  # after longer than this, a reading tells of the loads to come and not of those that were
+AT_ITS_LIMIT = 0.95
 
 Flows = dict[str, dict[str, float]]
 
@@ -27,13 +29,13 @@ class Meter:
         self.spending, self.books = replace(spending), books
         self._ledger, self._metering = Ledger(layout.plant, books), Metering(layout.plant)
         self._on_meters = {**layout.demands, **layout.sources}
-        self._loads: dict[str, float] = {}  # those that were measured at the last count
+        self._loads: dict[str, float | None] = {}  # at the last count
         self._socs: dict[str, float | None] = {}
 
     def count(self, present: Present, seconds: float) -> None:
         """The last `seconds`, at that step's prices, and the starts since the last count."""
         tracker, hours = self._tracker, seconds / HOUR
-        flows, paid, amounts = self._mean_flows(seconds), {}, {}
+        flows, paid, amounts = self._mean_flows(present, seconds), {}, {}
         if not seconds:
             self._ledger.resume(tracker.time, {n: flows[n][g.bus] for n, g in self._layout.grids.items()})
         else:
@@ -54,23 +56,36 @@ class Meter:
         if day != self.spending.day:
             self.spending.day, self.spending.today = day, 0.0
 
-    def _mean_flows(self, seconds: float) -> Flows:
-        """A grid's meter sees a start's energy and a load's change by itself, if it is read often enough."""
-        layout, values, before = self._layout, self._senses.values, self._loads
+    def _mean_flows(self, present: Present, seconds: float) -> Flows:
         flows = {name: dict(own) for name, own in self._tracker.flows.items()}
-        self._loads = {n: flows[n][unit.bus] for n, unit in self._on_meters.items() if f"{n}.power" in values}
+        before, self._loads = self._loads, self._measured_loads()
         for name in before.keys() & self._loads.keys() if seconds > SLOW_POLL else ():
-            bus = self._on_meters[name].bus
-            flows[name][bus] = before[name]
-            for grid in layout.grids_on[bus][:1]:
-                flows[grid][bus] += self._loads[name] - before[name]
-        for name in (name for name in self._tracker.started if name in layout.converters and seconds):
-            for bus, kwh in layout.converters[name].start_energy.items():
-                flows[name][bus] = flows[name].get(bus, 0.0) - kwh * HOUR / seconds
-                for grid in layout.grids_on[bus][:1]:
-                    if seconds > SLOW_POLL or f"{grid}.power" not in values:
-                        flows[grid][bus] += kwh * HOUR / seconds
+            bus, kw = self._on_meters[name].bus, before[name]
+            kw = min(present.values[name]["power"] if kw is None else kw, self._limit(name))
+            self._move(flows, name, bus, kw - flows[name][bus], at_the_grid=True)
+        for name in (name for name in self._tracker.started if name in self._layout.converters and seconds):
+            for bus, kwh in self._layout.converters[name].start_energy.items():
+                self._move(flows, name, bus, -kwh * HOUR / seconds, at_the_grid=not self._is_metered(bus))
         return flows
+
+    def _measured_loads(self) -> dict[str, float | None]:
+        """kW into the bus; None for a source whose limit hides its offer."""
+        flows, values = self._tracker.flows, self._senses.values
+        loads = {n: flows[n][unit.bus] for n, unit in self._on_meters.items() if f"{n}.power" in values}
+        return {name: kw if kw < AT_ITS_LIMIT * self._limit(name) else None for name, kw in loads.items()}
+
+    def _limit(self, name: str) -> float:
+        order = self._tracker.orders.get(name) if name in self._layout.written else None
+        return inf if order is None or order.setpoint is None else order.setpoint
+
+    def _is_metered(self, bus: str) -> bool:
+        """Then a start's energy has already been counted there."""
+        return any(f"{grid}.power" in self._senses.values for grid in self._layout.grids_on[bus])
+
+    def _move(self, flows: Flows, name: str, bus: str, kw: float, at_the_grid: bool) -> None:
+        flows[name][bus] = flows[name].get(bus, 0.0) + kw
+        for grid in self._layout.grids_on[bus][:1]:
+            flows[grid][bus] -= kw * at_the_grid
 
     def _payments(self, present: Present, flows: Flows, hours: float) -> dict[Item, float]:
         layout, states = self._layout, self._tracker.states

@@ -109,7 +109,7 @@ class Trader:
         return enquiry.reply is not None
 
     def keep_up(self, now: float, mode: Mode) -> None:
-        """Each poll: forget what is over, give up on what has waited too long, and declare when it is time."""
+        """Each poll: forget what is over, give up on what has waited too long, and declare if it is time."""
         market, books = self._plant.market, self._books
         if market is None:
             return

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from controller.billing.ledger import PEAK
+from controller.billing.settlement import PENALTY
 from controller.model.problem import Problem
 from controller.plan import Plan, Schedule
 from controller.plant.state import UnitState
@@ -14,6 +16,7 @@ SEARCHES_PER_HORIZON = 6
 DRIFT = 0.03  # a profile's mean change, against its mean size, that calls for a search
 JUMP = 0.25  # and its change in any one step, against its largest value
 OFF_COURSE = 0.1  # and a store's distance from its planned level
+PETTY = 0.01  # money
 
 
 def same_steps(earlier: Timeline, later: Timeline) -> Ints:
@@ -51,6 +54,13 @@ def search_is_due(previous: Plan, now: Situation) -> bool:
         return True
     steps = same_steps(earlier, timeline)[timeline.before(earlier.end)]
     return any(_changed(searched.profiles[name], profiles, steps) for name, profiles in now.profiles.items())
+
+
+def is_charged_more(previous: Plan, kept: Plan) -> bool:
+    """For peaks and imbalance. Kept decisions can always get by on those, however cheap a start."""
+    to_come = previous.timeline.ends > kept.timeline.start + INSTANT
+    charges = [item for item in kept.bill if item[1] in (PEAK, PENALTY) and item in previous.bill]
+    return any(kept.bill[item].sum() > previous.bill[item][to_come].sum() + PETTY for item in charges)
 
 
 def _agreements(now: Situation) -> object:

@@ -16,7 +16,7 @@ Reply = dict[str, Any]
 
 @dataclass(frozen=True)
 class Command:
-    """`topic` is `mode/set` or `override/UNIT/set`, whichever way the command came."""
+    """`topic` is `mode/set`, `override/UNIT/set` or `request/set`, whichever way the command came."""
 
     topic: str
     payload: bytes

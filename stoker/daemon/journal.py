@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from adapters.webhook import Webhook
 from controller.loop.controller import Controller, Decision
@@ -57,6 +58,10 @@ class Journal:
         state: Fields = {"mode": decision.mode, "source": decision.source, "alarms": len(controller.alarms)}
         self._record("state", {}, state, now)
         self._record("cost", {}, {"total": controller.cost, "today": controller.cost_today}, now)
+        for rule, standing in controller.yearly().items():
+            for what, figures in standing["conditions"].items():
+                tags = {"rule": rule, "condition": what}
+                self._record("yearly", tags, figures | {"on_course": standing["on_course"]}, now)
 
     def alarm(self, name: str, cause: str, since: float, now: float, *, raised: bool) -> None:
         event = "raised" if raised else "cleared"
@@ -100,6 +105,20 @@ class Journal:
             }
             for step, start in enumerate(starts):
                 self._record("plan", {"unit": unit}, {key: row[step] for key, row in listed.items()}, start)
+
+    def bill(self, bill: Mapping[str, Any], now: float) -> None:
+        """`bill` is the payload of its topic."""
+        for period in ("month", "year") if self._history else ():
+            for unit, items in bill[period]["bill"].items():
+                for item, money in items.items():
+                    self._record(
+                        "bill", {"period": period, "unit": unit, "item": item}, {"money": money}, now
+                    )
+            for kind in ("metered", "counted", "peaks"):
+                for name, value in bill[period][kind].items():
+                    self._record(
+                        "totals", {"period": period, "kind": kind, "quantity": name}, {"value": value}, now
+                    )
 
     def forecasts(self, errors: Mapping[str, Fields], ages: Mapping[str, float], now: float) -> None:
         for series, seconds in ages.items():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
+from adapters.mqtt.home_assistant import Discovery
 from adapters.mqtt.link import Message, MqttLink
 from adapters.mqtt.topics import from_level, to_level
 from controller.errors import InputError
@@ -30,9 +31,13 @@ class Topics:
         self._link, self._inbox = link, inbox
         self._overrides: dict[str, Any] = {}
         self._has_own_clock = False
+        broker = plant.connections.mqtt
+        options = broker.home_assistant if broker else None
+        self._discovery = Discovery(link, options) if link and options else None
         if link:
             link.subscribe(link.topic("mode/set"), self._mode, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("override/+/set"), self._override, limit=commands.MOST_BYTES)
+            link.subscribe(link.topic("request/set"), self._request, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("forecast/+"), self._forecast, limit=MOST_BYTES)
 
     def follow(self, clock: SimulatedClock, ticked: Callable[[], None]) -> None:
@@ -48,12 +53,23 @@ class Topics:
             self._link.subscribe(self._link.topic(CLOCK), hear)
             self._link.subscribe(CLOCK, hear)
 
+    def announce(self) -> None:
+        if self._discovery:
+            self._discovery.announce(self.plant)
+
     def state(self, state: Mapping[str, Any]) -> None:
         self._publish("state", state, retain=True)
 
     def plan(self, plan: Plan) -> None:
         if self._link:
             self._publish("plan", plan.as_json(), retain=True)
+
+    def bill(self, bill: Mapping[str, Any]) -> None:
+        self._publish("bill", bill, retain=True)
+
+    def market(self, declared: Mapping[str, Any] | None, accepted: list[dict[str, Any]]) -> None:
+        self._publish("declared", declared, retain=True)
+        self._publish("request", {"accepted": accepted}, retain=True)
 
     def overrides(self, in_force: Mapping[str, Any]) -> None:
         """At first, every other unit's topic is emptied: an override may have ended while Stoker was off."""
@@ -69,6 +85,9 @@ class Topics:
 
     def _mode(self, message: Message) -> None:
         self._command("mode/set", message)
+
+    def _request(self, message: Message) -> None:
+        self._command("request/set", message)
 
     def _override(self, message: Message) -> None:
         self._command(f"override/{from_level(message.topic.split('/')[-2])}/set", message)

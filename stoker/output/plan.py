@@ -45,7 +45,9 @@ def plan_text(plant: Plant, situation: Situation, plan: Plan, *, with_steps: boo
     )
     title = f"{printable(plant.site.name)}: {begins} to {ends} ({timeline.zone}), {len(timeline)} steps"
     steps = [_steps(plant, situation, plan), LEGEND] if with_steps else []
-    return "\n\n".join([title, *steps, _totals(plant, situation, plan), *_bill(plant, plan), verdict(plant, plan)])
+    return "\n\n".join(
+        [title, *steps, _totals(plant, situation, plan), *_bill(plant, plan), verdict(plant, plan)]
+    )
 
 
 def _steps(plant: Plant, situation: Situation, plan: Plan) -> str:

@@ -11,29 +11,11 @@ from controller.solve.planner import Optimiser
 from controller.solve.request import Effort, PlanRequest
 from controller.timeline import Timeline
 from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, plant_of, situation_of
+from tests.support.tariffs import green, site, solved
 
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 
 TWO_HOURS_TO_FEBRUARY = datetime.fromisoformat("2026-01-31T22:00:00+01:00").timestamp()
-
-
-def site(grid="", engine="", more="", step="1h", **sections):
-    """The grid sells at 0.10. The engine makes up to 100 kW, at 0.15 a kWh."""
-    return plant_of(
-        f"""
-        grid: {{type: grid, bus: power, buy: 0.10, {grid}}}
-        gas: {{type: supply, bus: gas, buy: 0.06}}
-        engine: {{type: chp, inputs: {{gas: 250}}, outputs: {{power: 100}}, {engine}}}
-        load: {{type: demand, bus: power, power: load}}
-        {more}
-        """,
-        step,
-        **sections,
-    )
-
-
-def solved(plant, solver, situation):
-    return Optimiser(plant).plan(PlanRequest(situation, effort=Effort(solver, gap=0.0)))
 
 
 def test_a_peak_is_shaved_as_far_as_that_pays(solver):
@@ -232,19 +214,6 @@ def test_heat_that_is_dumped_is_not_useful_even_by_way_of_a_tank(solver):
     assert plan_of(plant, solver, up=[1, 0]).metered["engine.useful_heat"].sum() == approx(60)
 
 
-def green(**sections):
-    """A kWh from the grid: 0.10, 2.5 kWh of primary energy. From the engine: 0.15, 2 kWh, 0.4 kg."""
-    return plant_of(
-        """
-        grid: {type: grid, bus: power, buy: 0.10, primary_energy: 2.5, co2: carbon}
-        gas: {type: supply, bus: gas, buy: 0.075, primary_energy: 1, co2: 0.2}
-        engine: {type: chp, inputs: {gas: 200}, outputs: {power: 100}}
-        load: {type: demand, bus: power, power: 100}
-        """,
-        **sections,
-    )
-
-
 def test_a_price_on_co2_is_money(solver):
     plan = plan_of(green(tariffs="carbon: {per: co2, pay: 0.2}"), solver, carbon=[0.6, 0.7])
     assert flow(plan, "engine", "power") == [0, 100]
@@ -271,3 +240,14 @@ def test_a_time_of_use_table_moves_the_engine(solver):
     table = "[{value: 0.06, from: '01:00', until: '02:00'}, {value: 0}]"
     plan = plan_of(site(tariffs=f"network: {{per: grid.import, pay: {table}}}"), solver, load=[100] * 3)
     assert flow(plan, "engine", "power") == [0, 100, 0]
+
+
+def test_a_quick_replan_starts_a_machine_sooner_than_pay_for_a_new_peak(solver):
+    """The last plan had the engine off throughout, and one more hour comes into view."""
+    plant = site("peak_charge: {price: 10, so_far: 100}", "min_load: 0.5")
+    load, optimiser, effort = [100] * 12 + [180], Optimiser(plant), Effort(solver, gap=0.0)
+    first = optimiser.plan(PlanRequest(situation_of(plant, load=load[:-1]), effort=effort))
+    later = situation_of(plant, start=MONDAY + 3600, load=load[1:])
+    assert flow(optimiser.plan(PlanRequest(later, first, effort=effort)), "engine", "power") == [0] * 11 + [
+        80
+    ]
