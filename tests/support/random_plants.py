@@ -1,6 +1,33 @@
-"""Seeded random plants that use every key together. They are plain dictionaries, as a plant file would give."""
+"""Seeded random plants that use every key together. They are dictionaries, as a plant file would give."""
 
 import random
+
+SKY = {"irradiance": {"series": "sun", "scale": 15}, "air_temperature": "air"}
+OTHER_KINDS = (
+    {"type": "pv", "bus": "power", "peak_power": 50, **SKY},
+    {"type": "solar_thermal", "bus": "heat", "area": 100, **SKY},
+    {
+        "type": "wind",
+        "bus": "power",
+        "wind_speed": {"series": "sun", "scale": 0.5},
+        "curve": {"speed": [3, 12, 25], "power": [0, 40, 40]},
+    },
+    {"type": "hydro", "bus": "power", "flow": {"series": "load", "scale": 0.01}, "head": 5, "max_flow": 1},
+    {
+        "type": "shiftable",
+        "bus": "power",
+        "cycle": [{"power": 30, "for": "1h"}, {"power": 10, "for": "1h"}],
+        "window": {"from": "22:00", "until": "03:00"},
+    },
+    {
+        "type": "interruptible",
+        "bus": "power",
+        "power": 20,
+        "max_pause": "1h",
+        "min_up": "2h",
+        "pause_cost": 0.1,
+    },
+)
 
 
 def random_converter(rng, tiny=False):
@@ -120,7 +147,13 @@ def random_plant(seed):
     buses = {"heat": {"dump": rng.random() < 0.5}, "cold": {"dump": True}}
     if rng.random() < 0.2:
         buses["heat"]["reserve"] = 0.1
-    return units, buses, rng.choice(["1h", "30min"]), random_series(rng, steps)
+    step, series = rng.choice(["1h", "30min"]), random_series(rng, steps)
+    units |= {unit["type"]: unit for unit in OTHER_KINDS if rng.random() < 0.25}
+    if rng.random() < 0.25:
+        units["machine0"]["maintenance"] = [
+            {"from": "2026-01-11T23:10", "until": "2026-01-12T00:30", "machine": 1}
+        ]
+    return units, buses, step, series
 
 
 def random_series(rng, steps):

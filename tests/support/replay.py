@@ -1,6 +1,8 @@
-"""Replays a plan's JSON against the plant file's dictionaries with plain arithmetic. It uses none of the model."""
+"""Replays a plan's JSON against the plant file with plain arithmetic. It uses none of the model."""
 
 from collections import Counter
+from datetime import datetime, timedelta
+from itertools import groupby
 from math import exp, inf, pi
 
 import numpy as np
@@ -82,7 +84,21 @@ def switching_cost(unit, initial, on, series, h, days):
     return cost
 
 
-def replay_converter(unit, initial, name, plan, series, h):
+def with_maintenance(unit, number, plan, series, h):
+    """The machine and the series, with its maintenance windows as zeros in `available`."""
+    starts = [datetime.fromisoformat(time[:19]) for time in plan["time"]]
+    usable = [value(unit.get("available", 1), series, t) for t in range(len(starts))]
+    for window in (window for window in unit.get("maintenance", []) if window["machine"] == number):
+        begins, ends = (datetime.fromisoformat(window[key]) for key in ("from", "until"))
+        usable = [
+            0 if begins - timedelta(hours=h) < start < ends else free
+            for start, free in zip(starts, usable, strict=True)
+        ]
+    return unit | {"available": "usable"}, series | {"usable": usable}
+
+
+def replay_converter(unit, initial, name, plan, series, h, number=1):
+    unit, series = with_maintenance(unit, number, plan, series, h)
     on, days = plan["running"][name], [time[:10] for time in plan["time"]]
     cost = switching_cost(unit, initial, on, series, h, days)
     assert cost is not None, f"{name} breaks a switching rule"
@@ -187,24 +203,78 @@ def replay_load_or_source(unit, name, plan, series, h):
     return missing.sum() * h * unit.get("unserved_cost", 0)
 
 
+def on_offer(unit, series):
+    sun, air, load = (np.array(series[name]) for name in ("sun", "air", "load"))
+    light, warmer = 15 * sun, 60 - air
+    return {
+        "pv": 0.86 * 50 * light / 1000 * (1 - 0.004 * (air + 25 * light / 800 - 25)),
+        "solar_thermal": np.maximum(100 * (0.8 * light - 3.5 * warmer - 0.015 * warmer**2) / 1000, 0),
+        "wind": np.interp(sun / 2, [3, 12, 25], [0, 40, 40], left=0, right=0),
+        "hydro": 9.81 * 0.85 * 5 * np.minimum(load / 100, 1),
+    }[unit["type"]]
+
+
+def replay_shiftable(unit, name, plan, h):
+    """At most one cycle, whole and in its window. The horizon opens with the window, which lasts 5 hours."""
+    kw = [-round(flow, 4) for flow in plan["flows"][name]["power"]]
+    cycle = [part["power"] for part in unit["cycle"] for _ in range(round(hours_in(part["for"]) / h))]
+    nothing = [0] * len(kw)
+    courses = [([0] * start + cycle + nothing)[: len(kw)] for start in range(round(3 / h) + 1)]
+    assert kw in courses or (
+        kw == nothing and name in {shortfall["what"] for shortfall in plan["shortfalls"]}
+    )
+
+
+def replay_interruptible(unit, name, plan, h):
+    kw = [-round(flow, 4) for flow in plan["flows"][name]["power"]]
+    assert set(kw) <= {0, unit["power"]}
+    spells = [(power, h * len(list(steps))) for power, steps in groupby(kw)]
+    if name not in {shortfall["what"] for shortfall in plan["shortfalls"]}:
+        assert all(hours <= hours_in(unit["max_pause"]) for power, hours in spells if not power)
+        assert all(hours >= hours_in(unit["min_up"]) for power, hours in spells[1:-1] if power)
+    return kw.count(0) * h * unit["power"] * unit["pause_cost"]
+
+
+def replay_reserve(units, share, plan, series):
+    """The full load of what runs on the heat bus; a machine that is warming up could only add to it."""
+    for t, demand in enumerate(series["heat"]):
+        capacity = 0
+        for name, on in plan["running"].items():
+            unit = units.get(name) or units[name.rpartition("_")[0]]
+            if on[t] and ("outputs" in unit or "modes" in unit):
+                mode = list(unit.get("modes", {"": unit}).values())[plan["mode"][name][t] - 1]
+                capacity += max(points_of(mode, series, t).get("heat", [0]))
+        assert capacity >= (1 + share) * demand - EPS
+
+
+def replay_unit(unit, name, plan, series, h):
+    """What the unit costs."""
+    if unit["type"] in ("grid", "supply"):
+        return replay_grid(unit, name, plan, series, h)
+    if unit["type"] in ("tank", "battery"):
+        return replay_store(unit, name, plan, h)
+    if unit["type"] in ("demand", "source"):
+        return replay_load_or_source(unit, name, plan, series, h)
+    if unit["type"] in ("pv", "solar_thermal", "wind", "hydro"):
+        source = {"type": "source", "bus": unit["bus"], "power": "offer", "curtailable": True}
+        return replay_load_or_source(source, name, plan, {"offer": on_offer(unit, series)}, h)
+    if unit["type"] == "shiftable":
+        replay_shiftable(unit, name, plan, h)
+        return 0
+    if unit["type"] == "interruptible":
+        return replay_interruptible(unit, name, plan, h)
+    if "count" in unit:
+        machines = enumerate(unit["initial"], start=1)
+        return sum(replay_converter(unit, start, f"{name}_{n}", plan, series, h, n) for n, start in machines)
+    return replay_converter(unit, unit.get("initial", {}), name, plan, series, h)
+
+
 def replay(units, buses, step, series, plan):
-    h, cost = hours_in(step), 0
-    for name, unit in units.items():
-        if unit["type"] in ("grid", "supply"):
-            cost += replay_grid(unit, name, plan, series, h)
-        elif unit["type"] in ("tank", "battery"):
-            cost += replay_store(unit, name, plan, h)
-        elif unit["type"] in ("demand", "source"):
-            cost += replay_load_or_source(unit, name, plan, series, h)
-        elif "count" in unit:
-            machines = enumerate(unit["initial"], start=1)
-            cost += sum(
-                replay_converter(unit, start, f"{name}_{n}", plan, series, h) for n, start in machines
-            )
-        else:
-            cost += replay_converter(unit, unit.get("initial", {}), name, plan, series, h)
+    cost = sum(replay_unit(unit, name, plan, series, hours_in(step)) for name, unit in units.items())
     assert plan["cost"] == approx(cost, abs=1e-3)
     short = {shortfall["what"] for shortfall in plan["shortfalls"]}
+    if "reserve" in buses["heat"] and "heat" not in short:
+        replay_reserve(units, buses["heat"]["reserve"], plan, series)
     for bus, dumped in plan["dumped"].items():
         total = sum(
             (np.array(flows[bus]) for flows in plan["flows"].values() if bus in flows), np.zeros(len(dumped))

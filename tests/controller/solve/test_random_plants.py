@@ -8,10 +8,12 @@ from math import inf
 import pytest
 from scipy.optimize import linprog
 
+from controller.plant.units.converter import Converter
+from controller.plant.units.store import Store
 from controller.solve.planner import Optimiser
 from controller.solve.request import Effort, PlanRequest
 from tests.support.plants import MONDAY, SOLVERS, plan_of, plant_of, situation_of
-from tests.support.random_plants import random_converter, random_plant, random_series
+from tests.support.random_plants import OTHER_KINDS, random_converter, random_plant, random_series
 from tests.support.replay import points_of, replay, switching_cost
 
 SEEDS = range(int(os.environ.get("RANDOM_PLANTS", "60")))
@@ -35,6 +37,14 @@ def test_plan_replays_and_both_solvers_agree(seed):
         assert plans[0].objective == pytest.approx(plans[1].objective, abs=1e-3)
 
 
+def test_the_seeds_use_the_other_kinds_and_every_key_of_converters_and_stores():
+    units = [unit for seed in SEEDS for unit in random_plant(seed)[0].values()]
+    used = {key for unit in units for part in (unit, *unit.get("modes", {}).values()) for key in part}
+    keys = {field.alias or name for kind in (Converter, Store) for name, field in kind.model_fields.items()}
+    assert keys - used == {"sensors", "curve_error", "store_correction"}  # a reading, and the exact curves
+    assert {unit["type"] for unit in OTHER_KINDS} <= {unit["type"] for unit in units}
+
+
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_replanning_in_the_middle_of_steps_always_gives_a_checked_plan(seed):
     units, buses, step, series = random_plant(seed)
@@ -53,7 +63,8 @@ def test_replanning_in_the_middle_of_steps_always_gives_a_checked_plan(seed):
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_a_fleet_costs_what_its_machines_cost_one_by_one(seed):
     units, buses, step, series = random_plant(seed)
-    units = {name: unit for name, unit in units.items() if unit["type"] not in ("tank", "battery")}
+    valued = ("tank", "battery", "shiftable")  # what they leave to later is in the objective, not in the cost
+    units = {name: unit for name, unit in units.items() if unit["type"] not in valued}
     machine = random_converter(random.Random(seed), tiny=True)
     starts = [machine["initial"], {"running": False, "for": "30min"}, {"running": True, "for": "1h"}]
     fleet = {"machine0": machine | {"count": 3, "initial": starts}}
