@@ -81,7 +81,8 @@ def _modes(fleet: Fleet, problem: Problem, producing: Vector) -> list[Vector]:
 
     def decide(mode: int) -> Vector:
         def recall(plan: Plan) -> ArrayLike:
-            return np.count_nonzero(np.array([plan.units[name].mode == mode for name in fleet.names]), axis=0)
+            in_mode = [plan.units[name].mode == mode for name in fleet.names]
+            return np.asarray(np.count_nonzero(in_mode, axis=0))
 
         return problem.decision(f"{fleet.label}/mode {mode}", 0, len(fleet), recall)
 

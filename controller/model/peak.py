@@ -29,7 +29,8 @@ def formulate_peaks(problem: Problem) -> None:
 def _formulate_peak(name: str, charge: PeakCharge, problem: Problem) -> None:
     def already_paid(now: Situation) -> Floats:
         so_far = problem.books(now).of(charge.period).peaks.get(name, 0.0)
-        return np.maximum(so_far * periods.in_first(now), charge.expected * (periods.unseen(now) > 0))
+        expected = charge.expected * (periods.unseen(now) > 0)
+        return np.asarray(np.maximum(so_far * periods.in_first(now), expected))
 
     def share(now: Situation) -> Floats:
         return (1 + periods.unseen(now) / (now.timeline.end - now.timeline.start)) ** -0.5
