@@ -38,7 +38,9 @@ class _Account:
     def __init__(self, name: str, tariff: Tariff, plant: Plant, today: date) -> None:
         self._name, self._tariff, self._cap = name, tariff, tariff.cap(plant)
         period, totals = tariff.counted_by, getattr(plant.totals, tariff.counted_by)
-        entered: float = totals.get(name, sum(totals.get(key, 0.0) * weight for key, weight in tariff.per.items()))
+        entered: float = totals.get(
+            name, sum(totals.get(key, 0.0) * weight for key, weight in tariff.per.items())
+        )
         self._totals = defaultdict(float, {_period(plant.totals.as_of or today, period): entered})
 
     def charge(self, readings: Mapping[str, float], prices: Mapping[str, float], day: date) -> float:

@@ -138,6 +138,6 @@ def _no_row_below_zero(profile: Tabled) -> Tabled:
 
 
 Rate = Annotated[
-    Tabled, BeforeValidator(_as_tabled, json_schema_input_type=float | str | list[Band] | Tabled)
+    Tabled, BeforeValidator(_as_tabled, json_schema_input_type=float | str | Tabled | list[Band])
 ]
 AmountRate = Annotated[Rate, AfterValidator(_no_row_below_zero)]

@@ -92,7 +92,8 @@ class _Page:
             name = form["$ref"].rpartition("/")[2]
             if "properties" not in self.definitions[name]:
                 return self._value(self.definitions[name], place)
-            return _link("keys", self.titles.setdefault(name, place))
+            title = f"{place}.{name.lower()}" if place in self.titles.values() else place
+            return _link("keys", self.titles.setdefault(name, title))
         if "enum" in form or "const" in form:
             return ", ".join(f"`{word}`" for word in form.get("enum") or [form["const"]])
         if isinstance(form.get("additionalProperties"), dict):
