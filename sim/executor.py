@@ -1,13 +1,14 @@
 """Runs independent jobs on this computer's cores, or on a Dask cluster."""
 
+import logging
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from controller.errors import InputError
+from controller.errors import InputError, PlanningError
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
@@ -27,9 +28,12 @@ class Workers:
         if self.executor is None:
             yield from enumerate(map(work, jobs))
             return
-        places = {self.executor.submit(work, job): place for place, job in enumerate(jobs)}
-        for future in as_completed(places):
-            yield places[future], future.result()
+        try:
+            places = {self.executor.submit(work, job): place for place, job in enumerate(jobs)}
+            for future in as_completed(places):
+                yield places[future], future.result()
+        except (BrokenExecutor, CancelledError):
+            raise PlanningError("a worker was lost; run the same command again to go on") from None
 
 
 @contextmanager
@@ -79,4 +83,6 @@ def _dask(address: str) -> Iterator[Executor]:
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"--dask: no scheduler answers at {address}: {error}") from None
     with client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("the cluster has no workers yet; waiting for one")
         yield client.get_executor(pure=False)

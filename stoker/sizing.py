@@ -41,7 +41,9 @@ class Sized:
     def plant_file(self, folder: Path | None = None) -> str:
         """The best design, to be saved in `folder`; by default beside the original."""
         moved = list(moved_files(self.document, folder)) if folder else []
-        return plant_text(self.text, [*moved, *self.edits])
+        sizes = _listed(self.summary["designs"][0]["sizes"])
+        head = f"# Sized by 'stoker size': {sizes}.\n# The comments below may speak of the earlier sizes.\n"
+        return head + plant_text(self.text, [*moved, *self.edits])
 
 
 def run_sizing(
@@ -69,9 +71,8 @@ def run_sizing(
         open_workers(jobs, dask) as workers,
         _journal(resume, study_digest(document.data, setting)) as journal,
     ):
-        found = Study(
-            Trials(plant, document.data, space, setting, workers, journal, progress), sizing
-        ).findings()
+        trials = Trials(plant, document.data, space, setting, workers, journal, progress)
+        found = Study(trials, sizing).findings()
     if failure := found.year[found.best[0]].failure:
         raise PlanningError(f"no design could be planned: {failure}")
     edits = list(edits_for(plant, document.data, space.by_unit(found.best[0])))
@@ -97,19 +98,23 @@ def _check_design(plant: Plant, document: Document, space: Space, design: Design
     try:
         validate(changed, Plant)
     except InputError as error:
-        sizes = ", ".join(f"{name} {size:g}" for name, size in space.named(design).items())
+        sizes = _listed(space.named(design))
         raise InputError(f"{error}, in this design of the 'sizing' section: {sizes}") from None
+
+
+def _listed(sizes: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {size:.7g}" for name, size in sizes.items())
 
 
 def _setting(
     plant: Plant, path: Path, sizing: Sizing, series_over: SeriesOver, start: float | None, end: float | None
 ) -> Setting:
     """Whole days, on the plant's steps. Where all series are synthetic, a year of them."""
-    series = series_over(start, end)
+    series, synthetic = series_over(start, end), False
     if end is None and (covered := common_span(plant, series)) and covered[1] - covered[0] < 365 * DAY:
         year_end = (covered[0] if start is None else start) + 365 * DAY
         if common_span(plant, longer := series_over(start, year_end)) != covered:
-            series, end = longer, year_end
+            series, end, synthetic = longer, year_end, True
     first, last = covered_span(plant, path, series, start, end)
     first = step_start(first + sizing.step - 2 * INSTANT, sizing.step, plant.zone)
     days = int((last - first + INSTANT) // DAY)
@@ -119,7 +124,9 @@ def _setting(
             f"{locate(path, ('sizing',))}: sizing needs 1 to {MOST_DAYS:,} days of series, not {span}"
         )
     used = {name: series[name].between(first, first + days * DAY) for name in plant.series_names}
-    return Setting(used, first, days, sizing.step, sizing.lookahead, sizing.gap, plant.control.solver)
+    return Setting(
+        used, first, days, sizing.step, sizing.lookahead, sizing.gap, plant.control.solver, synthetic
+    )
 
 
 @contextmanager

@@ -175,10 +175,14 @@ def _unmetered(plant: Plant, data: Keys, gone: set[str]) -> Iterator[Edit]:
     for path, quantity in plant.quantity_keys():
         if path[0] != "units" and (path[0] != "tariffs" or path[1] in data.get("tariffs", ())):
             named.setdefault(path, []).append(quantity)
-    for path, quantities in reversed(named.items()):
+    for path, quantities in named.items():
         kept = [quantity for quantity in quantities if split(quantity)[0] not in gone]
         if not kept:
             yield path if path[0] == "totals" else path[:-1], None
+            totals = (
+                period for period in ("month", "year") if path[-2] in data.get("totals", {}).get(period, ())
+            )
+            yield from ((("totals", period, path[-2]), None) for period in totals)
         elif kept != quantities:
             written = reduce(getitem, path, data)  # type: ignore[arg-type]
             yield path, {name: written[name] for name in kept} if isinstance(written, Mapping) else kept

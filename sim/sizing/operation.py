@@ -1,12 +1,14 @@
 """What one design costs to run: rolling plans with perfect foresight, a day at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import ceil, inf
 from threading import Lock
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from controller.billing.books import Books, Item, itemised
 from controller.billing.planned import books_after, tariff_bill
@@ -23,6 +25,7 @@ from controller.situation import Situation
 from controller.solve.planner import Optimiser
 from controller.solve.request import Effort, PlanRequest
 from controller.timeline import DAY, HOUR, Timeline
+from sim.sizing.days import TypicalDays
 
 RUN_IN = 12 * HOUR  # before a typical day, in which stores and machines find their own state
 NO_LIMIT = 1e6  # seconds
@@ -44,6 +47,7 @@ class Setting:
     lookahead: float
     gap: float
     solver: str
+    synthetic: bool = False
 
     @property
     def steps_a_day(self) -> int:
@@ -71,12 +75,11 @@ class PriceChange:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`days` are planned one by one, and counted as often as `stand_ins` names them. Without: every day."""
+    """A range of days is planned one after the other, and typical days each by itself."""
 
     setting: Setting
     plant: Mapping[str, Any]
-    days: tuple[int, ...] | None = None
-    stand_ins: tuple[int, ...] = ()
+    days: range | TypicalDays
     price: PriceChange | None = None
 
 
@@ -99,7 +102,7 @@ def operate(job: Job) -> Outcome:
         try:
             plant = Plant.model_validate(job.plant)
             return _Operation(plant, job).outcome()
-        except PlanningError as error:
+        except (PlanningError, ValidationError) as error:
             return Outcome(unserved_kwh=inf, failure=str(error))
 
 
@@ -107,25 +110,32 @@ def operate(job: Job) -> Outcome:
 class _Day:
     """The steps of a plan that count."""
 
+    number: int
     plant: Plant
     situation: Situation
     plan: Plan
     steps: slice
 
-    def bill(self) -> Iterator[tuple[Item, float]]:
-        yield from ((item, float(money[self.steps].sum())) for item, money in self.plan.bill.items())
+    @cached_property
+    def bill(self) -> dict[Item, float]:
+        return {item: float(money[self.steps].sum()) for item, money in self.plan.bill.items()}
 
-    def stored(self, name: str, store: Store) -> float:
-        """The kWh that it gains."""
-        planned = self.plan.units[name].soc
-        assert planned is not None
-        levels = np.append(store.present_soc(self.situation.state[name]), planned)
-        return float(levels[self.steps.stop] - levels[self.steps.start]) * store.capacity
+    @cached_property
+    def stored(self) -> dict[str, float]:
+        """The kWh that each store gains."""
+        gains = {}
+        for name, store in self.plant.of_kind(Store).items():
+            levels = np.r_[store.present_soc(self.situation.state[name]), self.plan.units[name].soc]
+            gains[name] = float(levels[self.steps.stop] - levels[self.steps.start]) * store.capacity
+        return gains
 
-    def worth(self, name: str, store: Store) -> float:
-        usual = replacement_prices(self.plant, self.situation.profiles)[store.bus]
-        return self.plan.seed.worth.get(name, usual) if store.end_value is None else store.end_value
+    @cached_property
+    def worth(self) -> dict[str, float]:
+        """Of a kWh in each store: as the plan saw it, or else what it costs to replace."""
+        usual, seen = replacement_prices(self.plant, self.situation.profiles), self.plan.seed.worth
+        return {name: seen.get(name, usual[store.bus]) for name, store in self.plant.of_kind(Store).items()}
 
+    @cached_property
     def unserved(self) -> float:
         """A plan does not say when its other shortfalls are, so those count in proportion."""
         hours, demands = self.plan.timeline.hours, self.plant.of_kind(Demand)
@@ -146,6 +156,14 @@ class _Day:
         return state
 
 
+def _added_up(calendar: list[_Day]) -> dict[Item, float]:
+    bill: dict[Item, float] = {}
+    for day in calendar:
+        for item, money in day.bill.items():
+            bill[item] = bill.get(item, 0.0) + money
+    return bill
+
+
 class _Operation:
     def __init__(self, plant: Plant, job: Job) -> None:
         self._plant, self._job, self._setting = plant, job, job.setting
@@ -154,28 +172,39 @@ class _Operation:
         self._effort = Effort(job.setting.solver, job.setting.gap, NO_LIMIT, MOST_NODES)
 
     def outcome(self) -> Outcome:
-        job = self._job
-        days = dict(self._rolling() if job.days is None else self._one_by_one(job.days))
-        counted = list(days) if job.days is None else job.stand_ins
-        weights = dict(zip(*np.unique(counted, return_counts=True), strict=True))
-        bill = self._bill([(day, float(weights.get(number, 0))) for number, day in days.items()])
-        if self._plant.metered and job.stand_ins:
-            bill |= self._tariffs([days[number] for number in job.stand_ins])
-        unserved = {number: day.unserved() * float(weights.get(number, 1)) for number, day in days.items()}
-        worst, scale = max(unserved, key=unserved.__getitem__), self._setting.to_a_year
-        yearly = itemised((item, money * scale) for item, money in bill.items())
-        return Outcome(yearly, sum(unserved.values()) * scale, worst if unserved[worst] else None)
+        days = self._job.days
+        calendar, bill = self._rolling(days) if isinstance(days, range) else self._typical(days)
+        scale, worst = self._setting.to_a_year, max(calendar, key=lambda day: day.unserved)
+        return Outcome(
+            itemised((item, money * scale) for item, money in bill.items()),
+            sum(day.unserved for day in calendar) * scale,
+            worst.number if worst.unserved else None,
+        )
 
-    def _rolling(self) -> Iterator[tuple[int, _Day]]:
-        state, books = None, None
-        for number in range(self._setting.days):
-            yield number, (day := self._planned(number, 0, state, books))
+    def _rolling(self, numbers: range) -> tuple[list[_Day], dict[Item, float]]:
+        calendar, state, books = [], None, None
+        for number in numbers:
+            calendar.append(day := self._planned(number, 0, state, books))
             state = day.state_after()
             if self._plant.metered:
                 books = books_after(self._plant, day.situation, day.plan, day.steps.stop)
+        prices = replacement_prices(self._plant, calendar[-1].situation.profiles)
+        stores = {
+            (name, STORED): -prices[store.bus] * sum(day.stored[name] for day in calendar)
+            for name, store in self._plant.of_kind(Store).items()
+        }
+        return calendar, _added_up(calendar) | stores
 
-    def _one_by_one(self, numbers: tuple[int, ...]) -> Iterator[tuple[int, _Day]]:
-        return ((number, self._planned(number, ceil(RUN_IN / self._setting.step))) for number in numbers)
+    def _typical(self, typical: TypicalDays) -> tuple[list[_Day], dict[Item, float]]:
+        days = {number: self._planned(number, ceil(RUN_IN / self._setting.step)) for number in typical.days}
+        calendar = [days[number] for number in typical.stand_ins]
+        stores = {
+            (name, STORED): -sum(day.worth[name] * day.stored[name] for day in calendar)
+            for name in self._plant.of_kind(Store)
+        }
+        return calendar, _added_up(calendar) | stores | (
+            self._tariffs(calendar) if self._plant.metered else {}
+        )
 
     def _planned(
         self, day: int, run_in: int, state: PlantState | None = None, books: Books | None = None
@@ -187,7 +216,7 @@ class _Operation:
         situation = self._repriced(setting.situation(self._plant, first, last, state))
         situation = replace(situation, books=books, goes_on=True)
         plan = self._optimiser.plan(PlanRequest(situation, effort=self._effort))
-        return _Day(self._plant, situation, plan, slice(begins - first, ends - first))
+        return _Day(day, self._plant, situation, plan, slice(begins - first, ends - first))
 
     def _repriced(self, situation: Situation) -> Situation:
         price, profiles = self._job.price, situation.profiles
@@ -195,22 +224,6 @@ class _Operation:
             return situation
         changed = {**profiles[price.grid], price.key: profiles[price.grid][price.key] * (1 + price.change)}
         return replace(situation, profiles={**profiles, price.grid: changed})
-
-    def _bill(self, days: list[tuple[_Day, float]]) -> dict[Item, float]:
-        bill: dict[Item, float] = {}
-        for day, weight in days:
-            for item, money in day.bill():
-                bill[item] = bill.get(item, 0.0) + weight * money
-        for name, store in self._plant.of_kind(Store).items():
-            if (
-                self._job.days is None
-            ):  # one day's gain is the next day's opening, so it has no price of its own
-                bill[name, STORED] = -days[-1][0].worth(name, store) * sum(
-                    d.stored(name, store) for d, _ in days
-                )
-            else:
-                bill[name, STORED] = -sum(w * d.worth(name, store) * d.stored(name, store) for d, w in days)
-        return bill
 
     def _tariffs(self, calendar: list[_Day]) -> dict[Item, float]:
         """Peaks, tiers and caps do not add up day by day: they are billed on a calendar of the stand-ins."""

@@ -1,6 +1,6 @@
 """Screen on typical days, confirm on the whole year, and try other prices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -13,6 +13,7 @@ from sim.sizing.space import Design
 from sim.sizing.trials import Trials
 
 ROUNDS = 4  # of screening, each with the days on which the last one's choice fell short
+DAYS_BEFORE = 3  # such a day is planned after these, which may have drained the stores
 DISTINCT = 0.05  # of the investment
 
 
@@ -33,39 +34,49 @@ class Study:
         self._trials, self._sizing, self._space = trials, sizing, trials.space
         plant, setting = trials.plant, trials.setting
         self._days = typical_days(plant, setting.whole(plant), setting.days, sizing.typical_days)
-        self._added: list[tuple[int, ...]] = []
+        self._filed = trials.space.as_filed()
+        self._added: list[int] = []
         self._screened: dict[Design, Rank] = {}
         self._year: dict[Design, Outcome] = {}
 
     def findings(self) -> Findings:
-        filed = self._space.as_filed()
-        for _ in range(ROUNDS):
-            chosen, cheapest = self._searched(filed)
-            self._confirm([*self._finalists(filed), cheapest, *filter(None, [filed])])
-            if not (missed := self._missed_days([chosen, cheapest])):
-                break
-            self._added.append(missed)
-        offered = [design for design in self._year if design != filed or design in self._space]
-        best = sorted(offered, key=lambda design: (self._rank(design, self._year[design]), design))
-        serving = (design for design in offered if not self._year[design].unserved_kwh)
-        reference = min(serving, key=self._space.investment, default=None)
-        shown = best[: self._sizing.finalists]
-        repriced = self._repriced(list(dict.fromkeys([*shown, *filter(None, [reference])])))
-        added = tuple(day for days in self._added for day in days)
-        return Findings(self._days, added, self._screened, self._year, shown, reference, filed, repriced)
+        self._screen_and_confirm()
+        year = self._year
+        ranked = sorted(self._offered(year), key=lambda design: (self._rank(design, year[design]), design))
+        serving = (design for design in ranked if not year[design].unserved_kwh)
+        best, reference = (
+            ranked[: self._sizing.finalists],
+            min(serving, key=self._space.investment, default=None),
+        )
+        repriced = self._repriced(list(dict.fromkeys([*best, *filter(None, [reference])])))
+        return Findings(
+            self._days, tuple(self._added), self._screened, year, best, reference, self._filed, repriced
+        )
 
-    def _searched(self, filed: Design | None) -> tuple[Design, Design]:
-        """The designs of least annual cost and of least investment."""
+    def _screen_and_confirm(self) -> None:
+        for rounds_left in reversed(range(ROUNDS)):
+            cheapest, finalists = self._searched(), self._finalists()
+            self._confirm([*finalists, cheapest, *filter(None, [self._filed])])
+            if not (rounds_left and (missed := self._missed_days([finalists[0], cheapest]))):
+                break
+            self._added += missed
+        if all(self._year[design].unserved_kwh for design in self._offered(self._year)):
+            self._confirm([self._space.at([length - 1 for length in self._space.shape])])
+
+    def _searched(self) -> Design:
+        """Screens for the least annual cost, and then for the least investment, which it returns."""
         space, sizing = self._space, self._sizing
         self._screened = {}
         self._trials.begin("screening")
-        self._screen(list(filter(None, [filed])))
-        chosen = space.at(search(space.shape, self._by_annual_cost, sizing.candidates, sizing.seed))
+        search(space.shape, self._by_annual_cost, sizing.candidates, sizing.seed)
+        self._screen(list(filter(None, [self._filed])))
         self._trials.begin("cheapest to build")
         search(space.shape, self._by_investment, sizing.candidates, sizing.seed)
-        offered = [design for design in self._screened if design != filed or design in space]
-        chosen = min([chosen, *offered], key=self._screened.__getitem__)
-        return chosen, min(offered, key=lambda design: (self._screened[design][0], space.investment(design)))
+        return min(self._offered(self._screened), key=lambda d: (self._screened[d][0], space.investment(d)))
+
+    def _offered(self, designs: Iterable[Design]) -> list[Design]:
+        """The plant as filed is always compared, but wins only if its sizes are on offer."""
+        return [design for design in designs if design != self._filed or design in self._space]
 
     def _by_annual_cost(self, batch: Sequence[Places]) -> list[Rank]:
         return self._screen([self._space.at(places) for places in batch])
@@ -74,15 +85,17 @@ class Study:
         """A design that is dearer than one known to serve all demand is not worth running."""
         space, designs = self._space, [self._space.at(places) for places in batch]
         self._screen([space.at([0] * len(space.shape))])
-        serving = (design for design, (unserved, _) in self._screened.items() if not unserved)
-        enough = min((space.investment(design) for design in serving if design in space), default=inf)
+        serving = (design for design in self._offered(self._screened) if not self._screened[design][0])
+        enough = min(map(space.investment, serving), default=inf)
         self._screen([design for design in designs if space.investment(design) < enough])
         return [(self._screened.get(design, (0.0,))[0], space.investment(design)) for design in designs]
 
     def _screen(self, designs: Sequence[Design]) -> list[Rank]:
         cases = [(design, None) for design in designs]
-        typical = self._trials.outcomes(cases, self._days.days, self._days.stand_ins)
-        added = [self._trials.outcomes(cases, days) for days in self._added]
+        typical = self._trials.outcomes(cases, self._days)
+        added = [
+            self._trials.outcomes(cases, range(max(day - DAYS_BEFORE, 0), day + 1)) for day in self._added
+        ]
         for design, outcome, *others in zip(designs, typical, *added, strict=True):
             self._screened[design] = self._rank(design, outcome, *others)
         return [self._screened[design] for design in designs]
@@ -91,10 +104,10 @@ class Study:
         unserved = round(sum(each.unserved_kwh for each in (outcome, *others)), 2)
         return unserved, outcome.cost + self._space.upkeep(design) + self._space.annual_investment(design)
 
-    def _finalists(self, filed: Design | None) -> list[Design]:
+    def _finalists(self) -> list[Design]:
         """Half are the best. The rest differ from them in earnest, in case the typical days mislead."""
-        offered = (design for design in self._screened if design != filed or design in self._space)
-        ranked, count = sorted(offered, key=self._screened.__getitem__), self._sizing.finalists
+        ranked = sorted(self._offered(self._screened), key=lambda design: (self._screened[design], design))
+        count = self._sizing.finalists
         chosen = ranked[: (count + 1) // 2]
         for design in ranked:
             if len(chosen) < count and not self._screened[design][0] and self._stands_apart(design, chosen):
@@ -110,20 +123,23 @@ class Study:
 
     def _confirm(self, designs: Sequence[Design]) -> None:
         self._trials.begin("whole year")
-        self._year.update(zip(designs, self._trials.outcomes([(d, None) for d in designs]), strict=True))
+        outcomes = self._trials.outcomes(
+            [(design, None) for design in designs], range(self._trials.setting.days)
+        )
+        self._year.update(zip(designs, outcomes, strict=True))
 
-    def _missed_days(self, designs: Sequence[Design]) -> tuple[int, ...]:
+    def _missed_days(self, designs: Sequence[Design]) -> list[int]:
         """The worst day of each design that passed the screening and then fell short."""
         passed = (design for design in designs if not self._screened[design][0])
         worst = {day for design in passed if (day := self._year[design].worst_day) is not None}
-        return tuple(sorted(worst.difference(self._days.days, *self._added)))
+        return sorted(worst.difference(self._added))
 
     def _repriced(self, designs: Sequence[Design]) -> dict[PriceChange, dict[Design, float]]:
         """Each design is planned anew at the other price, on the typical days."""
         self._trials.begin("other prices")
         changes = list(self._price_changes())
         cases = [(design, price) for price in (None, *changes) for design in designs]
-        outcomes = self._trials.outcomes(cases, self._days.days, self._days.stand_ins)
+        outcomes = self._trials.outcomes(cases, self._days)
         costs = {
             case: outcome.cost for case, outcome in zip(cases, outcomes, strict=True) if not outcome.failure
         }

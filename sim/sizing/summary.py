@@ -52,7 +52,7 @@ class Summary:
 
     def _typical_days(self) -> Iterator[dict[str, Any]]:
         days, added = self.found.days, self.found.added_days
-        for day in sorted((*days.days, *added)):
+        for day in sorted({*days.days, *added}):
             noon = local_time(self.setting.start + (day + 0.5) * DAY, self.plant.zone)
             peak = day in days.peaks or day in added
             yield {"date": noon.date().isoformat(), "weight": days.stand_ins.count(day), "peak": peak}
@@ -134,8 +134,10 @@ class Summary:
         found, best = self.found, self.found.best[0]
         if found.year[best].unserved_kwh:
             yield "NO DESIGN FOUND SERVES ALL DEMAND. The best leaves the least unserved; offer larger sizes."
+        if self.setting.synthetic:
+            yield "The series are synthetic: give real ones with --series before you buy anything."
         if self.setting.to_a_year != 1:
-            yield f"The series cover {self.setting.days} days, and costs are scaled to 365."
+            yield f"Costs are scaled to a year from the {self.setting.days}d that the series cover."
         for name, size, offered in zip(self.space.names, best, self.space.offered, strict=True):
             if size == offered[-1] and len(offered) > 2:
                 yield f"{name} is at the largest size on offer; a larger one may be better."

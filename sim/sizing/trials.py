@@ -10,20 +10,17 @@ from typing import Any
 from controller.plant.plant import Plant
 from controller.plant.values import format_duration
 from sim.executor import Workers
+from sim.sizing.days import TypicalDays
 from sim.sizing.edits import edited, edits_for
 from sim.sizing.journal import Journal
 from sim.sizing.operation import Job, Outcome, PriceChange, Setting, operate
 from sim.sizing.space import Design, Space
 
+Case = tuple[Design, PriceChange | None]
 Progress = Callable[[str, int, int], None]  # the stage, its jobs done, its jobs known so far
 
-NOT_FOR_OPERATION = (
-    "connections",
-    "points",
-    "series",
-    "forecast",
-    "sizing",
-)  # and no secret leaves with a job
+# A job is sent to other computers, so it holds no connection and no secret.
+NOT_FOR_OPERATION = ("connections", "points", "series", "forecast", "sizing")
 
 
 def for_operation(data: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,17 +56,11 @@ class Trials:
     def begin(self, stage: str) -> None:
         self._stage, self._done = stage, 0
 
-    def outcomes(
-        self,
-        cases: Sequence[tuple[Design, PriceChange | None]],
-        days: tuple[int, ...] | None = None,
-        stand_ins: tuple[int, ...] = (),
-    ) -> list[Outcome]:
-        """By default of the whole span."""
-        known, calendar = self._journal.outcomes, sha256(repr((days, stand_ins)).encode()).hexdigest()[:12]
+    def outcomes(self, cases: Sequence[Case], days: range | TypicalDays) -> list[Outcome]:
+        known, calendar = self._journal.outcomes, sha256(repr(days).encode()).hexdigest()[:12]
         names = [json.dumps([self.space.named(d), calendar, price and astuple(price)]) for d, price in cases]
         wanted = {name: case for name, case in zip(names, cases, strict=True) if name not in known}
-        jobs = [Job(self.setting, self._plant_of(d), days, stand_ins, price) for d, price in wanted.values()]
+        jobs = [Job(self.setting, self._plant_of(d), days, price) for d, price in wanted.values()]
         total, order = self._done + len(jobs), list(wanted)
         if jobs:
             self._show(total)

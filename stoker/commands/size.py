@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stoker.options import AsJson, End, PlantPath, SeriesSpecs, Solver, Start, parse_time
+from stoker.options import AsJson, End, PlantPath, Report, SeriesSpecs, Solver, Start, parse_time
 from stoker.output import check_writable, print_json, write_text
 
 Out = Annotated[Path | None, typer.Option(metavar="YAML", help="Write the best design as a plant file.")]
@@ -28,11 +28,13 @@ def command(
     resume: Resume = None,
     as_json: AsJson = False,
     out: Out = None,
+    report: Report = None,
 ) -> None:
     """Find the sizes of least annual cost, among those that the file's 'sizing' section offers."""
     from functools import partial
 
     from adapters.plant_file import load_plant, plant_files
+    from sim.report.sizing import sizing_report
     from stoker.output.size import stage_bars, study_text
     from stoker.planning import with_options
     from stoker.plant_series import gather_series
@@ -40,8 +42,9 @@ def command(
 
     plant = with_options(load_plant(path), path, solver=solver)
     inputs = [*plant_files(plant, path), *(specs or ())]
-    check_writable(resume, inputs)
-    check_writable(out, [*inputs, *filter(None, [resume])])
+    for written in filter(None, (resume, out, report)):
+        check_writable(written, inputs)
+        inputs.append(written)
     span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
     series_over = partial(gather_series, plant, path, specs or ())
     with stage_bars() as progress:
@@ -50,6 +53,8 @@ def command(
         )
     if out:
         write_text(out, sized.plant_file(out.parent))
+    if report:
+        write_text(report, sizing_report(sized.summary))
     if as_json:
         print_json(sized.summary)
     else:
