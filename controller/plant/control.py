@@ -40,9 +40,9 @@ class Control(Section):
     """A search stops when its plan is proven this close to the best."""
     time_limit: Period = MINUTE
     """The deadline for one plan."""
-    headroom: Fraction = 0.25
-    """When no store could cover a swing, boilers and chillers are allowed this share of the load more than
-    is needed. Set 0 if their thermostats may exceed the setpoint."""
+    headroom: Fraction = 0.0
+    """For boilers and chillers whose thermostats cannot exceed the setpoint: when no store could cover a
+    swing, they are allowed this share of the load more than is needed, such as 0.25."""
     carry_soc: Duration = HOUR
     """How long the model carries on a store's level after its reading is lost."""
     start_timeout: Period = 5 * MINUTE

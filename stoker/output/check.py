@@ -5,6 +5,7 @@ from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 from controller.forecast.series import Series
+from controller.loop.layout import Layout
 from controller.plant.plant import Plant
 from controller.plant.point import BIT_TABLES, Point
 from controller.plant.units.base import Unit
@@ -133,6 +134,23 @@ def _warnings(plant: Plant) -> Iterator[str]:
             yield f"{name!r} is written but never read, so a failed start goes unseen"
         if isinstance(unit, Store) and plant.points and not wired & {"soc", "temperature_1"}:
             yield f"{name!r} has no point for its level, so the level is only calculated"
+    if not plant.control.headroom and (capped := _capped_at_a_forecast(plant)):
+        yield (
+            f"the setpoint of {', '.join(map(repr, capped))} follows a forecast, with no store and no meter "
+            "on the load; if a thermostat cannot exceed its setpoint, set control.headroom"
+        )
+
+
+def _capped_at_a_forecast(plant: Plant) -> list[str]:
+    layout = Layout(plant)
+    exposed = {
+        bus
+        for bus in layout.thermal
+        if not layout.stores_on[bus]
+        and any(f"{demand}.power" not in plant.points for demand in layout.demands_on[bus])
+    }
+    written = (name for name in layout.converters if f"{name}.setpoint" in plant.points)
+    return [name for name in written if name in layout.on_thermostat and layout.gives[name] & exposed]
 
 
 def facts_text(path: str, facts: Facts) -> str:

@@ -50,7 +50,7 @@ def test_a_full_tank_beats_an_override_but_a_dump_lets_it_stand():
 
 
 def test_an_empty_tank_opens_the_boilers_cap_with_headroom():
-    Bench(plan={}).expect(
+    Bench(wired_plant(headroom=0.25), plan={}).expect(
         (0, {}, {"boiler.setpoint": 0}),
         (1, {"tank.soc": 0.0}, {"boiler.setpoint": 500}),
         (1, {"heating.power": 700}, {"boiler.setpoint": 875}),
@@ -59,15 +59,20 @@ def test_an_empty_tank_opens_the_boilers_cap_with_headroom():
 
 
 def test_without_a_meter_an_empty_tank_opens_the_cap_fully():
-    plant = wired_plant(points="boiler.setpoint tank.soc engine.run")
+    plant = wired_plant(points="boiler.setpoint tank.soc engine.run", headroom=0.25)
     Bench(plant, plan={"boiler": 400}).expect(
         (0, {}, {"boiler.setpoint": 400}), (1, {"tank.soc": 0.0}, {"boiler.setpoint": 1000})
     )
 
 
+def test_by_default_the_plans_own_setpoint_is_written():
+    plant = wired_plant({"tank": None, "engine": None}, points="boiler.setpoint")
+    Bench(plant, plan={"boiler": 400}).expect((0, {}, {"boiler.setpoint": 400}))
+
+
 def test_a_meter_on_a_dead_bus_is_not_believed():
     plant = wired_plant({"tank": None, "engine": None, "boiler": {"min_load": 0.2}})
-    Bench(plant, plan="fail").expect((0, {"heating.power": 0}, {}), (3, {}, {"boiler.setpoint": 500}))
+    Bench(plant, plan="fail").expect((0, {"heating.power": 0}, {}), (3, {}, {"boiler.setpoint": 400}))
 
 
 def test_the_boiler_stays_on_until_the_engine_delivers():
@@ -103,7 +108,7 @@ def test_an_import_limit_is_met_by_the_battery_then_by_the_engine():
 def test_an_import_limit_comes_before_heat():
     electrode = {"inputs": {"power": 1000}, "outputs": {"heat": 1000}}
     bench = Bench(wired_plant({"boiler": electrode, "engine": None, "tank": None}), plan={"boiler": 400})
-    bench.expect((0, {}, {"boiler.setpoint": 500}), (1, {"grid.import_limit": 500}, {"boiler.setpoint": 200}))
+    bench.expect((0, {}, {"boiler.setpoint": 400}), (1, {"grid.import_limit": 500}, {"boiler.setpoint": 200}))
     bench.run(5)
     assert "short:heat" in bench.alarms
 
@@ -247,7 +252,7 @@ def test_a_machine_started_for_a_gap_is_not_stopped_at_the_next_poll():
     bench.expect(
         (0, {}, {"boiler.setpoint": 0}),
         (1, {"tank.soc": 0.0}, {}),
-        (2, {}, {"boiler.setpoint": 500}),
+        (2, {}, {"boiler.setpoint": 400}),
         (1, {"tank.soc": 0.1}, {"boiler.setpoint": 300}),
         (6, {}, {"boiler.setpoint": 300}),
         (1, {}, {"boiler.setpoint": 0}),
@@ -284,6 +289,7 @@ def test_a_boiler_that_never_exceeds_its_cap_still_serves_a_load_that_outruns_th
 
 
 def test_a_boiler_with_no_written_point_is_shown_at_its_need_without_headroom():
-    bench = Bench(wired_plant({"engine": None, "tank": None}, points="load.power"), plan={"boiler": 400})
+    plant = wired_plant({"engine": None, "tank": None}, points="load.power", headroom=0.25)
+    bench = Bench(plant, plan={"boiler": 400})
     bench.poll()
     assert bench.controller.state()["setpoints"]["boiler"] == {"run": True, "setpoint": 400}

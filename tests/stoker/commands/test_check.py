@@ -3,6 +3,8 @@ import json
 
 import pytest
 
+from stoker.output.check import _warnings
+from tests.support.bench import wired_plant
 from tests.support.command import refusal, stoker_here
 from tests.support.plants import DATA
 from tests.support.servers import unused_port
@@ -72,3 +74,14 @@ def test_a_probe_shows_values_and_fails_if_a_point_does(tmp_path, broker):
     plant.write_text(text + "  grid.power: {modbus: plc, table: input, address: 0}\n")
     result = stoker_here("check", plant, "--probe")
     assert (result.returncode, "Probed 2 points, and 1 failed" in result.stdout) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warnings"),
+    [({}, 1), ({"headroom": 0.25}, 0), ({"more": "heating.power"}, 0), ({"units": {}}, 0)],
+)
+def test_a_boiler_held_to_a_bare_forecast_draws_a_warning(changes, warnings):
+    plant = wired_plant(**{"units": {"tank": None}, "points": "boiler.setpoint engine.setpoint"} | changes)
+    found = [text for text in _warnings(plant) if "control.headroom" in text]
+    assert len(found) == warnings
+    assert all("of 'boiler' follows" in text for text in found)
