@@ -1,6 +1,7 @@
 """The plant file's Modbus devices, served over TCP or a serial line."""
 
 import asyncio
+import logging
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import suppress
 from ipaddress import ip_address
@@ -17,6 +18,8 @@ from adapters.point_errors import Unreadable
 from controller.errors import InputError
 from controller.plant.wiring import ModbusConnection, Point, is_written
 from sim.simulator import Simulator
+
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # a port in use is told once, in our words
 
 TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}  # by function; the rest are holding
 

@@ -3,11 +3,14 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
+from math import inf
 from threading import RLock
 
 from adapters.mqtt import payload
 from adapters.mqtt.link import Message, MqttLink
+from adapters.mqtt.topics import from_level
 from adapters.point_errors import Unreadable, Unwritable
 from controller.plant.wiring import Point, is_written
 from controller.timeline import local_time
@@ -26,6 +29,7 @@ class MqttDevices:
                 (written if is_written(name) else self._read).setdefault(point.mqtt, {})[name] = point
         for topic, points in written.items():
             link.subscribe(topic, partial(self._take, points))
+        link.subscribe(link.topic("override/+"), self._note_override)
 
     def show(self, readings: Mapping[str, float], now: float, speed: float) -> None:
         """The clock comes last, so that whoever hears it has heard that moment's readings."""
@@ -37,6 +41,17 @@ class MqttDevices:
         time = local_time(now, self._simulator.plant.zone).isoformat(timespec="milliseconds")
         for topic in (self._link.topic(CLOCK), CLOCK):
             self._link.publish(topic, json.dumps({"time": time, "speed": speed}))
+
+    def _note_override(self, message: Message) -> None:
+        """For the audit alone: an operator's off may cut a minimum time short."""
+        name, until = from_level(message.topic.rpartition("/")[2]), -inf
+        with suppress(ValueError, TypeError, KeyError):
+            override = json.loads(message.payload)
+            if override["run"] is False:
+                until = datetime.fromisoformat(override["until"]).timestamp()
+        with self._lock:
+            if name in self._simulator.devices:
+                self._simulator.audit.excuse(name, until)
 
     def _take(self, points: Mapping[str, Point], message: Message) -> None:
         for name, point in points.items():

@@ -141,6 +141,17 @@ def test_mqtt_points_go_both_ways(broker, free_port):
         wait_for(lambda: clock_times(heard)[-1] > MONDAY + 60)
 
 
+def test_an_operators_off_excuses_an_early_stop_while_it_lasts(broker, free_port):
+    with live_plant(f"host: 127.0.0.1, port: {free_port()}", broker) as live:
+        audit, until = live.simulator.audit, iso_time(MONDAY + 3600, "UTC")
+        broker.publish("site/override/boiler", json.dumps({"run": True, "until": until}))
+        broker.publish("site/override/engine", json.dumps({"run": False, "until": until}))
+        wait_for(lambda: audit.is_excused("engine", MONDAY))
+        assert not audit.is_excused("boiler", MONDAY)
+        broker.publish("site/override/engine", "")
+        wait_for(lambda: not audit.is_excused("engine", MONDAY))
+
+
 def test_a_patient_clock_stops_where_the_daemon_says(broker, free_port):
     heard = broker.listen()
     with live_plant(
