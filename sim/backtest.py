@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf
 from typing import cast
 
@@ -19,11 +19,13 @@ from controller.plant.prices import replacement_prices
 from controller.situation import Situation
 from controller.solve.request import Planner
 from controller.timeline import INSTANT, MINUTE, Timeline, step_start
+from controller.year.navigator import Navigator
 from sim.autowire import autowire
 from sim.closed_loop import ClosedLoop
 from sim.faults import Fault
 from sim.result import History, Result
 from sim.simulator import Settings, Simulator
+from sim.yearly import Inspector
 
 POLICIES = ("mpc", *RULE_POLICIES)
 SIGHTS = ("perfect", "learned")
@@ -44,16 +46,21 @@ def backtest(
     planner: Planner | None = None,
     progress: Progress | None = None,
     faults: Sequence[Fault] = (),
+    year_forecast: Mapping[str, Series] | None = None,
+    order: tuple[str, ...] | None = None,
 ) -> Result:
-    """The series must cover `start` to `end`. For `priority`, the best of the switch-on orders."""
+    """The series must cover `start` to `end`. For `priority`, that `order` or the best of them.
+
+    Yearly rules are priced on `year_forecast`, and on the series themselves where it has none of that name.
+    """
     poll = _poll_interval(plant, series, start, end, bool(faults))
     wired = autowire(plant)
     wired = wired.model_copy(
         update={"control": wired.control.model_copy(update={"poll": poll, "headroom": 0.0})}
     )
-    trial = _Trial(wired, series, steps_between(plant, start, end), forecast, faults)
-    orders = candidate_orders(plant) if policy == "priority" else []
-    runs = orders or [()]
+    expected = {**series, **(year_forecast or {})}
+    trial = _Trial(wired, series, steps_between(plant, start, end), forecast, faults, expected)
+    runs = orders_of(plant, policy) if order is None else [order]
     counter = _counting(progress, len(runs) * len(trial.steps))
     with ExitStack() as stack:
         if policy == "mpc" and planner is None:
@@ -61,6 +68,10 @@ def backtest(
             process.start()
         results = (trial.run(policy, order, planner, counter) for order in runs)
         return min(results, key=lambda result: (round(result.unserved_kwh), result.net_cost))
+
+
+def orders_of(plant: Plant, policy: str) -> list[tuple[str, ...]]:
+    return (candidate_orders(plant) if policy == "priority" else []) or [()]
 
 
 def steps_between(plant: Plant, start: float, end: float) -> Timeline:
@@ -78,6 +89,7 @@ class _Trial:
     steps: Timeline
     forecast: Sight
     faults: Sequence[Fault]
+    year_forecast: Mapping[str, Series]
 
     def run(
         self, policy: str, order: tuple[str, ...], planner: Planner | None, counter: Iterator[int]
@@ -91,15 +103,22 @@ class _Trial:
             plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
         )
         loop, history = ClosedLoop(simulator, controller, sight, planner), History(simulator)
+        navigator = Navigator(plant, self.year_forecast, planner) if planner and not rules else None
+        inspector = Inspector(simulator)
         for step_end in self.steps.ends.tolist():
+            if navigator:
+                loop.keep_course(navigator)
             for until in _poll_ends(simulator.now, step_end, poll):
                 loop.poll()
                 simulator.advance(until)
             history.close_step()
+            inspector.close_step()
             next(counter)
+        inspector.close_run(controller.course)
         prices = replacement_prices(plant, Situation.from_series(plant, self.steps, self.series).profiles)
         said = (policy, self.forecast, sight.note)
-        return Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
+        result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
+        return replace(result, yearly=inspector.years, forfeited=inspector.forfeited)
 
     def _data_end(self) -> float:
         """Where the first series ends or has a gap, after the last step."""

@@ -8,6 +8,7 @@ from controller.loop.controller import Controller, Decision
 from controller.loop.snapshot import Reading, Snapshot
 from controller.plant.wiring import is_written
 from controller.solve.request import Planner, PlanRequest
+from controller.year.navigator import Navigator
 from sim.simulator import Simulator
 
 
@@ -35,6 +36,14 @@ class ClosedLoop:
         if market := self.simulator.utility.market:
             market.hear(self.controller.books.declared, self.controller.books.promises)
         return decision
+
+    def keep_course(self, navigator: Navigator) -> None:
+        """Work out new prices for the yearly rules, if they are due."""
+        if request := self.controller.course_request(self.simulator.now):
+            try:
+                self.controller.take_course(request, navigator.course(request))
+            except PlanningError as error:
+                self.controller.take_course(request, str(error))
 
     def _snapshot(self) -> Snapshot:
         simulator, now = self.simulator, self.simulator.now

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -107,10 +107,12 @@ class Result:
     replan_seconds: Sequence[float] = ()
     failed_plans: int = 0
     order: tuple[str, ...] = ()  # the switch-on order, for `priority`
+    yearly: Mapping[str, Any] = field(default_factory=dict)  # by calendar year, how each rule fared
+    forfeited: Mapping[tuple[str, str], float] = field(default_factory=dict)  # credits of missed rules
 
     @property
     def cost(self) -> float:
-        return self.simulator.cost
+        return self.simulator.cost + sum(self.forfeited.values())
 
     @property
     def unserved_kwh(self) -> float:
@@ -139,17 +141,16 @@ class Result:
             "forecast": self.forecast,
             "note": self.note,
             **summary(self.simulator, len(self.history), self.replan_seconds),
+            "cost": round(self.cost, 6),
+            "bill": itemised([*self.simulator.bill.items(), *self.forfeited.items()]),
+            **({"yearly": self.yearly} if self.yearly else {}),
             "stored_worth": round(self.stored_worth, 6),
             "net_cost": round(self.net_cost, 6),
             "failed_plans": self.failed_plans,
         }
 
     def _worth(self, store: Store) -> float:
-        return (
-            self.prices[store.bus] * store.discharge_efficiency
-            if store.end_value is None
-            else store.end_value
-        )
+        return store.worth(self.prices[store.bus])
 
 
 def summary(simulator: Simulator, steps: int, replan_seconds: Sequence[float]) -> dict[str, Any]:

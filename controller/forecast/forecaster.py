@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.forecast.estimator import FOLLOWS_WEATHER, Estimator, hours_covering
-from controller.forecast.history import QUARTER, hour_of
+from controller.forecast.history import QUARTER, History, hour_of
 from controller.forecast.margin import reserves
 from controller.forecast.publication import published_until
 from controller.forecast.roles import metered_profiles, role_of
@@ -99,6 +99,10 @@ class Forecaster:
                 unknown.append(name)
         estimated = {name: cause for name, cause in causes.items() if cause}
         return Forecast(series, estimated, tuple(unknown), reserves(self._plant, timeline, series, errors))
+
+    def past(self, name: str, now: float) -> History:
+        """A series' last months: measured, or else as they were forecast."""
+        return self._tracks[name].known(now, hour_of(now))
 
     def ages(self, now: float) -> dict[str, float]:
         """Seconds since each series was last offered."""

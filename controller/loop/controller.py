@@ -20,6 +20,7 @@ from controller.loop.ladder import Ladder, Source
 from controller.loop.layout import Layout
 from controller.loop.letting_go import as_orders, given_up, safe_values
 from controller.loop.meter import Meter
+from controller.loop.moment import Moment
 from controller.loop.orders import Order
 from controller.loop.rules import Rules
 from controller.loop.senses import Senses
@@ -33,6 +34,7 @@ from controller.plant.plant import Plant
 from controller.plant.state import UnitState
 from controller.solve.request import PlanRequest
 from controller.timeline import MINUTE, iso_time
+from controller.year.course import Course, CourseRequest
 
 log = logging.getLogger(__name__)
 
@@ -163,6 +165,8 @@ class Controller:
     ) -> Decision:
         """The one write path ends here."""
         causes = self._concerns.causes(now, self._ladder, self._guard.gaps, self._writer.stuck)
+        if self._writer.in_control:
+            causes |= self._concerns.of_overrides(now, self._desk.overrides)
         raised, cleared = self._alarms.update(now, causes)
         if now - self._started_at > 5 * MINUTE:
             self._alarms.forget_earlier()
@@ -243,6 +247,17 @@ class Controller:
         if self._ladder.trader.awaits(request):
             self._ladder.trader.fail(cause)
         self._ladder.planning.fail(request, cause)
+
+    def course_request(self, now: float) -> CourseRequest | None:
+        """For new prices of the yearly rules, when they are due. Each must be answered, however late."""
+        return self._ladder.helm.request(now)
+
+    def take_course(self, request: CourseRequest, answer: Course | str) -> None:
+        """`answer` may be the cause of there being no course."""
+        is_first = self.course is None
+        self._ladder.helm.take(request, answer)
+        if is_first and self.course:
+            self._ladder.planning.renew()
 
     def replan(self) -> None:
         """The forecaster has news."""
@@ -333,6 +348,10 @@ class Controller:
             books=deepcopy(self.books),
         )
 
+    def moment(self) -> Moment | None:
+        parts = self._senses, self._supervisor, self._tracker, self._guard, self._ladder
+        return Moment.of(self._layout, self.carried(), self._last.source, parts)
+
     def state(self) -> dict[str, Any]:
         """The payload of the `state` topic."""
         last, layout = self._last, self._layout
@@ -348,11 +367,16 @@ class Controller:
             "setpoints": {name: order.as_json() for name, order in orders.items()},
             "alarms": [alarm.as_json(layout.zone) for alarm in self.alarms],
             "cost_today": round(self.cost_today, 2),
+            **({"yearly": self.yearly()} if layout.plant.yearly.rules else {}),
         }
 
     def bill(self) -> dict[str, Any]:
         """The payload of the `bill` topic."""
         return bill_json(self._layout.plant, self.books)
+
+    def yearly(self) -> dict[str, Any]:
+        """How each yearly rule stands."""
+        return self._ladder.helm.standing(self._last.time)
 
     def overrides(self) -> dict[str, dict[str, Any]]:
         """The payload of `override/UNIT`, for each override in force."""
@@ -365,6 +389,10 @@ class Controller:
     @property
     def plan(self) -> Plan | None:
         return self._ladder.planning.plan
+
+    @property
+    def course(self) -> Course | None:
+        return self._ladder.helm.course
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:

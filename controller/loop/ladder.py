@@ -1,5 +1,6 @@
 """Who decides: a fresh plan, the last good plan shifted, the rules, or nobody (the safe values)."""
 
+from dataclasses import replace
 from math import inf
 from typing import Literal
 
@@ -18,6 +19,7 @@ from controller.loop.situations import Situations
 from controller.loop.supervisor import Supervisor
 from controller.loop.tracker import Tracker
 from controller.loop.trader import Trader
+from controller.loop.yearly import Helm
 from controller.solve.request import PlanRequest
 from controller.timeline import INSTANT
 
@@ -49,6 +51,7 @@ class Ladder:
         self._situations = Situations(layout, senses, supervisor, tracker, guard, books)
         self._series_points = {p: p.removeprefix("series.") for p in senses.times if p.startswith("series.")}
         self._metered = {f"{name}.power": name for name in (*layout.demands, *layout.sources)}
+        self.helm = Helm(layout.plant, forecaster, books)
         self.planning = Planning(layout, thorough)
         self.trader = Trader(layout.plant, books, self.planning)
         self.present: Present | None = None
@@ -148,7 +151,8 @@ class Ladder:
         if present.timeline.start != now:
             present = self.look_ahead(now)
         self._limits = self._situations.limits(present)
-        return self.planning.ask(self._situations.build(present, desk.overrides, engaged), now)
+        situation = self._situations.build(present, desk.overrides, engaged)
+        return self.planning.ask(replace(situation, guidance=self.helm.guidance(present.timeline)), now)
 
     def _notice_events(self, now: float, present: Present, desk: Desk) -> bool:
         """Whether anything has happened that the plan in hand knows nothing of."""

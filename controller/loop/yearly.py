@@ -17,22 +17,22 @@ RETRY = HOUR
 class Helm:
     """It does only arithmetic. Whoever drives the loop has requests answered by a `Navigator`."""
 
-    def __init__(self, plant: Plant, forecaster: Forecaster) -> None:
-        self._plant, self._forecaster = plant, forecaster
+    def __init__(self, plant: Plant, forecaster: Forecaster, books: Books) -> None:
+        self._plant, self._forecaster, self._books = plant, forecaster, books
         self._course: Course | None = None
         self._pending: CourseRequest | None = None
         self._asked_at, self._failure = -inf, ""
 
-    def request(self, now: float, books: Books) -> CourseRequest | None:
+    def request(self, now: float) -> CourseRequest | None:
         """One at a time: each must be answered."""
-        if not self._plant.yearly.rules or self._pending or now >= books.year.end - INSTANT:
+        if not self._plant.yearly.rules or self._pending or now >= self._books.year.end - INSTANT:
             return None
-        wait = RETRY if self._failure else REFRESH if self._course_of(books) else 0.0
+        wait = RETRY if self._failure else REFRESH if self.course else 0.0
         if 0 <= now - self._asked_at < wait - INSTANT:
             return None
         known = {name: self._forecaster.past(name, now) for name in self._plant.series_names}
         self._pending, self._asked_at = (
-            CourseRequest(now, books.year.end, dict(books.year.amounts), known),
+            CourseRequest(now, self._books.year.end, dict(self._books.year.amounts), known),
             now,
         )
         return self._pending
@@ -43,20 +43,27 @@ class Helm:
             self._pending, self._failure = None, answer if isinstance(answer, str) else ""
             self._course = self._course if isinstance(answer, str) else answer
 
-    def guidance(self, books: Books, timeline: Timeline) -> dict[str, float]:
-        course, error = self._course_of(books), self._plant.yearly.meter_error
-        return course.guidance(self._plant, books, timeline.start, timeline.end, error) if course else {}
+    def guidance(self, timeline: Timeline) -> dict[str, float]:
+        course, error = self.course, self._plant.yearly.meter_error
+        return (
+            course.guidance(self._plant, self._books, timeline.start, timeline.end, error) if course else {}
+        )
 
-    def standing(self, now: float, books: Books) -> dict[str, Any]:
-        return standing(self._plant, books.year.amounts, books.year.bill, now, self._course_of(books))
+    def standing(self, now: float) -> dict[str, Any]:
+        return standing(self._plant, self._books.year.amounts, self._books.year.bill, now, self.course)
 
-    def alarms(self, now: float, books: Books) -> dict[str, str]:
+    def alarms(self, now: float) -> dict[str, str]:
+        if not self._plant.yearly.rules:
+            return {}
         alarms = {"yearly": f"the yearly rules cannot be priced: {self._failure}"} if self._failure else {}
-        for name, rule in self.standing(now, books).items():
+        for name, rule in self.standing(now).items():
             if rule["status"] in (AT_RISK, MISSED):
                 fate = "is lost for this year" if rule["status"] == MISSED else "is not on course"
-                alarms[f"yearly {name}"] = f"the yearly rule {name!r} {fate}"
+                alarms[f"yearly:{name}"] = f"the yearly rule {name!r} {fate}"
         return alarms
 
-    def _course_of(self, books: Books) -> Course | None:
-        return self._course if self._course and abs(self._course.end - books.year.end) < INSTANT else None
+    @property
+    def course(self) -> Course | None:
+        return (
+            self._course if self._course and abs(self._course.end - self._books.year.end) < INSTANT else None
+        )

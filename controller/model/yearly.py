@@ -8,11 +8,10 @@ allowance is what is left of it. The credits of a rule that is lost no longer co
 
 from math import inf
 
-import casadi as ca
 import numpy as np
 
 from controller.model.kinds import site_rule
-from controller.model.problem import Priority, Problem, Vector
+from controller.model.problem import Priority, Problem, Vector, previous
 from controller.plant.quantities import SITE, weighted
 from controller.plant.yearly import ALLOWANCE, LOST, PRICE, Condition
 from controller.situation import Situation
@@ -41,10 +40,12 @@ def _steer(problem: Problem, condition: Condition, use: Vector) -> None:
         return now.guidance.get(ALLOWANCE.format(condition.name), left)
 
     problem.steer(problem.given(lambda now: now.guidance.get(PRICE.format(condition.name), 0.0), 1) * use)
-    at_the_end = np.append(np.zeros(problem.steps - 1), inf)
-    cause = f"misses its yearly {condition.what}"
-    over = problem.slack(condition.rule, cause, Priority.TARGET, at_the_end, is_level=True)
-    problem.at_most(ca.sum1(use) - over[-1], problem.given(allowance, 1))
+    if problem.assume(lambda now: allowance(now) < inf):
+        total = problem.variable(f"{condition.name}/used", -inf)  # one long row would be slow to build
+        problem.equal(total, previous(total, 0.0) + use)
+        at_the_end, cause = np.append(np.zeros(problem.steps - 1), inf), f"misses its yearly {condition.what}"
+        over = problem.slack(condition.rule, cause, Priority.TARGET, at_the_end, is_level=True)
+        problem.at_most(total[-1] - over[-1], problem.given(allowance, 1))
 
 
 def _any_lost(problem: Problem, rules: list[str]) -> Vector:

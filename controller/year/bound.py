@@ -1,8 +1,9 @@
 """A cost that no way of running the year can beat: a Lagrangian relaxation over its weeks.
 
-The rules are dropped, and their use is priced. Stores are cut between the weeks: a week buys its opening level
-at the price at which the week before sells it. Each week has a lead-in that costs nothing and keeps no rule, so
-its machines may arrive in any state. The weeks' proven bounds then add up to one for the year, at any prices.
+The rules are dropped, and their use is priced. Stores are cut between the weeks: a week buys its opening
+level at the price at which the week before sells it. Each week has a lead-in that costs nothing and keeps no
+rule, so its machines may arrive in any state. Whatever the prices, the weeks' linear relaxations then add up
+to a bound for the year.
 """
 
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ import numpy as np
 
 from controller.forecast.series import Series
 from controller.model.program import Program
-from controller.model.structure import Affine, Evaluator, Instance, Structure, Structures
+from controller.model.structure import Evaluator, Instance, Structure, Structures
 from controller.plant.objective import Objective
 from controller.plant.plant import Plant
 from controller.plant.quantities import SITE
@@ -23,11 +24,12 @@ from controller.plant.units.converter import Converter
 from controller.plant.units.grid import Grid
 from controller.plant.yearly import ALLOWANCE, PRICE
 from controller.situation import Situation
+from controller.solve.cuts import with_cuts
 from controller.solve.slacks import Slacks
 from controller.solve.solvers import SOLVERS, Limits
 from controller.timeline import DAY, Bools, Floats, Timeline
 
-ROOT_ONLY = Limits(seconds=120.0, gap=1e-4, nodes=1)
+LIMITS = Limits(seconds=300.0)
 
 Worth = Mapping[str, float]  # of a stored kWh, by store
 
@@ -38,7 +40,7 @@ class WeekBounds:
         self._structures = Structures(self._plant)
         self._guidance = {PRICE.format(name): price for name, price in prices.items()}
         self._guidance |= {ALLOWANCE.format(name): inf for name in prices}
-        self._money: dict[tuple[Structure, int], tuple[Affine, Evaluator]] = {}
+        self._money: dict[tuple[Structure, int], Evaluator] = {}
 
     def of(self, week: Timeline, opening: Worth, closing: Worth) -> float:
         """Not finite if none is proven, or if the week cannot do without a shortfall."""
@@ -56,22 +58,21 @@ class WeekBounds:
         program = Slacks(structure.problem.slacks, situation.timeline, len(cost)).forbidden(program)
         brackets = instance.brackets
         enforced = brackets.expected & (np.arange(len(brackets.expected)) % brackets.steps >= lead)
+        if program.whole.any():
+            program = with_cuts(program, len(structure.problem.balances) * structure.problem.steps)
         program = brackets.enforced(_with_free_lead_in(program, structure.steps_of >= lead), enforced)
-        return SOLVERS["highs"].solve(program, ROOT_ONLY).bound
+        return SOLVERS["highs"].solve(program.relaxed(), LIMITS).bound
 
     def _priced(self, structure: Structure, instance: Instance, lead: int) -> tuple[Floats, float]:
         """The money of the week itself: each column's cost, and what is paid in any case."""
         if (structure, lead) not in self._money:
             problem, (x, parameters) = structure.problem, structure.symbols
             by_step = sum(problem.payments.values(), ca.SX.zeros(problem.steps)) + problem.steering
-            money = Affine(ca.sum1(by_step[lead:]), x)
-            self._money[structure, lead] = money, Evaluator([parameters], [money.entries, money.offset])
-        money, evaluate = self._money[structure, lead]
-        entries, offset = evaluate(instance.parameters)
-        row = money.matrix(entries)
-        return np.bincount(row.columns, row.values, len(instance.program.cost)).astype(float), float(
-            offset[0]
-        )
+            money = ca.sum1(by_step[lead:])
+            parts = ca.gradient(money, x), ca.substitute(money, x, ca.SX.zeros(x.shape))
+            self._money[structure, lead] = Evaluator([parameters], [*map(ca.densify, parts)])
+        cost, offset = self._money[structure, lead](instance.parameters)
+        return cost, float(offset[0])
 
 
 def _with_free_lead_in(program: Program, in_the_week: Bools) -> Program:
@@ -107,7 +108,7 @@ def _without_memory(plant: Plant) -> Plant:
 
 def least_of_the_rest(plant: Plant, situations: list[Situation]) -> float:
     """The most that tariffs with tiers or caps could earn, as a cost. The weeks' bounds leave them out."""
-    months = len({situation.books.month.start for situation in situations if situation.books}) + 1
+    months = len({situation.books.month.start for situation in situations if situation.books}) + 2
     least = 0.0
     for name, tariff in plant.tariffs.items():
         periods = months if tariff.counted_by == "month" else 1

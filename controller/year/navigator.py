@@ -1,4 +1,4 @@
-"""Answers the loop's requests for a course. It may take a minute, so the daemon runs it in a thread of its own."""
+"""Answers the loop's requests for a course. That may take a minute, so the daemon gives it a thread."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,8 +7,8 @@ from math import inf
 from controller.errors import PlanningError
 from controller.forecast.series import Series
 from controller.plant.plant import Plant
-from controller.solve.request import Effort, Planner
-from controller.timeline import DAY, INSTANT, step_start
+from controller.solve.request import Planner
+from controller.timeline import INSTANT, step_start
 from controller.year.course import Course, CourseRequest
 from controller.year.expectation import Expectation, departures
 from controller.year.survey import FIRST_TRIALS, Survey
@@ -18,7 +18,7 @@ from controller.year.weeks import WEEK, TypicalWeeks, week_step, weeks_between
 DEPARTURE = 0.03  # of a load from its forecast, that calls for new typical weeks
 LAST_SHARE = 0.25  # of the time that they were chosen for: after that, they no longer suit what is left
 GUESSES_LAST = 4 * WEEK
-BETWEEN_TRIALS = 3 * DAY
+BETWEEN_TRIALS = 2 * WEEK
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Navigator:
 
     def __init__(self, plant: Plant, forecast: Mapping[str, Series], planner: Planner) -> None:
         self._plant, self._forecast = plant, forecast
-        self._planner = WeekPlanner(planner, Effort.of(plant.control))
+        self._planner = WeekPlanner(plant, planner)
         self._chart: _Chart | None = None
         self._tried_at = -inf
 
@@ -72,4 +72,4 @@ class Navigator:
         typical = TypicalWeeks.of(
             plant, expectation.series, weeks_between(start, request.end, step, plant.zone)
         )
-        return _Chart(Survey(plant, typical, self._planner), expectation, request.time, request.end)
+        return _Chart(Survey(self._planner, typical), expectation, request.time, request.end)

@@ -13,16 +13,14 @@ from controller.billing.books import Item, itemised, open_books
 from controller.forecast.series import Series
 from controller.plan import Plan
 from controller.plant.plant import Plant
-from controller.plant.units.store import Store
 from controller.plant.yearly import Amounts
-from controller.solve.dp.stretches import joined
-from controller.solve.request import Effort, Planner
+from controller.solve.request import Planner
 from controller.timeline import Timeline, iso_time
 from controller.year.bound import WeekBounds, least_of_the_rest
 from controller.year.course import Course
-from controller.year.rolling import ByPrices, PlannedWeek, roll
+from controller.year.rolling import ByPrices, roll
 from controller.year.standing import MET, forfeits, verdict
-from controller.year.week_plans import WeekPlanner, totals_of
+from controller.year.week_plans import PlannedWeek, WeekPlanner, end_to_end, stored_worth
 from controller.year.weeks import TypicalWeeks
 
 Progress = Callable[
@@ -36,16 +34,14 @@ class YearPlan:
 
     plant: Plant
     weeks: list[PlannedWeek]
+    worths: list[dict[str, float]]  # of a stored kWh: at the start, and at the end of each week
     courses: list[Course]  # as each week began; none if there was nothing to steer by
     kinds: list[int]  # each week's typical week
     bound: float | None = None  # on `net_cost`
 
     @cached_property
     def plan(self) -> Plan:
-        first, plans = self.weeks[0].plan.timeline, [week.plan for week in self.weeks]
-        edges = np.concatenate([*(plan.timeline.starts for plan in plans), [plans[-1].timeline.end]])
-        metered = {name: np.concatenate([plan.metered[name] for plan in plans]) for name in plans[0].metered}
-        return replace(joined(Timeline(edges, first.step, first.zone), plans), metered=metered)
+        return end_to_end([week.plan for week in self.weeks])
 
     @property
     def opening(self) -> Amounts:
@@ -72,25 +68,10 @@ class YearPlan:
     def cost(self) -> float:
         return sum(self.bill.values())
 
-    @cached_property
-    def worths(self) -> list[dict[str, float]]:
-        """Of a stored kWh at the plan's start, and at the end of each week."""
-        stores = self.plant.of_kind(Store)
-        closing = [
-            {name: store.end_value or week.plan.seed.worth.get(name, 0.0) for name, store in stores.items()}
-            for week in self.weeks
-        ]
-        return [closing[-1], *closing]
-
     @property
     def stored_worth(self) -> float:
         """Of what the stores gain."""
-        gains = (
-            (name, (socs[-1] - store.initial_soc) * store.capacity)
-            for name, store in self.plant.of_kind(Store).items()
-            if (socs := self.plan.units[name].soc) is not None
-        )
-        return float(sum(kwh * self.worths[-1][name] for name, kwh in gains))
+        return stored_worth(self.plant, self.plan, self.worths[-1])
 
     @property
     def net_cost(self) -> float:
@@ -140,7 +121,7 @@ class YearPlan:
 
     def _week(self, place: int) -> dict[str, Any]:
         week, yearly = self.weeks[place], self.plant.yearly
-        amounts = totals_of(week.plan)
+        amounts = week.amounts
         rules: dict[str, dict[str, Any]] = {name: {} for name in yearly.rules}
         for condition in yearly.conditions:
             rule, what = yearly.rules[condition.rule], condition.what
@@ -166,18 +147,16 @@ def plan_year(
     progress: Progress = lambda stage, done, total: None,
 ) -> YearPlan:
     """The weeks lie within one calendar year, whose rules are settled at their end."""
-    week_planner = WeekPlanner(planner, Effort.of(plant.control))
-    guide, kinds, planned = None, [], []
+    week_planner, guide, kinds, planned = WeekPlanner(plant, planner), None, [], []
     if plant.metered:
         typical, solves = TypicalWeeks.of(plant, series, weeks), count(1)
-        guide = ByPrices.over(
-            plant, typical, week_planner, lambda: progress("typical weeks", next(solves), None)
-        )
+        guide = ByPrices(week_planner, typical, lambda: progress("typical weeks", next(solves), None))
         kinds = typical.kinds.tolist()
-    for week in roll(plant, series, weeks, week_planner, guide or (lambda week, books: {})):
+    for week in roll(week_planner, series, weeks, guide or (lambda steps, books: {})):
         planned.append(week)
         progress("weeks", len(planned), len(weeks))
-    year = YearPlan(plant, planned, guide.courses if guide else [], kinds)
+    worths = [week_planner.worth(week.plan) for week in (planned[-1], *planned)]
+    year = YearPlan(plant, planned, worths, guide.courses if guide else [], kinds)
     return replace(year, bound=_bound(year, series, progress))
 
 

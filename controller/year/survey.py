@@ -5,7 +5,7 @@ left, at the least cost that keeps the rules. Its dual values are the prices, an
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -13,19 +13,20 @@ import numpy as np
 from controller.errors import PlanningError
 from controller.model.program import Matrix, Program
 from controller.plan import Plan
-from controller.plant.plant import Plant
 from controller.plant.yearly import ALLOWANCE, PRICE, Amounts
 from controller.solve.solvers import SOLVERS, Limits
 from controller.timeline import Floats
 from controller.year.course import Course
-from controller.year.week_plans import WeekPlanner, totals_of
+from controller.year.week_plans import WeekPlanner, stored_worth
 from controller.year.weeks import TypicalWeeks
 
 CEILING = 10.0  # the highest price makes a condition's quantities this many times as dear as the whole bill
 NEAR = 0.2  # a price within this share of one that was tried is not tried
 NEXT_TO_NOTHING = 1e-4  # of the ceiling
 FIRST_TRIALS = 6
-MOST_TRIALS = 40
+MOST_TRIALS = 14
+TIE = 1e-6  # as a share of a week's cost
+NUDGE = 0.02
 MIXING_SECONDS = 30.0
 
 
@@ -43,13 +44,13 @@ class Survey:
     """It keeps its plans, so new totals are priced in milliseconds."""
 
     def __init__(
-        self, plant: Plant, weeks: TypicalWeeks, planner: WeekPlanner, tick: Callable[[], None] = lambda: None
+        self, planner: WeekPlanner, weeks: TypicalWeeks, tick: Callable[[], None] = lambda: None
     ) -> None:
-        self._plant, self._conditions = plant, plant.yearly.conditions
+        self._plant, self._conditions = planner.plant, planner.plant.yearly.conditions
         self._weeks, self._planner, self._tick = weeks, planner, tick
         self._options: list[Option] = []
         self._tried: list[Floats] = []
-        self._latest: dict[int, Plan] = {}
+        self._unpriced: dict[int, Plan] = {}
         self._pressed: set[int] = set()  # the conditions that were tried at their ceiling
         self._try(np.zeros(len(self._conditions)), weeks.edges[0])
         self._ceilings = self._find_ceilings()
@@ -69,7 +70,7 @@ class Survey:
                 continue
             prices, shares = self._mix(left, rooms - np.clip(leeway / 2, 0.0, reserves))
             if trials <= 0 or len(self._tried) >= MOST_TRIALS or self._was_tried(prices):
-                return self._course(now, counts, prices, shares)
+                return self._course(now, counts, self._untied(counts, prices, shares), shares)
             self._try(prices, now)
             trials -= 1
 
@@ -79,12 +80,11 @@ class Survey:
             PRICE.format(c.name): float(price) for c, price in zip(self._conditions, prices, strict=True)
         }
         for kind in np.flatnonzero(self._weeks.counts(now).sum(axis=0)).tolist():
-            situation = replace(self._weeks.situations[kind], guidance=guidance)
-            start = self._latest.get(kind) or self._latest.get(kind - 1)
-            plan = self._latest[kind] = self._planner.plan(situation, start)
-            amounts = totals_of(plan)
+            week = self._planner.plan(self._weeks.situations[kind], lambda steps, books: guidance)
+            amounts, first = week.amounts, self._unpriced.setdefault(kind, week.plan)
+            cost = week.plan.cost - stored_worth(self._plant, week.plan, self._planner.worth(first))
             use = np.array([condition.use(amounts) for condition in self._conditions], dtype=float)
-            self._options.append(Option(kind, plan.objective - float(prices @ use), amounts, use))
+            self._options.append(Option(kind, cost, amounts, use))
             self._tick()
         self._tried.append(prices)
 
@@ -93,7 +93,7 @@ class Survey:
         return any((np.abs(prices - tried) <= tolerance).all() for tried in self._tried)
 
     def _find_ceilings(self) -> Floats:
-        turnover = sum(abs(money.sum()) for plan in self._latest.values() for money in plan.bill.values())
+        turnover = sum(abs(money.sum()) for plan in self._unpriced.values() for money in plan.bill.values())
         sizes = [
             sum(condition.size(option.amounts) for option in self._options) for condition in self._conditions
         ]
@@ -131,7 +131,7 @@ class Survey:
         return mixed
 
     def _mix(self, left: Floats, rooms: Floats) -> tuple[Floats, Floats]:
-        """The prices, and each option's share of its week. The rows are in money: amounts at their ceiling."""
+        """The prices, and each option's share of its week. Rows are in money, at the ceiling prices."""
         rules, weeks, kinds, ceilings = len(rooms), len(left), self._kinds, self._ceilings
         table = np.block(
             [
@@ -156,6 +156,16 @@ class Survey:
             raise PlanningError("the typical weeks could not be mixed into a year")
         duals = np.zeros(rules) if answer.prices is None else np.nan_to_num(-answer.prices[:rules])
         return ceilings * np.clip(duals, 0.0, 1.0), answer.x[: len(kinds)]
+
+    def _untied(self, counts: Floats, prices: Floats, shares: Floats) -> Floats:
+        """At a dual price, several ways to run the present week may tie. A nudge picks the mix's side."""
+        present = np.array(self._kinds) == counts[counts.any(axis=1).argmax()].argmax()
+        costs, uses = np.array([option.cost for option in self._options])[present], self._uses[present]
+        priced = costs + uses @ prices
+        tied = uses[priced <= priced.min() + TIE * (1 + np.abs(priced).max())]
+        low, high = tied.min(axis=0), tied.max(axis=0)
+        should_save = shares[present] @ uses < (low + high) / 2
+        return np.asarray(prices * (1 + NUDGE * np.where(should_save, 1, -1) * (high > low)))
 
     def _course(self, now: float, counts: Floats, prices: Floats, shares: Floats) -> Course:
         names, first = self._plant.metered, int(counts.any(axis=1).argmax())

@@ -1,39 +1,110 @@
-"""A good plan for a week, soon. Proving it the best could take hours, so searches are limited by nodes."""
+"""A good plan for a week, soon: a day at a time, looking half a day further. The whole could take hours."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
-from controller.plan import Plan, Seed
+from controller.billing.books import Books, open_books
+from controller.billing.planned import books_after
+from controller.plan import Plan, Schedule, Seed
+from controller.plant.plant import Plant
+from controller.plant.units.store import Store
 from controller.situation import Situation
+from controller.solve.dp.stretches import joined, state_after
 from controller.solve.request import Effort, Planner, PlanRequest
-from controller.timeline import Timeline
+from controller.timeline import DAY, Floats, Timeline
 
-ANY_PLAN = 0.25  # the gap of the first plan, which is only a start
-WEEK_SECONDS = 300.0  # a last resort: the node limits end a search long before
+FEWEST_STEPS = 24  # of a day's plan; coarser steps are planned several days at a time
+TIGHTEST_GAP = 0.003
+MOST_NODES = 1  # of the long search, which follows a brief one
+
+Guide = Callable[
+    [Timeline, Books], Mapping[str, float]
+]  # the guidance for these steps, from the books before
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedWeek:
+    situation: Situation
+    plan: Plan
+    books: Books  # at its end
+
+    @property
+    def amounts(self) -> dict[str, float]:
+        return {name: float(amounts.sum()) for name, amounts in self.plan.metered.items()}
 
 
 @dataclass(frozen=True)
 class WeekPlanner:
+    plant: Plant
     planner: Planner
-    effort: Effort
 
-    def plan(self, situation: Situation, like: Plan | None) -> Plan:
-        """A repair of `like`, which may be of another week."""
-        effort = replace(self.effort, time_limit=max(self.effort.time_limit, WEEK_SECONDS))
-        if like is None:
-            like = self.planner.plan(
-                PlanRequest(situation, effort=replace(effort, gap=max(effort.gap, ANY_PLAN)))
-            )
-            if like.gap is not None and like.gap <= effort.gap:
-                return like
-        return self.planner.plan(PlanRequest(situation, _moved(like, situation.timeline), effort=effort))
+    def steps_at_once(self, step: float) -> int:
+        return max(FEWEST_STEPS, round(DAY / step))
+
+    def plan(self, week: Situation, guide: Guide) -> PlannedWeek:
+        plant, kept = self.plant, self.steps_at_once(week.timeline.step)
+        effort = replace(
+            Effort.of(plant.control), gap=max(plant.control.gap, TIGHTEST_GAP), most_nodes=MOST_NODES
+        )
+        state, books, days = week.state, open_books(plant, week.timeline.start, week.books), []
+        for first in range(0, len(week.timeline), kept):
+            now = _part(week, first, first + kept + kept // 2)
+            goes_on = week.goes_on or now.timeline.end < week.timeline.end
+            now = replace(now, state=state, books=books, goes_on=goes_on, guidance=guide(now.timeline, books))
+            whole = self.planner.plan(PlanRequest(now, effort=effort))
+            days.append(_first_steps(whole, kept))
+            state, books = state_after(plant, state, days[-1]), books_after(plant, now, whole, kept)
+        return PlannedWeek(week, end_to_end(days), books)
+
+    def worth(self, plan: Plan) -> dict[str, float]:
+        """Of a kWh in each store at the plan's end."""
+        stores = self.plant.of_kind(Store)
+        return {name: store.end_value or plan.seed.worth.get(name, 0.0) for name, store in stores.items()}
 
 
-def _moved(plan: Plan, to: Timeline) -> Plan:
-    edges = plan.timeline.edges + (to.start - plan.timeline.start)
-    return replace(plan, timeline=Timeline(edges, to.step, to.zone), seed=Seed(plan.seed.decisions))
+def stored_worth(plant: Plant, plan: Plan, worth: Mapping[str, float]) -> float:
+    """Of what the stores gain in a plan that begins at the plant file's levels."""
+    levels = ((name, store, plan.units[name].soc) for name, store in plant.of_kind(Store).items())
+    return float(
+        sum(
+            worth[name] * (soc[-1] - s.initial_soc) * s.capacity for name, s, soc in levels if soc is not None
+        )
+    )
 
 
-def totals_of(plan: Plan) -> dict[str, float]:
-    return {name: float(np.sum(amounts)) for name, amounts in plan.metered.items()}
+def end_to_end(plans: Sequence[Plan]) -> Plan:
+    first, last = plans[0].timeline, plans[-1]
+    edges = np.concatenate([*(plan.timeline.starts for plan in plans), [last.timeline.end]])
+    metered = {name: np.concatenate([plan.metered[name] for plan in plans]) for name in last.metered}
+    whole = joined(Timeline(edges, first.step, first.zone), plans)
+    return replace(whole, metered=metered, seed=Seed(worth=last.seed.worth))
+
+
+def _part(whole: Situation, first: int, last: int) -> Situation:
+    timeline = replace(whole.timeline, edges=whole.timeline.edges[first : last + 1])
+    profiles = {name: _cut(own, first, last) for name, own in whole.profiles.items()}
+    return replace(whole, timeline=timeline, profiles=profiles)
+
+
+def _first_steps(plan: Plan, steps: int) -> Plan:
+    """Shortfalls have no steps, so one in the look ahead is counted again with the next day."""
+
+    def shortened(unit: Schedule) -> Schedule:
+        columns = ((field.name, getattr(unit, field.name)) for field in fields(unit) if field.name != "flows")
+        return Schedule(_cut(unit.flows, 0, steps), **{key: v[:steps] for key, v in columns if v is not None})
+
+    return replace(
+        plan,
+        timeline=replace(plan.timeline, edges=plan.timeline.edges[: steps + 1]),
+        units={name: shortened(unit) for name, unit in plan.units.items()},
+        dumped=_cut(plan.dumped, 0, steps),
+        bill=_cut(plan.bill, 0, steps),
+        metered=_cut(plan.metered, 0, steps),
+    )
+
+
+def _cut(columns: Mapping[Any, Floats], first: int, last: int) -> dict[Any, Floats]:
+    return {key: values[first:last] for key, values in columns.items()}

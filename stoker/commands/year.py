@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from stoker.options import AsJson, Out, PlantPath, SeriesSpecs, Solver, Start, parse_time
-from stoker.output import check_writable, print_json, write_csv
+from stoker.options import AsJson, Out, PlantPath, Report, SeriesSpecs, Solver, Start, parse_time
+from stoker.output import check_writable, print_json, write_csv, write_text
 
 End = Annotated[
     str | None,
@@ -27,22 +27,26 @@ def command(
     solver: Solver = None,
     as_json: AsJson = False,
     out: Out = None,
+    report: Report = None,
 ) -> None:
     """Plan a year under its yearly rules, and show prices and targets for each week."""
     from adapters.plant_file import load_plant, plant_files
     from stoker.output.plan import plan_columns
     from stoker.output.year import stage_bars, year_text
     from stoker.planning import with_options
-    from stoker.year import run_year, year_series
+    from stoker.year import run_year, year_report, year_series
 
     plant = with_options(load_plant(path), path, solver=solver)
-    check_writable(out, [*plant_files(plant, path), *(specs or ())])
+    for target in (out, report):
+        check_writable(target, [*plant_files(plant, path), *(specs or ())])
     span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
     series = year_series(plant, path, specs or (), *span)
     with stage_bars() as progress:
         year = run_year(plant, path, series, *span, step, progress)
     if out:
         write_csv(out, plan_columns(year.plan))
+    if report:
+        write_text(report, year_report(year, series))
     if as_json:
         print_json(year.as_json())
     else:

@@ -10,13 +10,17 @@ from typing import Any
 from controller.errors import InputError
 from controller.forecast.forecaster import Forecaster
 from controller.loop.controller import Controller, Decision
+from controller.loop.moment import Moment
+from controller.loop.trader import TOPIC as REQUESTS
 from controller.plan import Plan
 from controller.plant.plant import Plant
 from controller.timeline import HOUR, MINUTE
 from stoker.daemon.clocks import Clock, SimulatedClock
+from stoker.daemon.dealings import Dealings
 from stoker.daemon.inbox import Answer, Command, Letter, Offer, Reply, refusal
 from stoker.daemon.journal import Journal
 from stoker.daemon.keeper import CARRIED, FORECASTS, Keeper
+from stoker.daemon.navigation import Navigation
 from stoker.daemon.pacer import SIMULATOR_WAIT, Pacer
 from stoker.daemon.solvers import Solvers
 from stoker.daemon.wires import Wires
@@ -37,6 +41,7 @@ class View:
     plan: Plan | None
     overrides: Mapping[str, Any]
     measured: Mapping[str, float]
+    moment: Moment | None  # only if there is a page
 
 
 class Rhythm:
@@ -63,12 +68,15 @@ class Cycle:
     solvers: Solvers
     journal: Journal
     keeper: Keeper
+    navigation: Navigation | None = None
 
     def __post_init__(self) -> None:
         self._samples = Rhythm(self.plant.control.poll / 2)
         self._states, self._saves = Rhythm(10.0), Rhythm(MINUTE)  # these two in wall time
         self._memories, self._errors = Rhythm(10.0), Rhythm(HOUR)
         self._memory_is_stale = False
+        self._bills = Rhythm(MINUTE)
+        self.dealings = Dealings(self.plant, self.controller, self.wires.topics, self.journal)
         self.pacer = (
             Pacer(self.plant, self.clock, self.wires) if isinstance(self.clock, SimulatedClock) else None
         )
@@ -86,7 +94,12 @@ class Cycle:
         for letter, reply in replies:  # last, so that what was accepted is saved and in force
             if reply and not isinstance(letter, Answer):
                 letter.reply.set_result(reply)
+        self.dealings.report(now)
+        if self._bills.due(now):
+            self.dealings.bill(now)
         self._remember(now)
+        if self.navigation:
+            self.navigation.serve(self.controller, now)
         if self.pacer:
             self.pacer.let_run(now)
         return view
@@ -97,7 +110,13 @@ class Cycle:
         self.keeper.keep(CARRIED, self.controller.carried().as_json())
         self.keeper.keep(FORECASTS, self.forecaster.memory())
         self.wires.topics.state(self.controller.state())
+        self.dealings.close(self.clock.now())
         return arrived
+
+    def close_solvers(self) -> None:
+        self.solvers.close()
+        if self.navigation:
+            self.navigation.close()
 
     @property
     def _device_wait(self) -> float:
@@ -109,6 +128,9 @@ class Cycle:
             self.controller.clock_stepped(step)
 
     def _open(self, letter: Letter, now: float) -> Reply | None:
+        if isinstance(letter, Command) and letter.topic == REQUESTS:
+            self.dealings.enquire(letter, now)
+            return None
         if isinstance(letter, Command):
             return self._obey(letter, now)
         if isinstance(letter, Offer):
@@ -155,9 +177,9 @@ class Cycle:
 
     def _report(self, decision: Decision, now: float, old_plan: Plan | None) -> View:
         controller, topics = self.controller, self.wires.topics
-        view = View(
-            now, controller.state(), controller.plan, controller.overrides(), dict(controller.measured)
-        )
+        moment = controller.moment() if self.plant.connections.web else None
+        measured = dict(controller.measured)
+        view = View(now, controller.state(), controller.plan, controller.overrides(), measured, moment)
         if view.plan and view.plan is not old_plan:
             topics.plan(view.plan)
             self.journal.plan(view.plan)

@@ -2,12 +2,13 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from adapters.solver_process import SolverProcess
 from adapters.state_folder import StateFolder
@@ -16,6 +17,7 @@ from controller.forecast.forecaster import Forecaster
 from controller.forecast.series import Series
 from controller.loop.carried import Carried
 from controller.loop.controller import Controller
+from controller.plant.connections import WebConnection
 from controller.plant.plant import Plant
 from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.cycle import Cycle, View
@@ -23,9 +25,13 @@ from stoker.daemon.feeding import Feeding
 from stoker.daemon.inbox import Answer, Command, Inbox, Reply
 from stoker.daemon.journal import Journal
 from stoker.daemon.keeper import Keeper
+from stoker.daemon.navigation import Navigation
 from stoker.daemon.schedule import PollSchedule
 from stoker.daemon.solvers import SolverFactory, Solvers
 from stoker.daemon.wires import Wires
+
+if TYPE_CHECKING:
+    from stoker.page.page import Page
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +50,12 @@ class Setup:
     series: Mapping[str, Series]
 
 
+def _rehearse(plant: Plant) -> None:
+    """Units load their libraries on first use, which takes pvlib seconds. No poll must wait for that."""
+    timeline = plant.control.timeline(time.time(), plant.zone)
+    Forecaster(plant).outlook(timeline.start, timeline).profiles(plant, timeline)
+
+
 class Daemon:
     """Entering locks the state folder and opens the connections, `start` begins to poll, leaving lets go.
 
@@ -51,6 +63,7 @@ class Daemon:
     """
 
     view: View | None = None
+    page: "Page | None" = None
     failure: str | None = None  # why the daemon should be stopped, or did not stop cleanly
 
     def __init__(
@@ -82,6 +95,8 @@ class Daemon:
             stack.callback(lambda: self._journal.close())  # whichever is the journal by then
             self._wires.open()
             stack.callback(lambda: self._wires.close())
+            stack.callback(self._serve_page, None)
+            self._serve_page(self.plant.connections.web)
             stack.callback(self._stop)
             self._closing = stack.pop_all()
         return self
@@ -110,7 +125,7 @@ class Daemon:
         series = self._load(self._clock.now()).series if simulated else self._setup.series
         forecaster = Forecaster(self.plant, series)
         self._keeper.restore(forecaster)
-        self._begin(forecaster, self._keeper.load_carried())
+        self._begin(forecaster, self._keeper.load_carried(), series)
         self._schedule.start()
 
     def watch(self) -> None:
@@ -132,6 +147,7 @@ class Daemon:
             self._bad_reload = f"the old plant file stays in force: {error}"
         else:
             self._replace(setup, forecaster, wires)
+            self._serve_page(setup.plant.connections.web)
             log.info("The plant file is reloaded")
         self._schedule.wake()
 
@@ -143,6 +159,7 @@ class Daemon:
     def _checked(self, setup: Setup) -> Setup:
         if isinstance(self._clock, SimulatedClock) and not setup.plant.connections.mqtt:
             raise InputError("--sim-clock needs connections.mqtt in the plant file: the time comes by MQTT")
+        _rehearse(setup.plant)
         return setup
 
     def _new_wires(self, setup: Setup) -> Wires:
@@ -151,19 +168,32 @@ class Daemon:
             wires.topics.follow(self._clock, self._ticked)
         return wires
 
+    def _serve_page(self, connection: WebConnection | None) -> None:
+        if self.page and connection:
+            self.page.move_to(connection)
+        elif self.page:
+            page, self.page = self.page, None
+            page.close()
+        elif connection:
+            from stoker.page.page import Page  # its server takes long to load
+
+            self.page = Page(connection, self, self._keeper)
+
     def _ticked(self) -> None:
         if (cycle := self._cycle) and cycle.pacer and cycle.pacer.poll_is_due:
             self._schedule.wake()
 
-    def _begin(self, forecaster: Forecaster, carried: Carried | None) -> None:
+    def _begin(self, forecaster: Forecaster, carried: Carried | None, series: Mapping[str, Series]) -> None:
         plant, clock = self.plant, self._clock
         controller = Controller(plant, forecaster, clock.now(), carried, thorough=True)
         solvers = Solvers(plant, self._solver, self._deliver)
         self._feeding = Feeding(plant, self._keeper.path, clock, self._inbox)
+        navigation = Navigation(plant, series, self._solver) if plant.yearly.rules else None
         self._cycle = Cycle(
-            plant, controller, forecaster, clock, self._wires, solvers, self._journal, self._keeper
+            plant, controller, forecaster, clock, self._wires, solvers, self._journal, self._keeper, navigation
         )
         self._feeding.start()
+        self._wires.topics.announce()
 
     def _deliver(self, answer: Answer) -> None:
         self._on_answer(answer)
@@ -173,8 +203,9 @@ class Daemon:
         assert self._cycle
         with ExitStack() as afterwards, self._lock:
             old = self._cycle
-            afterwards.callback(old.solvers.close)
+            afterwards.callback(old.close_solvers)
             self._feeding.close()
+            old.dealings.close(self._clock.now())
             old.wires.write_last(old.controller.hand_over(setup.plant))
             if wires is not old.wires:
                 old.wires.close()
@@ -186,7 +217,7 @@ class Daemon:
             wires.topics.plant = setup.plant
             forecaster.restore(old.forecaster.memory())
             self._keeper.forget_damage()
-            self._begin(forecaster, old.controller.carried())
+            self._begin(forecaster, old.controller.carried(), setup.series)
             self._schedule.set_interval(self._rest)
 
     def _poll(self) -> None:
@@ -196,6 +227,8 @@ class Daemon:
             try:
                 self.view = self._cycle.poll(self._inbox.take(), self._outside_alarms())
                 self._failed_polls = 0
+                if (page := self.page) and self.view.moment:
+                    page.recorder.take(self.view.moment)
             except Exception as error:
                 self._count_failure(error)
                 raise
@@ -211,6 +244,7 @@ class Daemon:
         """With None for each that has been raised before and is over."""
         parts = (self._wires.alarms(), self._journal.alarms(), self._feeding.alarms())
         self._alarms = dict.fromkeys(self._alarms) | {"plant file": self._bad_reload}
+        self._alarms["page"] = page.server.problem if (page := self.page) else None
         for alarms in (*parts, self._keeper.alarms(self._clock.now())):
             self._alarms |= alarms
         return self._alarms
@@ -229,4 +263,4 @@ class Daemon:
             if not cycle.let_go():
                 log.error("Not every safe value has arrived: %s", self._wires.io.write_errors() or "no reply")
         finally:
-            cycle.solvers.close()
+            cycle.close_solvers()

@@ -6,6 +6,7 @@ from typing import Any
 
 from stoker.output import console, printable
 from stoker.output.table import rows_text
+from stoker.output.year import standing_text
 
 
 @contextmanager
@@ -38,7 +39,8 @@ def outcome_text(site: str, outcome: Mapping[str, Any]) -> str:
     """`outcome` is the object of `--json`."""
     policy = [outcome["policy"], *outcome.get("order", ())] if "policy" in outcome else []
     title = printable(f"{site}: {outcome['start']} to {outcome['end']}  {' > '.join(policy)}".rstrip())
-    parts = [title, _bill(outcome), "\n".join(map(printable, _remarks(outcome)))]
+    years = (standing_text(rules, f"rule of {year}") for year, rules in outcome.get("yearly", {}).items())
+    parts = [title, _bill(outcome), *years, "\n".join(map(printable, _remarks(outcome)))]
     return "\n\n".join(parts)
 
 

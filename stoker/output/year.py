@@ -37,18 +37,22 @@ def stage_bars() -> Iterator[Callable[[str, int, int | None], None]]:
 def year_text(site: str, year: Mapping[str, Any]) -> str:
     """`year` is the object of `--json`."""
     title = printable(f"{site}: {year['start']} to {year['end']}, {year['steps']:,} steps")
-    rules = [LEGEND, rules_text(year["rules"])] if year["rules"] else []
+    rules = [LEGEND, standing_text(year["rules"])] if year["rules"] else []
     return "\n\n".join([title, _weeks(year), *rules, _bill(year), "\n".join(map(printable, _remarks(year)))])
 
 
-def rules_text(rules: Mapping[str, Any]) -> str:
+def standing_text(rules: Mapping[str, Any], title: str = "rule") -> str:
     """How each rule stands."""
+    return rows_text(standing_rows(rules, title), right=(2, 3))
+
+
+def standing_rows(rules: Mapping[str, Any], title: str = "rule") -> list[list[str]]:
     rows = [
         [name, what, *(_figure(what, figures[key]) for key in ("limit", "expected")), _status(rule["status"])]
         for name, rule in rules.items()
         for what, figures in rule["conditions"].items()
     ]
-    return rows_text([["yearly rule", "", "limit", "at the end", ""], *rows], right=(2, 3))
+    return [[title, "", "limit", "at the end", ""], *rows]
 
 
 def _status(status: str) -> str:
@@ -91,4 +95,4 @@ def _remarks(year: Mapping[str, Any]) -> Iterator[str]:
     if year["bound"] is None:
         yield "No bound is known for this plan."
     else:
-        yield f"No plan can cost less than {year['bound']:,.2f}: this one is within {year['gap']:.2%} of the best."
+        yield f"No plan can cost less than {year['bound']:,.2f}: this is within {year['gap']:.2%} of it."
