@@ -39,7 +39,9 @@ def run_backtest(
         raise InputError(f"--end: the backtest would have more than the limit of {MOST_STEPS:,} steps")
     faults = load_scenario(scenario, autowire(plant), start) if scenario else []
     known = with_history(plant, plant_path, series) if sight == "learned" else series
-    return backtest(plant, known, start, end, policy, sight, progress=progress, faults=faults, year_forecast=year_forecast)
+    return backtest(
+        plant, known, start, end, policy, sight, progress=progress, faults=faults, year_forecast=year_forecast
+    )
 
 
 def covered_span(

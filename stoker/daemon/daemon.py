@@ -190,7 +190,15 @@ class Daemon:
         self._feeding = Feeding(plant, self._keeper.path, clock, self._inbox)
         navigation = Navigation(plant, series, self._solver) if plant.yearly.rules else None
         self._cycle = Cycle(
-            plant, controller, forecaster, clock, self._wires, solvers, self._journal, self._keeper, navigation
+            plant,
+            controller,
+            forecaster,
+            clock,
+            self._wires,
+            solvers,
+            self._journal,
+            self._keeper,
+            navigation,
         )
         self._feeding.start()
         self._wires.topics.announce()

@@ -1,7 +1,8 @@
 """A plant whose yearly rules can be solved by hand.
 
-An hour of the engine burns 100 kWh of gas for 5.00, and makes 40 kWh of power and 50 of heat. It saves 40 times
-the price of power, and 2.50 of the boiler's gas if the heat is needed: 90 % efficient then, and 40 % otherwise.
+An hour of the engine burns 100 kWh of gas for 5.00, and makes 40 kWh of power and 50 of heat. It saves 40
+times the price of power, and 2.50 of the boiler's gas if the heat is needed. It is 90 % efficient then, and
+40 % otherwise.
 """
 
 from datetime import datetime
