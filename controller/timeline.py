@@ -48,10 +48,24 @@ def step_start(now: float, step: float, zone: str) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
-    """Steps between `edges`. The first may be what is left of a step, and far ones may be coarser."""
+class Intervals:
+    """Each begins where the one before it ends."""
 
     edges: Floats
+
+    @property
+    def start(self) -> float:
+        return float(self.edges[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.edges[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline(Intervals):
+    """Steps between `edges`. The first may be what is left of a step, and far ones may be coarser."""
+
     step: float
     zone: str
 
@@ -80,14 +94,6 @@ class Timeline:
 
     def __len__(self) -> int:
         return len(self.edges) - 1
-
-    @property
-    def start(self) -> float:
-        return float(self.edges[0])
-
-    @property
-    def end(self) -> float:
-        return float(self.edges[-1])
 
     @property
     def starts(self) -> Floats:

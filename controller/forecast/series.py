@@ -6,28 +6,19 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.timeline import INSTANT, Floats
+from controller.timeline import INSTANT, Floats, Intervals
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Series(Intervals):
     """`values[i]` holds from `edges[i]` to `edges[i + 1]`. NaN is a gap, never a zero."""
 
-    edges: Floats
     values: Floats
 
     @classmethod
     def regular(cls, start: float, step: float, values: ArrayLike) -> Self:
         numbers = np.asarray(values, dtype=float)
         return cls(start + step * np.arange(len(numbers) + 1, dtype=float), numbers)
-
-    @property
-    def start(self) -> float:
-        return float(self.edges[0])
-
-    @property
-    def end(self) -> float:
-        return float(self.edges[-1])
 
     def between(self, start: float, end: float) -> Self:
         """The intervals that overlap `start` to `end`, whole."""

@@ -92,16 +92,16 @@ def test_closing_ends_a_search_in_another_thread():
 
 def test_a_solver_in_mid_search_dies_with_its_parent(tmp_path):
     mark = tmp_path / "pid"
-    body = f"open({str(mark)!r} + '.new', 'w').write(str(os.getpid())); os.rename({str(mark)!r} + '.new', {str(mark)!r}); hang(); yield"
+    body = f"os.symlink(str(os.getpid()), {str(mark)!r}); hang(); yield"
     script = "from tests.adapters.test_solver_process import *\n"
     script += f"SolverProcess(PLANT, command=child_whose_search({body!r})).plan(request(600))"
     parent = subprocess.Popen(
         [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     )
-    while not mark.exists():
+    while not mark.is_symlink():
         assert parent.poll() is None
         time.sleep(0.05)
-    child = psutil.Process(int(mark.read_text()))
+    child = psutil.Process(int(mark.readlink().name))
     parent.send_signal(signal.SIGKILL)
     parent.wait()
     for _ in range(600):

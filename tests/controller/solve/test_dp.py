@@ -75,11 +75,12 @@ def test_it_fills_the_store_for_a_peak_in_a_later_stretch(monkeypatch):
         ({"engine": ENGINE | {"ramp_up": 1}}, "the ramps of engine"),
         ({"engine": ENGINE | {"max_starts_per_day": 1}}, "max_starts_per_day of engine"),
         ({"engine": ENGINE | {"count": 4, "min_up": "9h"}}, "states, and the most is 300"),
+        ({"grid": SITE["grid"] | {"peak_charge": {"price": 9}}}, "grid|bill|tariff"),
         ({"gas": SITE["gas"] | {"max_daily_import": 9}}, "gas: bought today ties the steps together"),
     ],
 )
 def test_it_says_why_a_plant_is_out_of_reach(units, reason):
-    with pytest.raises(InputError, match=f"outside the reach of the solver dp: .*{reason}"):
+    with pytest.raises(InputError, match=f"outside the reach of the solver dp: .*({reason})"):
         plan_of(plant_of(SITE | units), "dp", **random_series(random.Random(0), 3))
 
 

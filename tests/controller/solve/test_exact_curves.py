@@ -126,3 +126,12 @@ def test_a_limit_that_only_the_exact_curve_reaches_is_still_kept(solver):
 def test_a_curve_that_cannot_work_is_refused(keys, cause):
     with pytest.raises(ValidationError, match=cause):
         plant_of(MARKET | {"engine": engine(**keys)})
+
+
+@pytest.mark.parametrize("solver", ENGINES)
+def test_a_peak_charge_bears_on_the_exact_optimum(solver):
+    """A kW more saves 0.08 of energy and 0.026 of peak: 0.05 · (1 + 0.016 · P) = 0.106."""
+    grid = {"type": "grid", "bus": "power", "buy": 0.08, "peak_charge": {"price": 0.026}}
+    units = {"grid": grid, "gas": MARKET["gas"], "load": {"type": "demand", "bus": "power", "power": 150}}
+    plan = plan_of(plant_of(units | {"engine": engine(curve_error=0.02)}), solver, steps=1)
+    assert flow(plan, "engine", "power") == pytest.approx([70], abs=0.1)
