@@ -17,16 +17,12 @@ from adapters.series import load_series
 from controller.forecast.foresight import Sight
 from controller.forecast.series import Series
 from controller.plant.plant import Plant
-from controller.plant.prices import replacement_prices
-from controller.plant.units.store import Store
-from controller.situation import Situation
 from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
 from controller.timeline import DAY, Timeline, to_seconds
 from sim.backtest import backtest
+from sim.hindsight import hindsight
 
 WEEK = 7 * DAY
-LOOK_BEYOND = 3 * DAY
 TARGET = 0.95
 MONDAYS = ("2024-01-15", "2024-04-15", "2024-07-15", "2024-10-14")
 
@@ -42,26 +38,14 @@ def closed_loop(policy: str, sight: Sight) -> Run:
     return run
 
 
-def hindsight(plant: Plant, series: Mapping[str, Series], span: Timeline) -> Outcome:
-    """Ten days at a time solved whole on the true series, of which the first seven are kept."""
-    optimiser, state, cost = Optimiser(plant), plant.initial_state(span.start), 0.0
-    for start in span.starts[:: round(WEEK / span.step)].tolist():
-        window = Timeline.regular(start, WEEK + LOOK_BEYOND, span.step, plant.zone).until(span.end)
-        situation = Situation.from_series(plant, window, series, state)
-        plan = optimiser.plan(PlanRequest(situation, effort=Effort(gap=0.002, time_limit=600)))
-        assert not plan.shortfalls
-        for step in range(len(window.until(start + WEEK))):
-            state = plant.advance(state, plan.activities(step), *window.edges[step : step + 2].tolist())
-            cost += sum(float(money[step]) for money in plan.bill.values())
-    prices = replacement_prices(plant, Situation.from_series(plant, span, series).profiles)
-    for name, store in plant.of_kind(Store).items():
-        cost -= ((state[name].soc or 0.0) - store.initial_soc) * store.capacity * prices[store.bus]
-    return cost, 0.0
+def with_hindsight(plant: Plant, series: Mapping[str, Series], span: Timeline) -> Outcome:
+    best = hindsight(plant, series, span.start, span.end)
+    return best.net_cost, best.record.unserved_kwh
 
 
 RUNS: dict[str, Run] = {
     "heat-led": closed_loop("heat-led", "perfect"),
-    "hindsight": hindsight,
+    "hindsight": with_hindsight,
     "perfect": closed_loop("mpc", "perfect"),
     "learned": closed_loop("mpc", "learned"),
 }

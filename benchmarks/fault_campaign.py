@@ -10,8 +10,9 @@ import argparse
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from math import nan
 from random import Random
 from typing import get_args
 
@@ -69,8 +70,11 @@ PLANTS = {
     min_down: 10min}
 """,
 }
-SOLVER_DOWN = "solver_down"
-KINDS = (*get_args(FaultKind), SOLVER_DOWN)
+SOLVER_FAULTS = ("solver_down", "solver_nonsense", "solver_gone")
+BLINDNESS = "every_sensor_absent"
+KINDS = (*get_args(FaultKind), *SOLVER_FAULTS, BLINDNESS)
+USUAL_MINUTES = (1, 45)
+LONG_MINUTES = {"solver_gone": (250, 330), BLINDNESS: (70, 110)}  # past the horizon, and past `carry_soc`
 FAULTS_AN_EPISODE = 25
 YEAR_BEGINS = datetime.fromisoformat("2026-01-01T00:00+01:00").timestamp()
 SETTINGS = {"noise": 0.003, "tick": MINUTE, "watchdog": 3 * MINUTE, "patience": 10 * MINUTE}
@@ -86,15 +90,27 @@ class Tally:
 
 
 class FailingPlanner:
-    """The optimiser, unless it is down."""
+    """The optimiser, but for its faults. A solver that hangs is ended, and so looks like one that is down."""
 
     def __init__(self, plant: Plant) -> None:
-        self._optimiser, self.down_until = Optimiser(plant), 0.0
+        self._optimiser = Optimiser(plant)
+        self.faults: list[Fault] = []
 
     def plan(self, request: PlanRequest) -> Plan:
-        if request.situation.timeline.start < self.down_until:
+        now = request.situation.timeline.start
+        kinds = {fault.kind for fault in self.faults if fault.start <= now < fault.end}
+        if kinds - {"solver_nonsense"}:
             raise PlanningError("the solver is down")
-        return self._optimiser.plan(request)
+        plan = self._optimiser.plan(request)
+        return _garbled(plan) if kinds else plan
+
+
+def _garbled(plan: Plan) -> Plan:
+    units = {
+        name: replace(unit, flows={bus: kw * nan for bus, kw in unit.flows.items()})
+        for name, unit in plan.units.items()
+    }
+    return replace(plan, units=units)
 
 
 class Episode:
@@ -105,7 +121,7 @@ class Episode:
         self._random, self._tally, self._reported = Random(number), tally, 0
         self.plant = plant = autowire(parse_plant(COMMON + list(PLANTS.values())[number % len(PLANTS)]))
         start = YEAR_BEGINS + self._random.randrange(365) * DAY
-        series = synthetic_series(plant, start, start + 5 * DAY, number)
+        series = synthetic_series(plant, start, start + 8 * DAY, number)
         self.simulator = Simulator(plant, series, start, Settings(seed=number, **SETTINGS))
         self._planner, sight = FailingPlanner(plant), Foresight(plant, series, "perfect")
         self.controller = Controller(plant, sight.forecaster, start, strict=True)
@@ -145,18 +161,22 @@ class Episode:
     def _fault(self) -> Fault:
         random, kind = self._random, self._random.choice(KINDS)
         start = self.simulator.now + random.uniform(0, 5) * MINUTE
-        target = "solver" if kind == SOLVER_DOWN else random.choice(targets(kind, self.plant))
+        target = random.choice(targets(kind, self.plant)) if kind in get_args(FaultKind) else "the controller"
         values = {
             "absurd_sensor": random.choice([-1e9, 1e9, 65535.0]),
             "export_limit": random.uniform(0, 150),
             "import_limit": random.uniform(0, 350),
         }
-        return Fault(kind, target, start, start + random.uniform(1, 45) * MINUTE, values.get(kind))
+        minutes = random.uniform(*LONG_MINUTES.get(kind, USUAL_MINUTES))
+        return Fault(kind, target, start, start + minutes * MINUTE, values.get(kind))
 
     def _strike(self, fault: Fault) -> None:
         self._tally.struck[fault.kind] += 1
-        if fault.kind == SOLVER_DOWN:
-            self._planner.down_until = fault.end
+        if fault.kind in SOLVER_FAULTS:
+            self._planner.faults.append(fault)
+        elif fault.kind == BLINDNESS:
+            for point in targets("absent_sensor", self.plant):
+                self.simulator.inject(replace(fault, kind="absent_sensor", target=point))
         else:
             self.simulator.inject(fault)
 

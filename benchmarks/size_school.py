@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 import stoker
-from stoker.output.size import stage_bars, study_text
+from stoker.output.progress import stage_bars
+from stoker.output.size import study_text
 
 SCHOOL = Path(__file__).parents[1] / "config" / "plants" / "school.yaml"
 MOST_MINUTES = 20

@@ -1,8 +1,8 @@
 """A run beside the rules and the optimum with hindsight, over the same span and from the same state."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 from controller.errors import PlanningError
 from controller.forecast.series import Series
@@ -12,10 +12,19 @@ from controller.plant.units.base import Profiles
 from controller.plant.units.converter import Converter
 from controller.plant.units.grid import Grid
 from controller.situation import Situation
-from sim.backtest import Progress, backtest
+from controller.timeline import Timeline
+from sim.backtest import Progress, backtest, orders_of
+from sim.executor import open_workers
 from sim.faults import Fault
 from sim.hindsight import Hindsight, hindsight
 from sim.record import Record, worth_of_stored
+
+STEPS_WORTH_WORKERS = 10_000
+WITH_FAULTS = "The rules meet the scenario's faults too. The plan with hindsight meets none."
+WITH_YEARLY_RULES = (
+    "The plan with hindsight spends yearly budgets as it goes, and counts credits as earned whatever their "
+    "thresholds. “stoker year” plans the whole year under those rules."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,10 @@ class Comparison:
     def net_cost(self, record: Record) -> float:
         return record.cost - record.stored_worth(self.worth)
 
+    def best(self, records: Iterable[Record]) -> Record:
+        """Serving the demand comes before money."""
+        return min(records, key=lambda record: (round(record.unserved_kwh), self.net_cost(record)))
+
     def saving(self, other: Record) -> float:
         """How much less the subject costs."""
         return self.net_cost(other) - self.net_cost(self.subject)
@@ -50,28 +63,56 @@ def compare(
     faults: Sequence[Fault] = (),
 ) -> Comparison:
     """The rules run against the simulator, and meet the same `faults`."""
-    plant, start, end = subject.plant, subject.timeline.start, subject.timeline.end
-    policies = [policy for policy in _policies(plant) if policy != subject.label.split()[0]]
-    parts = _Parts(progress, len(policies) + with_hindsight)
-    baselines = [
-        Record.of_backtest(backtest(plant, series, start, end, policy, progress=parts.next(), faults=faults))
-        for policy in policies
-    ]
-    best, notes = None, []
-    if with_hindsight:
-        try:
-            best = hindsight(plant, series, start, end, parts.next())
-        except PlanningError as error:
-            notes.append(f"There is no plan with hindsight to compare with: {error}.")
-    if best and faults:
-        notes.append("The rules meet the scenario's faults too. The plan with hindsight meets none.")
-    if best and plant.yearly.rules:
-        notes.append(
-            "The plan with hindsight spends yearly budgets as it goes, and counts credits as earned whatever "
-            "their thresholds. “stoker year” plans the whole year under those rules."
-        )
-    profiles = Situation.from_series(plant, subject.timeline, series).profiles
-    return Comparison(subject, profiles, baselines, best, notes)
+    plant, timeline = subject.plant, subject.timeline
+    policies = [policy for policy in _policies(plant) if policy != subject.policy]
+    runs = rule_runs(plant, series, timeline, policies, progress, faults)
+    comparison = Comparison(subject, Situation.from_series(plant, timeline, series).profiles, ())
+    baselines = [comparison.best(run for run in runs if run.policy == policy) for policy in policies]
+    comparison = replace(comparison, baselines=baselines)
+    return _with_hindsight(comparison, series, progress, bool(faults)) if with_hindsight else comparison
+
+
+def rule_runs(
+    plant: Plant,
+    series: Mapping[str, Series],
+    timeline: Timeline,
+    policies: Sequence[str],
+    progress: Progress | None = None,
+    faults: Sequence[Fault] = (),
+) -> list[Record]:
+    """Each policy, and `priority` in each of its orders. Long ones run on all cores."""
+    jobs = [(policy, order) for policy in policies for order in orders_of(plant, policy)]
+    work, records = partial(_run, plant, series, timeline, faults), {}
+    with open_workers(None if len(jobs) * len(timeline) > STEPS_WORTH_WORKERS else 1) as workers:
+        for place, record in workers.run(work, jobs):
+            records[place] = record
+            if progress:
+                progress(len(records), len(jobs))
+    return [records[place] for place in range(len(jobs))]
+
+
+def _run(
+    plant: Plant,
+    series: Mapping[str, Series],
+    timeline: Timeline,
+    faults: Sequence[Fault],
+    job: tuple[str, tuple[str, ...]],
+) -> Record:
+    policy, order = job
+    result = backtest(plant, series, timeline.start, timeline.end, policy, faults=faults, order=order)
+    return replace(Record.of_backtest(result), plant=plant)
+
+
+def _with_hindsight(
+    comparison: Comparison, series: Mapping[str, Series], progress: Progress | None, has_faults: bool
+) -> Comparison:
+    plant, timeline = comparison.subject.plant, comparison.subject.timeline
+    try:
+        best = hindsight(plant, series, timeline.start, timeline.end, progress)
+    except PlanningError as error:
+        return replace(comparison, notes=[f"There is no plan with hindsight to compare with: {error}."])
+    notes = [WITH_FAULTS] * has_faults + [WITH_YEARLY_RULES] * bool(plant.yearly.rules)
+    return replace(comparison, hindsight=best, notes=notes)
 
 
 def _policies(plant: Plant) -> list[str]:
@@ -81,18 +122,3 @@ def _policies(plant: Plant) -> list[str]:
     is_island = bool(made) and made.isdisjoint(grid.bus for grid in plant.of_kind(Grid).values())
     pointless = {"power-led": not engines, "no-chp": not engines or is_island}
     return [policy for policy in POLICIES if not pointless.get(policy)]
-
-
-class _Parts:
-    """One progress in hundredths, for several runs in turn."""
-
-    def __init__(self, progress: Progress | None, count: int) -> None:
-        self._progress, self._count, self._begun = progress, count, 0
-
-    def next(self) -> Progress:
-        self._begun += 1
-        return self._show
-
-    def _show(self, done: int, total: int) -> None:
-        if self._progress:
-            self._progress(max(100 * ((self._begun - 1) * total + done) // (self._count * total), 1), 100)

@@ -43,13 +43,13 @@ def hindsight(
     state, books, plans = plant.initial_state(start), open_books(plant, start), []
     with SolverProcess(plant) as solver:
         for done, window in enumerate(windows, start=1):
+            if progress:
+                progress(done, len(windows))
             now = Situation.from_series(plant, window, series, state)
             now = replace(now, books=books, goes_on=done < len(windows))
             plans.append((now, plan := solver.plan(PlanRequest(now, effort=_effort(plant)))))
             kept = replace(plan, timeline=window.until(window.edges[: KEPT + 1][-1]))
             state, books = dict(state_after(plant, state, kept)), books_after(plant, now, plan, KEPT)
-            if progress:
-                progress(done, len(windows))
     record = Record.of_plans(plant, plans, "hindsight")
     net_cost = record.cost - record.stored_worth(worth)
     bound = _bound(plan, net_cost) if len(windows) == 1 else None

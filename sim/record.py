@@ -23,7 +23,7 @@ Key = TypeVar("Key")
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    label: str
+    policy: str  # or what kind of plan it is
     plant: Plant
     timeline: Timeline
     flows: Mapping[str, Mapping[str, Floats]]  # machine → bus → kW into it
@@ -35,6 +35,7 @@ class Record:
     metered: Mapping[str, float]
     unserved_kwh: float
     remarks: Sequence[str]  # what else went wrong
+    order: tuple[str, ...] = ()  # of `priority`
 
     @classmethod
     def of_backtest(cls, result: Result) -> Self:
@@ -42,7 +43,8 @@ class Record:
         timeline = Timeline(history.edges, plant.control.step, plant.zone)
         broken = [f"{kind} broken {count:,} times" for kind, count in outcome["breaches"].items() if count]
         return cls(
-            label=f"{result.policy} ({' > '.join(result.order)})" if result.order[1:] else result.policy,
+            policy=result.policy,
+            order=result.order,
             plant=plant,
             timeline=timeline,
             flows={
@@ -72,7 +74,7 @@ class Record:
         lacking = (chain.profile(n, "power") + flows[n][u.bus] for n, u in plant.of_kind(Demand).items())
         missed = (s for plan in chain.plans for s in plan.shortfalls if s.what not in plant.of_kind(Demand))
         return cls(
-            label=label,
+            policy=label,
             plant=plant,
             timeline=timeline,
             flows=flows,

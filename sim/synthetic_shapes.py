@@ -69,9 +69,8 @@ class World:
         """Seconds since 1970 on the site's clocks."""
         hours, places = np.unique(self.times // HOUR * HOUR, return_inverse=True)
         offsets = [local_time(hour, self.site.timezone).utcoffset() for hour in hours.tolist()]
-        return (
-            self.times + np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[places]
-        )
+        seconds: Floats = np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])
+        return self.times + seconds[places]
 
     @cached_property
     def solar_hour(self) -> Floats:

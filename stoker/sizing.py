@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from adapters.modbus.register_maps import expand_maps
-from adapters.plant_file import Document, locate, parse_document, validate
+from adapters.plant_file import locate, validate
+from adapters.plant_file.document import Document, parse_document
 from adapters.plant_file.text import read_text
 from adapters.series import common_span
 from controller.errors import InputError, PlanningError
@@ -19,7 +20,7 @@ from controller.timeline import DAY, INSTANT, step_start
 from sim.executor import open_workers
 from sim.sizing.edits import Edit, edited, edits_for
 from sim.sizing.journal import Journal
-from sim.sizing.operation import Setting
+from sim.sizing.operation import Job, Setting
 from sim.sizing.plant_text import moved_files, plant_text
 from sim.sizing.space import Design, Space
 from sim.sizing.study import Study
@@ -37,6 +38,7 @@ class Sized:
     text: str
     document: Document
     edits: list[Edit]
+    best_year: Job
 
     def plant_file(self, folder: Path | None = None) -> str:
         """The best design, to be saved in `folder`; by default beside the original."""
@@ -76,7 +78,8 @@ def run_sizing(
     if failure := found.year[found.best[0]].failure:
         raise PlanningError(f"no design could be planned: {failure}")
     edits = list(edits_for(plant, document.data, space.by_unit(found.best[0])))
-    return Sized(Summary(plant, sizing, setting, space, found).as_json(), text, document, edits)
+    summary = Summary(plant, sizing, setting, space, found).as_json()
+    return Sized(summary, text, document, edits, trials.job(found.best[0], range(setting.days)))
 
 
 def _check_extremes(plant: Plant, document: Document, space: Space) -> None:
@@ -110,11 +113,11 @@ def _setting(
     plant: Plant, path: Path, sizing: Sizing, series_over: SeriesOver, start: float | None, end: float | None
 ) -> Setting:
     """Whole days, on the plant's steps. Where all series are synthetic, a year of them."""
-    series, synthetic = series_over(start, end), False
+    series = series_over(start, end)
     if end is None and (covered := common_span(plant, series)) and covered[1] - covered[0] < 365 * DAY:
         year_end = (covered[0] if start is None else start) + 365 * DAY
         if common_span(plant, longer := series_over(start, year_end)) != covered:
-            series, end, synthetic = longer, year_end, True
+            series, end = longer, year_end
     first, last = covered_span(plant, path, series, start, end)
     first = step_start(first + sizing.step - 2 * INSTANT, sizing.step, plant.zone)
     days = int((last - first + INSTANT) // DAY)
@@ -124,9 +127,17 @@ def _setting(
             f"{locate(path, ('sizing',))}: sizing needs 1 to {MOST_DAYS:,} days of series, not {span}"
         )
     used = {name: series[name].between(first, first + days * DAY) for name in plant.series_names}
+    synthetic = _any_made_up(plant, series, series_over, first)
     return Setting(
         used, first, days, sizing.step, sizing.lookahead, sizing.gap, plant.control.solver, synthetic
     )
+
+
+def _any_made_up(plant: Plant, series: Mapping[str, Series], series_over: SeriesOver, start: float) -> bool:
+    """A synthetic series that nothing replaces is known by growing when more is asked for."""
+    names = [name for name, source in plant.series.items() if source.synthetic and name in plant.series_names]
+    longer = series_over(start, max(series[name].end for name in names) + DAY) if names else {}
+    return any(longer[name].end > series[name].end for name in names)
 
 
 @contextmanager

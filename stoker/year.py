@@ -14,7 +14,6 @@ from controller.year.plan import Progress, YearPlan, plan_year
 from controller.year.weeks import week_step, weeks_between
 from stoker.backtesting import covered_span
 from stoker.options import parse_period
-from stoker.output.year import standing_rows
 from stoker.plant_series import gather_series
 
 SHORTEST_STEP = 15 * MINUTE
@@ -50,18 +49,6 @@ def run_year(
     weeks = weeks_between(*_span(plant, plant_path, series, start, end), seconds, plant.zone)
     with SolverProcess(plant) as solver:
         return plan_year(plant, series, weeks, solver, progress)
-
-
-def year_report(year: YearPlan, series: Mapping[str, Series]) -> str:
-    from sim.comparison import compare
-    from sim.record import Record
-    from sim.report.operation import operation_report
-    from sim.report.page import Section, Table
-
-    record = Record.of_plans(year.plant, [(week.situation, week.plan) for week in year.weeks], "year's plan")
-    titles, *rows = standing_rows(year.rules)
-    sections = [Section("Yearly rules", [Table(titles, rows, text_columns=2)])] if rows else []
-    return operation_report("Year", compare(record, series), sections)
 
 
 def _span(

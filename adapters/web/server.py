@@ -76,7 +76,7 @@ class WebServer:
         try:
             listener = await asyncio.get_running_loop().create_server(crowd, host, port)
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or error
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             self.problem = f"the page cannot listen on {place}:{port}: {cause}"
             return None
         else:

@@ -33,7 +33,8 @@ class Series(Intervals):
 
         def integral(rates: Floats) -> Floats:
             running_total = np.concatenate([[0.0], np.cumsum(rates * seconds)])
-            return np.diff(np.interp(edges, part.edges, running_total))
+            at_edges: Floats = np.interp(edges, part.edges, running_total)
+            return np.diff(at_edges)
 
         covered = integral(known.astype(float))
         whole = (covered >= np.diff(edges) - INSTANT) & (covered > 0)

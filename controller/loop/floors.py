@@ -1,4 +1,4 @@
-"""What the rules keep in a store: enough for its `targets`, and for loads that the machines cannot meet alone."""
+"""What the rules keep in a store: enough for its `targets`, and for loads too high for the machines."""
 
 from math import inf
 
@@ -66,7 +66,7 @@ class Floors:
         charge = PACE * np.minimum(spare, -unit.setpoint_range()[0]) * unit.charge_efficiency
         kw = np.where(spare > 0, charge, PEAK_MARGIN * spare / unit.discharge_efficiency)
         gains = np.minimum(kw / unit.capacity, 1.0) * hours
-        floor = np.maximum(np.append(-inf, self._present.profiles[name]["target"]), unit.min_soc)
+        floor: Floats = np.maximum(np.append(-inf, self._present.profiles[name]["target"]), unit.min_soc)
         for step in reversed(range(len(hours))):
             floor[step] = min(max(floor[step], floor[step + 1] - gains[step]), unit.max_soc)
         return floor

@@ -20,7 +20,7 @@ from controller.loop.present import Present
 from controller.loop.tracker import Tracker
 from controller.plant.plant import Plant
 from controller.plant.state import Activity
-from controller.timeline import INSTANT, MINUTE
+from controller.timeline import HOUR, INSTANT, MINUTE
 
 Policy = Literal["heat-led", "power-led", "priority", "no-chp"]
 POLICIES: tuple[Policy, ...] = get_args(Policy)
@@ -29,6 +29,7 @@ ON_AT, OFF_AT = 0.3, 0.9
 SPILLING_AT = 0.7  # a reservoir is worked from here down to ON_AT
 FOLLOWER_OFF_AT = 0.5  # its minimum load has half filled the store
 SHORTEST_SPELL = 15 * MINUTE  # on or off, whatever the minimum times
+LEAST_STORE = 30 * MINUTE  # of a machine's full output
 SPARE = 0.1  # of the load: the others must have this in hand before a machine stops
 WORTH_AN_ENGINE = 0.3  # of its full flow, where a bypass would let it run for next to nothing
 MOST_ORDERS = 24
@@ -219,9 +220,14 @@ class Dispatcher:
         kind = self._layout.converters[dial.name].type
         if not room.stores or room.level is None or self._follows_power(dial.name):
             return False
-        return (room.thermal and kind in ("chp", "heat_pump", "chiller")) or (
-            dial.switches and not room.thermal and not room.imports
-        )
+        if not room.thermal:
+            return dial.switches and not room.imports
+        return kind in ("chp", "heat_pump", "chiller") and self._has_room_to_work(dial, room)
+
+    def _has_room_to_work(self, dial: Dial, room: BusRoom) -> bool:
+        """A machine that worked a store of a few minutes would do little but start and stop."""
+        kwh = sum(self._layout.stores[store.name].capacity for store in room.stores)
+        return kwh >= LEAST_STORE / HOUR * max(rating.most.get(room.name, 0.0) for rating in dial.ratings)
 
     def _keep_reserve(self, board: Board, room: BusRoom, present: Present) -> None:
         reserve = self._layout.plant.buses[room.name].reserve

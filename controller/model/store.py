@@ -75,7 +75,7 @@ def _lowest_soc(unit: Store, name: str, now: Situation) -> Floats:
 
 def _in_service(name: str, now: Situation) -> Floats:
     hold = now.holds.get(name)
-    return 1.0 - now.timeline.before(hold.until if hold and hold.run is False else -inf)
+    return np.where(now.timeline.before(hold.until if hold and hold.run is False else -inf), 0.0, 1.0)
 
 
 def _flows(unit: Store, name: str, problem: Problem, whole_store_in_a_step: Vector) -> Flows:

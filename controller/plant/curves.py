@@ -184,7 +184,7 @@ class Mode(Section):
                 if isinstance(flow, tuple)
                 else polynomial.polyval(outputs, self._coefficients(flow))
             )
-            flows[bus] = flows.get(bus, 0.0) + kw * _sign(side)
+            flows[bus] = np.asarray(flows.get(bus, 0.0) + kw * _sign(side), dtype=float)
         return Curve(
             name=name,
             flows={bus: tuple(kw.tolist()) for bus, kw in flows.items()},

@@ -21,8 +21,8 @@
   const moment = (text) => Date.parse(`${text.replace(" ", "T")}${text.includes(":") ? "" : "T00:00"}Z`);
 
   const clock = JSON.parse(document.getElementById("clock").textContent);
-  const edges = clock && unpacked(clock.edges, Float64Array);
-  const hours = clock && unpacked(clock.hours, Float32Array);
+  const edges = unpacked(clock.edges, Float64Array);
+  const hours = unpacked(clock.hours, Float32Array);
   const timed = [];
 
   function layout(chart, more) {
@@ -98,7 +98,7 @@
         xaxis: { type: "date", range: range.map(stamp), autorange: false, hoverformat: "%a %-d %b %Y %H:%M" },
         yaxis: {
           title: { text: plain(chart.unit) }, fixedrange: true, hoverformat: ",.4~r", exponentformat: "none",
-          separatethousands: true, automargin: true, ...(chart.kind === "level" && { rangemode: "tozero" }),
+          separatethousands: true, automargin: true, ...(chart.kind === "level" && { autorangeoptions: { include: [-3, 103] } }),
         },
       }), CONFIG);
     }

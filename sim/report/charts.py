@@ -20,9 +20,10 @@ from sim.report.page import Chart
 
 PALETTE = (
     *("#e8833a", "#2f7fc1", "#3aa57c", "#8e6bbf", "#e3bd35", "#d673a6", "#6cc3d9", "#96603f"),
-    *("#a3c454", "#28507a", "#f2b48c", "#1e6b55", "#c5b0e3", "#8a7a1d"),
+    *("#a3c454", "#f2b48c", "#c5b0e3", "#8a7a1d"),
 )
-GREYS = ("#b9c1ca", "#8f99a4", "#d7dce2")
+GREYS = ("#b9c1ca", "#8f99a4", "#d0d6dd")
+DARK = ("#28507a", "#8c2f39", "#1e6b55", "#5b3f8c")
 DUMPED, UNSERVED = "#3a3f45", "#e01e1e"
 NEGLIGIBLE = 1e-3  # kW
 MILLISECONDS = 1000
@@ -86,10 +87,9 @@ def _distance_from_axis(unit: object) -> tuple[bool, ...]:
 
 
 def _colours(plant: Plant) -> dict[str, str]:
-    """A unit has the same colour in every chart. Machines choose first."""
-    palette, greys = cycle(PALETTE), cycle(GREYS)
-    units = sorted(plant.units.items(), key=lambda item: _distance_from_axis(item[1]))
-    return {name: next(greys if isinstance(unit, Demand) else palette) for name, unit in units}
+    """A unit has the same colour in every chart."""
+    others, of_kind = cycle(PALETTE), {Demand: cycle(GREYS), Grid: cycle(DARK)}
+    return {name: next(of_kind.get(type(unit), others)) for name, unit in plant.units.items()}
 
 
 def _sides(kw: Floats) -> list[str]:

@@ -55,10 +55,6 @@ def _span(timeline: Timeline) -> str:
     return f"{start} to {end} ({timeline.zone}), {len(timeline):,} steps"
 
 
-def _policy(record: Record) -> str:
-    return record.label.partition(" (")[0]
-
-
 def _digits(comparison: Comparison) -> int:
     return money_digits(*(record.cost for record in comparison.records))
 
@@ -67,7 +63,7 @@ def _savings(comparison: Comparison) -> Iterator[Part]:
     subject, currency = comparison.subject, comparison.subject.plant.site.currency
     yield list(_headlines(comparison))
     yield from (
-        Alert(f"{_policy(record)}: {trouble}.")
+        Alert(f"{record.policy}: {trouble}.")
         for record in comparison.records
         for trouble in _troubles(record)
     )
@@ -75,14 +71,15 @@ def _savings(comparison: Comparison) -> Iterator[Part]:
         "run",
         "",
         f"net cost, {currency}",
-        f"{_policy(subject)} saves, {currency}",
+        f"{subject.policy} saves, {currency}",
         "share",
         "unserved, kWh",
     ]
     yield Table(head, [_saving_row(comparison, record) for record in comparison.records], text_columns=2)
     yield (
-        "Every run has the same series and starts from the same state. The net cost is the bill less the worth "
-        "of what the stores gained. Policies are metered by the simulator, and plans by the optimiser's model."
+        "Every run has the same series and starts from the same state. The net cost is the bill less the "
+        "worth of what the stores gained. Policies are metered by the simulator, and plans by the "
+        "optimiser's model."
     )
     if comparison.hindsight:
         yield _standing_of(comparison.hindsight, currency, _digits(comparison))
@@ -96,16 +93,14 @@ def _headlines(comparison: Comparison) -> Iterator[Figure]:
         return f"{number(amount, digits)} {subject.plant.site.currency}"
 
     yield Figure(
-        f"Net cost of {_policy(subject)}",
+        f"Net cost of {subject.policy}",
         money(comparison.net_cost(subject)),
         f"the bill is {money(subject.cost)}",
     )
     if comparison.baselines:
-        best = min(
-            comparison.baselines, key=lambda record: (round(record.unserved_kwh), comparison.net_cost(record))
-        )
+        best = comparison.best(comparison.baselines)
         saving = comparison.saving(best)
-        detail = f"{percent(saving, comparison.net_cost(best))} against {_policy(best)}"
+        detail = f"{percent(saving, comparison.net_cost(best))} against {best.policy}"
         yield Figure("Saving on the best rule", money(saving), detail)
     if best_plan := comparison.hindsight:
         above = -comparison.saving(best_plan.record)
@@ -121,23 +116,24 @@ def _troubles(record: Record) -> Iterator[str]:
 def _saving_row(comparison: Comparison, record: Record) -> list[str]:
     cost, saving, digits = comparison.net_cost(record), comparison.saving(record), _digits(comparison)
     against = ["", ""] if record is comparison.subject else [number(saving, digits), percent(saving, cost)]
-    meaning = MEANINGS.get(_policy(record), "") + record.label.removeprefix(_policy(record))
-    return [_policy(record), meaning, number(cost, digits), *against, number(record.unserved_kwh)]
+    order = f": {' > '.join(record.order)}" if record.order[1:] else ""
+    meaning = MEANINGS.get(record.policy, "") + order
+    return [record.policy, meaning, number(cost, digits), *against, number(record.unserved_kwh)]
 
 
 def _standing_of(best: Hindsight, currency: str, digits: int) -> str:
     if best.bound is not None:
         return (
-            f"With hindsight the span was solved whole, which proves a bound: no plan in the optimiser's model "
-            f"has a net cost below {number(best.bound, digits)} {currency}. The simulator is finer than that "
-            "model, so a policy can come out slightly lower."
+            f"With hindsight the span was solved whole, which proves a bound: no plan in the optimiser's "
+            f"model has a net cost below {number(best.bound, digits)} {currency}. The simulator is finer "
+            "than that model, so a policy can come out slightly lower."
         )
     how = f"It was made in {best.windows} overlapping windows. " * (best.windows > 1)
     return f"The plan with hindsight is not a proven bound. {how}A better one may exist."
 
 
 def _side_by_side(comparison: Comparison, *titles: str) -> list[str]:
-    return [*titles, *map(_policy, comparison.records)]
+    return [*titles, *(record.policy for record in comparison.records)]
 
 
 def _bill(comparison: Comparison) -> Table:
@@ -147,7 +143,7 @@ def _bill(comparison: Comparison) -> Table:
     rows = [[o, item, *(number(r.bill.get(o, {}).get(item), digits) for r in records)] for o, item in items]
     sums = {"bill": [record.cost for record in records]}
     if comparison.worth:
-        sums["less the stores' gain"] = [-record.stored_worth(comparison.worth) for record in records]
+        sums["drawn from stores"] = [-record.stored_worth(comparison.worth) for record in records]
         sums["net cost"] = [comparison.net_cost(record) for record in records]
     rows += [[title, "", *(number(money, digits) for money in amounts)] for title, amounts in sums.items()]
     head = _side_by_side(comparison, "unit", f"item, {comparison.subject.plant.site.currency}")

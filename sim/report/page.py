@@ -49,9 +49,7 @@ class Section:
     parts: Sequence[Part]
 
 
-def page(
-    title: str, subtitle: str, sections: Sequence[Section], clock: Mapping[str, Any] | None = None
-) -> str:
+def page(title: str, subtitle: str, sections: Sequence[Section], clock: Mapping[str, Any]) -> str:
     """`clock` is the time axis that the charts over time share."""
     own = files(__package__)
     environment = Environment(

@@ -12,21 +12,22 @@ from sim.report.page import NOTHING, Alert, Chart, Figure, Part, Section, Table,
 Entry = Mapping[str, Any]
 
 
-def sizing_report(summary: Entry, best: Comparison | None = None) -> str:
-    """With `best`, the operation of the best design follows."""
+def sizing_report(summary: Entry, best: Comparison) -> str:
+    """The study, and then the operation of its `best` design."""
     sections = [
         Section("Designs", list(_designs(summary))),
         Section("Search", list(_search(summary))),
         Section("Sensitivity to prices", list(_sensitivity(summary))),
-        Section("Annual cost", [_annual_costs(summary)] if summary["designs"] else []),
+        Section("Annual cost", [_annual_costs(summary)]),
+        *map(_of_best, operation_sections(best)),
     ]
-    if best:
-        sections += [
-            replace(s, title=f"Best design: {s.title.lower()}".replace("co2", "CO2"))
-            for s in operation_sections(best)
-        ]
-    span = f"{summary['start'][:10]} to {summary['end'][:10]}, at {number(100 * summary['interest'], 1)} % interest"
-    return page(f"Sizing: {summary['site']}", span, sections, best and clock(best.subject.timeline))
+    interest = number(100 * summary["interest"], 1)
+    span = f"{summary['start'][:10]} to {summary['end'][:10]}, at {interest} % interest"
+    return page(f"Sizing: {summary['site']}", span, sections, clock(best.subject.timeline))
+
+
+def _of_best(section: Section) -> Section:
+    return replace(section, title=f"Best design: {section.title[0].lower()}{section.title[1:]}")
 
 
 def _named(summary: Entry) -> dict[str, Entry]:
@@ -66,14 +67,19 @@ def _designs(summary: Entry) -> Iterator[Part]:
         "annual_cost": "annual cost",
     }
     rows = [
-        [name, *_sizes(summary, design["sizes"]).values(), *(number(design[key]) for key in money)]
-        + [_years(design["payback_years"]), number(design["unserved_kwh"])]
+        [
+            name,
+            *_sizes(summary, design["sizes"]).values(),
+            *(number(design[key]) for key in money),
+            _years(design["payback_years"]),
+            number(design["unserved_kwh"]),
+        ]
         for name, design in _named(summary).items()
     ]
     yield Table(
         ["design", *names, *(f"{t}, {currency}" for t in money.values()), "payback", "unserved, kWh"], rows
     )
-    yield "Each of these was run over the whole span. The reference is the cheapest to build that serves all demand."
+    yield "Each was run over the whole span. The reference is the cheapest to build that serves all demand."
     yield from summary["notes"]
 
 

@@ -1,6 +1,6 @@
 """What one design costs to run: rolling plans with perfect foresight, a day at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil, inf
@@ -106,6 +106,11 @@ def operate(job: Job) -> Outcome:
             return Outcome(unserved_kwh=inf, failure=str(error))
 
 
+def planned_days(plant: Plant, job: Job) -> Iterator[tuple[Situation, Plan]]:
+    """The plans behind the outcome of all days. Each is followed until the next begins."""
+    return ((day.situation, day.plan) for day in _Operation(plant, job).in_turn(range(job.setting.days)))
+
+
 @dataclass(frozen=True, eq=False)
 class _Day:
     """The steps of a plan that count."""
@@ -181,13 +186,16 @@ class _Operation:
             worst.number if worst.unserved else None,
         )
 
-    def _rolling(self, numbers: range) -> tuple[list[_Day], dict[Item, float]]:
-        calendar, state, books = [], None, None
+    def in_turn(self, numbers: range) -> Iterator[_Day]:
+        state, books = None, None
         for number in numbers:
-            calendar.append(day := self._planned(number, 0, state, books))
+            yield (day := self._planned(number, 0, state, books))
             state = day.state_after()
             if self._plant.metered:
                 books = books_after(self._plant, day.situation, day.plan, day.steps.stop)
+
+    def _rolling(self, numbers: range) -> tuple[list[_Day], dict[Item, float]]:
+        calendar = list(self.in_turn(numbers))
         prices = replacement_prices(self._plant, calendar[-1].situation.profiles)
         stores = {
             (name, STORED): -prices[store.bus] * sum(day.stored[name] for day in calendar)

@@ -9,7 +9,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from adapters.plant_file import Document, parse_document
+from adapters.plant_file.document import Document, parse_document
 from adapters.plant_file.tree import Node
 from controller.errors import InputError
 from controller.plant.units.base import KeyPath

@@ -80,7 +80,8 @@ class _Trail:
         batch = [tuple(places) for places in np.rint(columns.T).astype(int).tolist()]
         self.rank(batch)
         unserved, money = np.array([self._ranks[places] for places in batch]).T
-        return np.where(unserved > 0, ABOVE_ANY_COST * (1 + np.log1p(np.minimum(unserved, 1e30))), money)
+        last = ABOVE_ANY_COST * (1 + np.log1p(np.minimum(unserved, 1e30)))
+        return np.asarray(np.where(unserved > 0, last, money))
 
     def _single_moves(self, places: Places) -> Iterator[Places]:
         """Also to the smallest size, since not building can be a valley of its own."""

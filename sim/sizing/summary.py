@@ -135,7 +135,7 @@ class Summary:
         if found.year[best].unserved_kwh:
             yield "NO DESIGN FOUND SERVES ALL DEMAND. The best leaves the least unserved; offer larger sizes."
         if self.setting.synthetic:
-            yield "The series are synthetic: give real ones with --series before you buy anything."
+            yield "Series are synthetic: give real ones with --series before you buy anything."
         if self.setting.to_a_year != 1:
             yield f"Costs are scaled to a year from the {self.setting.days}d that the series cover."
         for name, size, offered in zip(self.space.names, best, self.space.offered, strict=True):

@@ -60,7 +60,7 @@ class Trials:
         known, calendar = self._journal.outcomes, sha256(repr(days).encode()).hexdigest()[:12]
         names = [json.dumps([self.space.named(d), calendar, price and astuple(price)]) for d, price in cases]
         wanted = {name: case for name, case in zip(names, cases, strict=True) if name not in known}
-        jobs = [Job(self.setting, self._plant_of(d), days, price) for d, price in wanted.values()]
+        jobs = [self.job(design, days, price) for design, price in wanted.values()]
         total, order = self._done + len(jobs), list(wanted)
         if jobs:
             self._show(total)
@@ -74,8 +74,7 @@ class Trials:
         if self._progress:
             self._progress(self._stage, self._done, total)
 
-    def _plant_of(self, design: Design) -> dict[str, Any]:
-        data = for_operation(
-            edited(self._data, edits_for(self.plant, self._data, self.space.by_unit(design)))
-        )
-        return data | {"control": {"step": format_duration(self.setting.step)}}
+    def job(self, design: Design, days: range | TypicalDays, price: PriceChange | None = None) -> Job:
+        data = edited(self._data, edits_for(self.plant, self._data, self.space.by_unit(design)))
+        control = {"step": format_duration(self.setting.step)}
+        return Job(self.setting, for_operation(data) | {"control": control}, days, price)

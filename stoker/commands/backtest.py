@@ -37,7 +37,8 @@ def command(
     from adapters.plant_file import load_plant, plant_files
     from adapters.series import load_series
     from stoker.backtesting import run_backtest
-    from stoker.output.backtest import outcome_text, progress_bar
+    from stoker.output.backtest import outcome_text
+    from stoker.output.progress import progress_bar
     from stoker.planning import with_options
     from stoker.plant_series import gather_series
 

@@ -34,8 +34,8 @@ def command(
     from functools import partial
 
     from adapters.plant_file import load_plant, plant_files
-    from sim.report.sizing import sizing_report
-    from stoker.output.size import stage_bars, study_text
+    from stoker.output.progress import stage_bars
+    from stoker.output.size import study_text
     from stoker.planning import with_options
     from stoker.plant_series import gather_series
     from stoker.sizing import run_sizing
@@ -54,7 +54,9 @@ def command(
     if out:
         write_text(out, sized.plant_file(out.parent))
     if report:
-        write_text(report, sizing_report(sized.summary))
+        from stoker.reporting import report_sizing
+
+        report_sizing(report, sized)
     if as_json:
         print_json(sized.summary)
     else:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from stoker.options import AsJson, Out, PlantPath, Report, SeriesSpecs, Solver, Start, parse_time
-from stoker.output import check_writable, print_json, write_csv, write_text
+from stoker.output import check_writable, print_json, write_csv
 
 End = Annotated[
     str | None,
@@ -32,9 +32,10 @@ def command(
     """Plan a year under its yearly rules, and show prices and targets for each week."""
     from adapters.plant_file import load_plant, plant_files
     from stoker.output.plan import plan_columns
-    from stoker.output.year import stage_bars, year_text
+    from stoker.output.progress import stage_bars
+    from stoker.output.year import year_text
     from stoker.planning import with_options
-    from stoker.year import run_year, year_report, year_series
+    from stoker.year import run_year, year_series
 
     plant = with_options(load_plant(path), path, solver=solver)
     for target in (out, report):
@@ -46,7 +47,9 @@ def command(
     if out:
         write_csv(out, plan_columns(year.plan))
     if report:
-        write_text(report, year_report(year, series))
+        from stoker.reporting import report_year
+
+        report_year(report, year, series)
     if as_json:
         print_json(year.as_json())
     else:

@@ -1,38 +1,11 @@
-"""A run against the simulator, for people: its progress and its outcome."""
+"""A run against the simulator, for people."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stoker.output import console, printable
+from stoker.output import printable
 from stoker.output.table import rows_text
 from stoker.output.year import standing_text
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    """On standard error. Where that is no terminal, only the finished bar is printed."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    columns = (
-        TextColumn(title),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    bar = Progress(*columns, console=console(stderr=True), refresh_per_second=4)
-    task = bar.add_task(title)
-
-    def show(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        if done == 1:  # not before, so that a refusal stands alone
-            bar.start()
-
-    try:
-        yield show
-    finally:
-        if bar.live.is_started:
-            bar.stop()
 
 
 def outcome_text(site: str, outcome: Mapping[str, Any]) -> str:

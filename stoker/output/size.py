@@ -1,15 +1,11 @@
-"""A sizing study, for people: its progress and its findings."""
+"""A sizing study's findings, for people."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from math import inf
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stoker.output import console, printable
+from stoker.output import printable
 from stoker.output.table import Column, columns_text, rows_text
 
-SECONDS_BETWEEN_LINES = 15
 FIGURES = {
     "investment": "investment",
     "annual_investment": "investment a year",
@@ -22,37 +18,10 @@ FIGURES = {
 Summary = Mapping[str, Any]  # the object of --json
 
 
-@contextmanager
-def stage_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """On standard error: a bar for each stage on a terminal, and elsewhere a line now and then."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
-
-    screen = console(stderr=True)
-    bars = Progress(TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), console=screen)
-    tasks: dict[str, TaskID] = {}
-    said: dict[str, float] = {}
-
-    def show(stage: str, done: int, total: int) -> None:
-        if screen.is_terminal:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
-            bars.update(tasks[stage], completed=done, total=total)
-            bars.start()
-        elif time.monotonic() - said.get(stage, -inf) > SECONDS_BETWEEN_LINES:
-            said[stage] = time.monotonic()
-            screen.print(f"{stage}: {done} of {total}")
-
-    try:
-        yield show
-    finally:
-        if bars.live.is_started:
-            bars.stop()
-
-
 def study_text(study: Summary) -> str:
     title = (
         f"{study['site']}: {study['start']} to {study['end']}, in {study['currency']}\n"
-        f"{study['screened']:,} designs screened on {len(study['typical_days'])} days, of {study['space']:,}"
+        f"{study['space']:,} on offer, {study['screened']:,} screened on {len(study['typical_days'])} days"
     )
     parts = [printable(title), _designs(study), _sensitivity(study), printable("\n".join(_remarks(study)))]
     return "\n\n".join(filter(None, parts))

@@ -1,37 +1,15 @@
 """A year's plan and its rules, for people."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stoker.output import console, printable
+from stoker.output import printable
 from stoker.output.table import Column, columns_text, rows_text
 
 LEGEND = (
     "A target is the year's figure at the week's end. A price is what it would save to be allowed one more\n"
     "hour, start, kWh or kg; for cogeneration, one more kWh of the efficiency's or the saving's balance."
 )
-
-
-@contextmanager
-def stage_bars() -> Iterator[Callable[[str, int, int | None], None]]:
-    """On standard error. Where that is no terminal, only the finished bars are printed."""
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bars, tasks = Progress(*columns, console=console(stderr=True), refresh_per_second=2), {}
-
-    def show(stage: str, done: int, total: int | None) -> None:
-        if stage not in tasks:
-            tasks[stage] = bars.add_task(stage, total=total)
-            bars.start()  # not before, so that a refusal stands alone
-        bars.update(tasks[stage], completed=done)
-
-    try:
-        yield show
-    finally:
-        if tasks:
-            bars.stop()
 
 
 def year_text(site: str, year: Mapping[str, Any]) -> str:

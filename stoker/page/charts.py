@@ -36,7 +36,7 @@ class Charts:
         charts = [*self._shadows(), self._prices(), *self._buses(), self._levels()]
         return {
             "edges": self._edges.tolist(),
-            "present": min(len(self._behind), len(starts)) - 1,
+            "present": max(len(self._behind) - 2, 0),
             "labels": [local_time(start, zone).strftime("%a %H:%M") for start in starts],
             "hours": list(self._whole_hours()),
             "charts": [chart for chart in charts if chart["series"]] if starts else [],
@@ -85,7 +85,7 @@ class Charts:
             series.append(_series(name, name, "line", 100 * self._joined(key("plant", name, "level"), ahead)))
             if self._moment.carried.mode == "shadow":
                 twin = 100 * self._joined(key("twin", name, "level"), None)
-                series.append(_series(f"{name} under Stoker", name, "dots", twin))
+                series.append(_series(f"{name} under Stoker", name, "dashes", twin))
         return {"title": "Stores", "unit": "%", "digits": 0, "range": [-3, 103], "series": series}
 
     def _shadows(self) -> Iterator[Chart]:
@@ -112,7 +112,8 @@ class Charts:
         plan, situation = self._moment.plan, self._moment.situation
         if plan is None or situation is None or (ends := plan.units[name].soc) is None:
             return None
-        return (np.append(self._layout.stores[name].present_soc(situation.state[name]), ends[:-1]) + ends) / 2
+        starts: Floats = np.append(self._layout.stores[name].present_soc(situation.state[name]), ends[:-1])
+        return (starts + ends) / 2
 
     def _joined(self, recorded: str, planned: Floats | None) -> Floats:
         ahead = np.full(len(self._steps), np.nan) if planned is None else planned[self._steps]

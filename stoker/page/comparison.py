@@ -42,6 +42,8 @@ class Score:
 class Comparison:
     """One unbroken spell beside one twin. It adds to the `score` of earlier spells."""
 
+    _counted: tuple[float, float]  # the plant's and the twin's net cost, as far as they are in the score
+
     def __init__(self, first: Moment, planner: Planner | None, score: Score | None) -> None:
         self.mode, self.twin = first.carried.mode, Twin(first, planner)
         self.score = Score.at(score, first.time, first.layout.zone)

@@ -57,9 +57,7 @@ def _unit(name: str, sentence: Sentence, moment: Moment, twin: Moment | None) ->
         **sentence._asdict(),
         **_activity(name, moment),
         "is_measured": moment.is_measured(name),
-        "twin": _activity(name, twin)
-        if twin and twin.layout is layout and layout.takes_orders(name)
-        else None,
+        "twin": _activity(name, twin) if twin and name in twin.flows and layout.takes_orders(name) else None,
         "takes_orders": layout.takes_orders(name),
         "switches": "run" in unit.writable_points(),
         "range": span and [limit + 0.0 if isfinite(limit) else None for limit in span],

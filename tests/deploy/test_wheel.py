@@ -1,13 +1,19 @@
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.support.command import CHECKOUT
 
 PACKAGES = ("stoker", "sim", "adapters", "controller")
+IMPORT = r"(?m)^ *(?:from (?=[\w.]+ import )|import )(\w+)"
 
 
 @pytest.fixture(scope="module")
@@ -35,3 +41,18 @@ def test_the_demo_runs_from_the_wheel_with_no_checkout(wheel, tmp_path):
     command = [sys.executable, "-c", script, "demo", "--for", "30min", "--json"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, '"heat_led_cost"' in result.stdout) == (0, True), result.stderr
+
+
+def test_the_source_imports_only_libraries_that_an_install_brings():
+    """The tests' own libraries would hide one that is missing."""
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    declared, owners = (
+        {canonicalize_name(Requirement(line).name) for line in wanted},
+        packages_distributions(),
+    )
+    sources = (path.read_text("utf-8") for name in PACKAGES for path in (CHECKOUT / name).rglob("*.py"))
+    imported = {name for text in sources for name in re.findall(IMPORT, text)}
+    libraries = imported - {*PACKAGES, *sys.stdlib_module_names}
+    undeclared = {name for name in libraries if declared.isdisjoint(map(canonicalize_name, owners[name]))}
+    assert "casadi" in libraries and undeclared <= {"pydantic_core"}  # which pydantic pins

@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+from typing import get_args
 
 import pytest
 from pytest import approx
@@ -13,6 +14,7 @@ from adapters.series import load_series
 from benchmarks.fault_campaign import campaign
 from controller.errors import InputError, PlanningError
 from controller.forecast.series import Series
+from controller.loop.ladder import Source
 from controller.solve.planner import Optimiser
 from controller.timeline import HOUR
 from sim.backtest import POLICIES, backtest
@@ -91,10 +93,11 @@ def test_a_trip_costs_the_engines_saving_for_as_long_as_it_lasts():
     assert tried(COGENERATION, 3, faults=[trip]).cost == approx(2 * 28.125 + 58.75, rel=0.03)
 
 
-def test_a_short_fault_campaign_finds_nothing():
-    tallies = [campaign(12, seed) for seed in (0, 1)]
+def test_a_short_fault_campaign_reaches_every_rung_and_finds_nothing():
+    tallies = [campaign(12, seed) for seed in (2, 3)]
     assert [tally.struck.total() for tally in tallies] == [12, 12]
     assert [finding for tally in tallies for finding in tally.findings] == []
+    assert {source for tally in tallies for source in tally.sources} == set(get_args(Source))
 
 
 CASE = DATA / "cases" / "negative-prices.yaml"

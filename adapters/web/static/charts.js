@@ -3,6 +3,7 @@
 import { byId, number, repeat, say } from "./dom.js";
 
 const MARGIN = { l: 48, r: 6, t: 4, b: 20 };
+const DASHES = { dots: "2px,2px", dashes: "5px,3px" };
 const LABEL_WIDTH = 52;
 const MOST_SERIES_UNTIDIED = 8;
 
@@ -50,8 +51,8 @@ function trace(series) {
     const width = values.map((_, place) => edges[place + 1] - edges[place]);
     return { type: "bar", x: middles, y: values, width, marker: { color } };
   }
-  const line = { color, width: style === "line" ? 2 : 1.5, dash: style === "dots" ? "2px,2px" : "solid" };
-  if (style === "line") return { mode: "lines", x: middles, y: values, line };
+  const line = { color, width: style === "line" ? 2 : 1.5, dash: DASHES[style] ?? "solid" };
+  if (style === "line" || style === "dashes") return { mode: "lines", x: middles, y: values, line };
   const x = values.flatMap((_, place) => [edges[place], edges[place + 1]]);
   return { mode: "lines", x, y: values.flatMap((value) => [value, value]), line };
 }
@@ -105,7 +106,7 @@ function showValues() {
     cursor.hidden = found < 0 || pointedAt > last;
     cursor.style.left = `${MARGIN.l + ((pointedAt - first) / (last - first)) * plotWidth(figure)}px`;
     repeat(figure.querySelector(".legend"), "entry", chart.series, (entry, series) => {
-      const value = series.values[place] ?? (found < 0 ? series.values[place - 1] : null) ?? null;
+      const value = series.values[place] ?? null;
       entry.className = series.style;
       entry.style.setProperty("--colour", colourOf(series));
       say(entry.querySelector("span"), series.name);

@@ -89,11 +89,13 @@ function figures() {
   const { plan, saving, alarms } = page;
   const isSound = page.source === "plan" && !alarms.length;
   const count = alarms.length ? `${alarms.length} alarm${alarms.length > 1 ? "s" : ""}` : "No alarms";
+  const source = SOURCES[page.source] + (plan ? ` of ${plan.made}` : "");
+  const following = page.mode === "shadow" && plan ? `Only watching; planned at ${plan.made}` : source;
   return [
     ["Cost today", money(page.cost_today), plan && `${money(plan.cost)} planned for the next ${number(plan.hours)} h`],
     savingFigure(saving?.today, (since) => (since === "00:00" ? "today" : `since ${since}`)),
     savingFigure(saving?.total, (since) => `since ${since}`),
-    ["Control", count, SOURCES[page.source] + (plan ? ` of ${plan.made}` : ""), alarms.length ? "bad" : isSound ? "good" : "warn"],
+    ["Control", count, following, alarms.length ? "bad" : isSound ? "good" : "warn"],
   ].filter(Boolean);
 }
 

@@ -64,3 +64,11 @@ def test_a_size_that_the_unit_cannot_have_is_refused_before_the_search(plant, tm
     )
     message = refusal(stoker_here("size", plant))
     assert "plant.yaml:6: units.boiler: must be at most 200" in message and "boiler.count 900" in message
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_it_warns_of_synthetic_series_unless_real_ones_replace_them(plant, tmp_path, replaced):
+    plant_file(tmp_path, BOILER_AND_TANK + "series: {heat: {synthetic: {shape: heat, low: 10, high: 90}}}\n")
+    real = ["--series", tmp_path / "loads.csv"] * replaced
+    result = stoker_here("size", plant, "--jobs", 1, "--end", "2026-01-13", *real)
+    assert (result.returncode, "synthetic" in result.stdout) == (0, not replaced)
