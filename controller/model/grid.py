@@ -6,7 +6,6 @@ cost = h · (buy · bought − sell · sold)
 """
 
 from collections.abc import Iterator
-from math import inf
 
 import casadi as ca
 import numpy as np
@@ -19,6 +18,8 @@ from controller.plan import Schedule
 from controller.plant.units.grid import Grid
 from controller.situation import Situation
 
+VAST = 1e8  # kW; a limit from here up is somebody's way of writing that there is none
+
 
 @formulate.register
 def formulate_grid(unit: Grid, name: str, problem: Problem) -> None:
@@ -26,9 +27,9 @@ def formulate_grid(unit: Grid, name: str, problem: Problem) -> None:
     max_import, max_export = problem.profile(name, "max_import"), problem.profile(name, "max_export")
     bought = problem.declare(f"{name}/bought", 0.0, max_import)
     sold = problem.declare(f"{name}/sold", 0.0, max_export)
-    problem.connect(
-        unit.bus, bought.symbols - sold.symbols, ca.fmax(_if_finite(max_import), _if_finite(max_export))
-    )
+    for_dumping = _if_real(max_import) if problem.plant.buses[unit.bus].dump else 0.0
+    problem.connect(unit.bus, bought.symbols - sold.symbols, for_dumping)
+    problem.buses[unit.bus].grid_limits[name] = ca.fmax(_if_real(max_import), _if_real(max_export))
     problem.usages[name] = Usage({unit.bus: bought.symbols}, {unit.bus: sold.symbols})
     problem.pay(name, "import", buy * bought.symbols * problem.hours)
     if unit.sell is not None:
@@ -37,7 +38,7 @@ def formulate_grid(unit: Grid, name: str, problem: Problem) -> None:
         limit_per_day(problem, name, "bought", bought.symbols * problem.hours, unit.max_daily_import)
 
     def limit_to_what_the_bus_can_move() -> None:
-        throughput = problem.buses[unit.bus].throughput
+        throughput = problem.buses[unit.bus].throughput(name)
         bought.upper, sold.upper = ca.fmin(max_import, throughput), ca.fmin(max_export, throughput)
         if unit.sell is not None:
             problem.never_both(bought.symbols, bought.upper, sold.symbols, sold.upper, expected=sell > buy)
@@ -47,8 +48,8 @@ def formulate_grid(unit: Grid, name: str, problem: Problem) -> None:
     problem.read_with(lambda now, table: {name: Schedule({unit.bus: table[flow]})})
 
 
-def _if_finite(limit: Vector) -> Vector:
-    return ca.if_else(limit < inf, limit, 0)
+def _if_real(limit: Vector) -> Vector:
+    return ca.if_else(limit < VAST, limit, 0)
 
 
 @audit.register

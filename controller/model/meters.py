@@ -14,7 +14,7 @@ from controller.plant.units.grid import FOOTPRINTS, Grid
 
 def formulate_meters(problem: Problem) -> None:
     def smaller(machine: str, bus: str, one: Vector, other: Vector) -> Vector:
-        least, most = problem.variable(f"{machine}/exported to {bus}"), problem.buses[bus].throughput
+        least, most = problem.variable(f"{machine}/exported to {bus}"), problem.buses[bus].throughput()
         problem.at_most(least, one)
         problem.at_most(least, other)
         problem.never_both(one - least, most, other - least, most)
@@ -37,7 +37,7 @@ def _factors(problem: Problem) -> dict[str, dict[str, Vector]]:
 
 def most_of(quantity: Mapping[str, float], problem: Problem) -> Vector:
     """More than the size of this quantity can be in each step."""
-    energy = sum(terms.throughput for terms in problem.buses.values()) * problem.hours
+    energy = sum(terms.throughput() for terms in problem.buses.values()) * problem.hours
     counts = len(problem.plant.machines) * (1 + problem.hours)
     factors = sum(ca.fabs(factor) for grid in _factors(problem).values() for factor in grid.values())
     return sum(

@@ -97,9 +97,15 @@ class Stock:
 @dataclass
 class BusTerms:
     flow: Vector = 0.0
-    throughput: Vector = 0.0  # the most that its units can move, unlimited connections aside
+    on_site: Vector = 0.0  # the most that its units can move, grids aside
+    grid_limits: dict[str, Vector] = field(default_factory=dict)  # 0 for a grid that has none
     demand: Vector = 0.0
     running_capacity: Vector = 0.0
+
+    def throughput(self, grid: str | None = None) -> Vector:
+        """The most that can pass through this grid, or any. Its own limit, however vast, adds nothing."""
+        others = [limit for name, limit in self.grid_limits.items() if name != grid]
+        return self.on_site + (sum(others) if len(self.grid_limits) > 1 else 0.0)
 
 
 @dataclass
@@ -201,9 +207,9 @@ class Problem:
         self.whole_between(one_share, 1 - other / ca.fmax(other_limit, SMALLEST_LIMIT), expected)
 
     def connect(self, bus: str, flow: Vector, most: Vector) -> None:
-        """`flow` is kW into the bus, and never more than `most` either way."""
+        """`flow` is kW into the bus, and never more than `most` either way; but see `grid_limits`."""
         self.buses[bus].flow += flow
-        self.buses[bus].throughput += most
+        self.buses[bus].on_site += most
 
     def pay(self, unit: str, item: str, money: Vector) -> None:
         """Money in each step; income is negative."""

@@ -34,7 +34,7 @@ def net_costs(comparison):
 
 
 def test_only_the_plans_stop_the_engine_when_power_is_free():
-    units = GRID.replace("buy: 0.2", "buy: price").replace(", sell: 0.05", "") + engine() + LOAD + HEAT
+    units = GRID.replace("buy: 0.2", "buy: price") + engine() + LOAD + HEAT
     comparison = compared(units, 4, hourly(price=[0.2, 0.2, 0.0, 0.0]))
     best, by_rule, no_engine = 2 * WITH_ENGINE + 2 * 18.75, 4 * WITH_ENGINE, 2 * WITHOUT + 2 * 18.75
     assert net_costs(comparison) == approx(

@@ -97,7 +97,8 @@ def scripted(request, plant, outputs, objective=0.0):
             soc = situation.state[name].soc
             flow = offer if wanted is None else np.full(steps, float(wanted))
             units[name] = Schedule({unit.bus: flow}, soc=None if soc is None else np.full(steps, soc))
-    return Plan(situation.timeline, units, {}, {}, objective=objective)
+    dumped = {bus: np.zeros(steps) for bus in plant.buses}
+    return Plan(situation.timeline, units, dumped, {}, objective=objective)
 
 
 class Bench:

@@ -46,6 +46,12 @@ def test_a_source_that_cannot_be_curtailed_exports_at_a_loss_or_is_reported(solv
     assert shortfalls(site(solver, roof=roof, buses={"power": {"dump": True}})) == {}
 
 
+def test_at_a_negative_price_a_bus_that_may_dump_takes_all_that_the_grid_allows(solver):
+    assert site(
+        solver, {"buy": -1, "max_import": 800}, buses={"power": {"dump": True}}
+    ).cost == pytest.approx(-800)
+
+
 def test_an_unlimited_grid_at_a_negative_price_still_gives_a_plan(solver):
     plan = site(solver, {"buy": -1}, buses={"power": {"dump": True}})
     assert plan.cost == pytest.approx(-50)
@@ -65,3 +71,20 @@ def test_a_source_that_ignores_its_limit_is_planned_with_all_it_gives(solver):
         solver, {"sell": -1}, roof={"power": 80}, steps=2, holds={"roof": Hold(run=True, until=MONDAY + 3600)}
     )
     assert flow(plan, "roof", "power") == [80, 50]
+
+
+@pytest.mark.parametrize("limit", [65535, 1e7, 1e9, 1e12])
+@pytest.mark.parametrize("second_feed", [False, True])
+def test_a_vast_limit_plans_as_none_does(solver, limit, second_feed):
+    """Power is free and export pays, so the engine's hour costs 20 and the grid's nothing."""
+    limits = {"max_import": limit, "max_export": limit}
+    units = {
+        "grid": {"type": "grid", "bus": "power", "buy": "price", "sell": 0.1} | limits,
+        "gas": {"type": "supply", "bus": "gas", "buy": 0.05, "max_import": limit},
+        "engine": {"type": "chp", "inputs": {"gas": [400]}, "outputs": {"power": [200]}},
+        "load": {"type": "demand", "bus": "power", "power": 200},
+    }
+    if second_feed:
+        units["spare"] = {"type": "supply", "bus": "power", "buy": 5, "max_import": limit}
+    plan = plan_of(plant_of(units), solver, price=[0.2, 0.0])
+    assert (flow(plan, "engine", "power"), plan.cost, plan.status) == ([200, 0], pytest.approx(20), "optimal")

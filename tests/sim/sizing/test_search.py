@@ -56,8 +56,9 @@ sizing:
 
 def test_on_a_small_plant_it_finds_the_optimum_of_the_full_grid(tmp_path):
     series = hourly(heat=MORNING_PEAK)
-    found, grid = (sized(tmp_path, PLANT.replace("CANDIDATES", n), series) for n in ("16", "100"))
-    assert len(found.candidates) < 70 < 100 <= len(grid.candidates)
-    optimum = grid.candidates[grid.candidates.unserved_kwh == 0].sort_values("annual_cost").iloc[0]
+    efforts = "16", "100\n  finalists: 100"  # the second runs every design over the whole span
+    found, grid = (sized(tmp_path, PLANT.replace("CANDIDATES", effort), series) for effort in efforts)
+    assert len(found.candidates) < 70 < 100 <= len(grid.designs)
+    optimum = grid.designs[grid.designs.unserved_kwh == 0].sort_values("annual_cost").iloc[0]
     assert found.sizes.to_dict() == optimum[found.sizes.index].to_dict()
     assert all(found.sizes > 0) and found.sizes["engine.output"] < 100

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from adapters.state_folder import StateFolder
-from controller.timeline import DAY, HOUR, MINUTE
+from controller.timeline import DAY, HOUR, MINUTE, local_time
 from stoker.daemon.cycle import View
 from stoker.daemon.keeper import Keeper
 from stoker.page.content import content
@@ -47,7 +47,7 @@ def test_an_example_plant_has_a_sentence_for_each_unit_and_whole_charts(example,
     assert [unit["name"] for unit in page["units"] if unit["what"] and unit["why"]] == list(
         site.plant.machines
     )
-    assert page["saving"]["today"]["since"] == "00:00"
+    assert page["saving"]["today"]["since"] == f"{local_time(MONDAY, site.plant.zone):%H:%M}"
     for series in (series for chart in page["history"]["charts"] for series in chart["series"]):
         assert len(series["values"]) == len(page["history"]["edges"]) - 1
         assert None not in series["values"]
