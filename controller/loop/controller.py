@@ -31,7 +31,6 @@ from controller.loop.trader import Enquiry
 from controller.loop.writer import Writer
 from controller.plan import Plan
 from controller.plant.plant import Plant
-from controller.plant.state import UnitState
 from controller.solve.request import PlanRequest
 from controller.timeline import MINUTE, iso_time
 from controller.year.course import Course, CourseRequest
@@ -401,10 +400,6 @@ class Controller:
     @property
     def measured(self) -> Mapping[str, float]:
         return self._senses.values
-
-    @property
-    def unit_states(self) -> Mapping[str, UnitState]:
-        return self._tracker.states
 
     @property
     def cost(self) -> float:

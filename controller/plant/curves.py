@@ -100,12 +100,6 @@ class Curve:
     def starts_from_nothing(self) -> bool:
         return all(points[0] == 0 for points in self.flows.values()) and self.outputs[0] == 0
 
-    def flows_at(self, output: float) -> dict[str, float]:
-        """The flows along the points at an uncorrected output. For a region, one way of many to give it."""
-        order = np.argsort(self.outputs, kind="stable")
-        outputs = np.take(self.outputs, order)
-        return {bus: float(np.interp(output, outputs, np.take(kw, order))) for bus, kw in self.flows.items()}
-
 
 class Mode(Section):
     """One way that a machine can run."""

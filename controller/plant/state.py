@@ -20,7 +20,6 @@ class UnitState:
     soc: float | None = None
     day: int = 0  # the calendar day that `today` counts
     today: Mapping[str, float] = field(default_factory=dict)  # starts, kWh bought
-    counters: Mapping[str, float] = field(default_factory=dict)  # whatever else a kind counts
 
     def counted(self, what: str, day: int) -> float:
         return self.today.get(what, 0.0) if day == self.day else 0.0

@@ -19,7 +19,6 @@ class Connection(Device[Grid]):
     def prepare(self, now: float) -> None:
         self._network = self.site.networks[self.unit.bus]
         self.flows[self.unit.bus] = 0.0
-        self.imported = self.exported = 0.0  # kWh so far
         self._day, self._bought_today = 0, 0.0
         self._limits = {MORE: inf, LESS: inf}
 
@@ -55,11 +54,9 @@ class Connection(Device[Grid]):
     def finish(self, tick: Tick) -> None:
         kw = self.flows[self.unit.bus]
         if kw > 0:
-            self.imported += kw * tick.hours
             self._bought_today += kw * tick.hours
             self.pay("import", kw * tick.hours * self.profile["buy"])
         else:
-            self.exported -= kw * tick.hours
             self.pay("export", kw * tick.hours * self.profile["sell"])
         limit = self._limits[MORE if kw > 0 else LESS]
         over = abs(kw) > limit + TOLERANCE * max(limit, self._network.highest_load, 1.0)

@@ -80,8 +80,10 @@ def scripted(request, plant, outputs, objective=0.0):
         if isinstance(unit, Converter):
             kw, mode = wanted if isinstance(wanted, tuple) else (wanted or 0, 1)
             kw = np.resize(np.array(kw, dtype=float), steps)
-            points = [unit.curves[mode - 1].flows_at(each) for each in kw]
-            flows = {bus: np.array([point[bus] for point in points]) * (kw > 0) for bus in points[0]}
+            curve = unit.curves[mode - 1]
+            flows = {
+                bus: np.interp(kw, curve.outputs, points) * (kw > 0) for bus, points in curve.flows.items()
+            }
             flows |= {
                 bus: np.full(steps, float(flow)) for bus, flow in outputs.get(f"{name} flows", {}).items()
             }

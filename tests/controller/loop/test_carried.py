@@ -76,7 +76,7 @@ def test_what_no_longer_fits_the_plant_is_dropped():
     bench.restart(wired_plant({"engine": smaller, "tank": None, "spare": spare}))
     bench.poll()
     assert list(bench.controller.overrides()) == ["boiler"]
-    assert bench.controller.unit_states["engine"].running_hours == pytest.approx(1)
+    assert bench.controller.carried().units["engine"].running_hours == pytest.approx(1)
 
 
 def test_saving_is_asked_for_when_it_matters():
@@ -107,8 +107,22 @@ def test_the_first_format_is_still_read():
     carried = Carried.from_json(json.loads((DATA / "carried-1.json").read_text()))
     bench = Bench(start=carried.time)
     controller = Controller(bench.plant, bench.forecaster, carried.time, carried)
-    assert controller.unit_states["engine"].running
+    assert controller.carried().units["engine"].running
     assert controller.overrides()["boiler"]["id"] == "a1"
+
+
+@pytest.mark.parametrize("sample", ["carried-1.json", "carried-1-books.json"])
+def test_nothing_in_a_saved_sample_is_lost_by_reading_it(sample):
+    saved = json.loads((DATA / sample).read_text())
+    kept = json.loads(json.dumps(Carried.from_json(saved).as_json()))
+    assert holds_all_of(saved, kept)
+
+
+def holds_all_of(saved, kept):
+    """A later release may add keys."""
+    if isinstance(saved, dict):
+        return all(key in kept and holds_all_of(value, kept[key]) for key, value in saved.items())
+    return saved == kept
 
 
 @pytest.mark.parametrize(

@@ -157,8 +157,8 @@ def test_tomorrows_exchange_is_declared_once_and_then_binds():
     run.go(1).restart()
     (declared,) = run.go(0.5).controller.books.declared
     assert (declared.start, declared.values) == (MONDAY + DAY, (100,) * 24)
-    before = run.simulator.devices["grid"].imported
-    assert run.go(2).simulator.devices["grid"].imported - before == approx(220, rel=0.03)
+    before = run.simulator.devices["grid"].energy["power"]
+    assert run.go(2).simulator.devices["grid"].energy["power"] - before == approx(220, rel=0.03)
 
 
 def test_a_request_is_costed_accepted_and_delivered_across_a_restart():

@@ -148,7 +148,7 @@ def test_a_stuck_level_is_found_out():
     bench = Bench(plan={})
     bench.run(80, {"tank.soc": 0.5})
     assert bench.alarms == {"stuck:tank"}
-    assert bench.controller.unit_states["tank"].soc < 0.25
+    assert bench.controller.carried().units["tank"].soc < 0.25
 
 
 def test_a_points_own_age_and_range():
@@ -172,7 +172,7 @@ def test_a_level_from_a_column_of_sensors(layers, soc):
     plant = wired_plant({"tank": {"capacity": None, "vessel": vessel, "sensors": 3}}, points=" ".join(points))
     bench = Bench(plant, plan={})
     bench.run(2, dict(zip(points, layers, strict=True)))
-    assert bench.controller.unit_states["tank"].soc == pytest.approx(soc)
+    assert bench.controller.carried().units["tank"].soc == pytest.approx(soc)
 
 
 def test_blind_for_long_it_lets_go_and_comes_back():
@@ -187,8 +187,8 @@ def test_blind_for_long_it_lets_go_and_comes_back():
 def test_with_no_read_point_the_orders_are_the_state():
     bench = Bench(wired_plant(points="engine.run engine.setpoint"), plan={"engine": 400})
     bench.run(61)
-    assert bench.controller.unit_states["tank"].soc == pytest.approx(0.55)
-    assert bench.controller.unit_states["engine"].running_hours == pytest.approx(1)
+    assert bench.controller.carried().units["tank"].soc == pytest.approx(0.55)
+    assert bench.controller.carried().units["engine"].running_hours == pytest.approx(1)
     assert not bench.alarms
 
 
