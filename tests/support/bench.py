@@ -81,9 +81,7 @@ def scripted(request, plant, outputs, objective=0.0):
             kw, mode = wanted if isinstance(wanted, tuple) else (wanted or 0, 1)
             kw = np.resize(np.array(kw, dtype=float), steps)
             curve = unit.curves[mode - 1]
-            flows = {
-                bus: np.interp(kw, curve.outputs, points) * (kw > 0) for bus, points in curve.flows.items()
-            }
+            flows = {bus: np.interp(kw, curve.outputs, at) * (kw > 0) for bus, at in curve.flows.items()}
             flows |= {
                 bus: np.full(steps, float(flow)) for bus, flow in outputs.get(f"{name} flows", {}).items()
             }

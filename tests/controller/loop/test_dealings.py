@@ -31,7 +31,7 @@ class Run:
         control = wired.control.model_copy(update={"poll": poll, "horizon": horizon, "headroom": 0.0})
         self.plant = wired.model_copy(update={"control": control})
         self.series = {name: Series.regular(start, HOUR, np.resize(kw, 100)) for name, kw in series.items()}
-        settings = Settings(tick=min(poll, 5 * MINUTE), watchdog=3 * poll)
+        settings = Settings(tick=MINUTE, watchdog=3 * poll)  # a coarser tick blurs readings after a start
         self.simulator = Simulator(self.plant, self.series | (truth or {}), start, settings)
         self._begin(None)
 
