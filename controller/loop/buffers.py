@@ -198,7 +198,7 @@ class Buffers:
         ):
             return StoreRoom(name, 0.0, 0.0, 0.0, 0.0, None, commanded)
         soc = level_of(store, self._tracker.states[name])
-        charge, discharge = _power_limits(store, soc)
+        charge, discharge = store.power_limits(soc)
         later, floor = store.soc_after(soc, 0.0, self._hours), max(store.min_soc, store.reserve_soc or 0.0)
         out = store.capacity * store.discharge_efficiency / self._hours
         space = max(store.max_soc - later, 0.0) * store.capacity / store.charge_efficiency
@@ -216,13 +216,3 @@ class Buffers:
 
 def level_of(store: Store, state: UnitState) -> float:
     return store.initial_soc if state.soc is None else state.soc
-
-
-def _power_limits(store: Store, soc: float) -> tuple[float, float]:
-    low, discharge = store.setpoint_range()
-    charge, taper = -low, store.taper
-    if taper and taper.charge_from is not None and soc > taper.charge_from:
-        charge *= 1 - (1 - taper.floor) * (soc - taper.charge_from) / (1 - taper.charge_from)
-    if taper and taper.discharge_from is not None and soc < taper.discharge_from:
-        discharge *= taper.floor + (1 - taper.floor) * max(soc, 0.0) / taper.discharge_from
-    return charge, discharge

@@ -25,13 +25,15 @@ def source_excess(
 
 
 def store_error(layout: Layout, senses: Senses, orders: Mapping[str, Order], name: str, soc: float) -> float:
-    """None is counted where it may be right to depart: on an island, or nearly full or empty."""
+    """None is counted where it may be right to depart: on an island, nearly full or empty, or tapering."""
     store, order, power = layout.stores[name], orders.get(name), senses.values.get(f"{name}.power")
     if power is None or order is None or not order.setpoint or name not in layout.written:
         return 0.0
     if soc <= store.min_soc + NEARLY if order.setpoint > 0 else soc >= store.max_soc - NEARLY:
         return 0.0
-    full, error = store.max_discharge or store.capacity, abs(power - order.setpoint)
+    charge, discharge = store.power_limits(soc)
+    low, high = sorted((order.setpoint, min(max(order.setpoint, -charge), discharge)))
+    full, error = store.max_discharge or store.capacity, max(low - power, power - high, 0.0)
     if store.bus not in layout.thermal:
         is_tied = any(senses.latest.get(f"{grid}.connected", 1.0) for grid in layout.grids_on[store.bus])
         return error / full * is_tied

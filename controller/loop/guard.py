@@ -124,7 +124,9 @@ class Guard:
         if setpoint and (span := unit.setpoint_range()):
             setpoint = min(max(setpoint, span[0]), span[1])
         flows = {} if run is False else wanted.flows
-        if run and state.running and (f"{name}.power" in self._senses.values or not wanted.running):
+        # After a long poll a reading tells of the phase that was, and not of the one to come.
+        is_measured = f"{name}.power" in self._senses.values and layout.control.poll <= LOOK_AHEAD
+        if run and state.running and (is_measured or not wanted.running):
             flows = self._tracker.flows[name]
         tolerates = NOTHING_ELSE if override or run not in (None, state.running) or run is False else ANYTHING
         return Order(

@@ -27,7 +27,7 @@ class SwitchedLoad(Device[AnyLoad]):
         self.unserved += (self.asked - self._served()) * tick.hours
 
     def readings(self) -> dict[str, float]:
-        return {"power": self._served() * self.running, "running": float(self.running)}
+        return {"power": self._served(), "running": float(self.running)}
 
     def mistreated(self, time: float, detail: str) -> None:
         if not self.site.audit.is_excused(self.name, time):

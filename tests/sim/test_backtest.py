@@ -68,6 +68,25 @@ def test_what_is_left_in_a_store_counts_at_its_replacement_price():
     assert result.net_cost == approx(2 * 250 * 0.05)
 
 
+def test_a_battery_that_tapers_between_two_polls_is_not_taken_for_failed():
+    taper = "capacity: 400, max_charge: 150, max_discharge: 60, taper: {charge_from: 0.1, floor: 0.1}"
+    units = ARBITRAGE.replace("capacity: 100", taper) + LOAD
+    charging = tried(units, 5, series=hourly(price=[0.1] * 5 + [0.5] * 8)).history.flow("battery", "power")
+    assert charging.max() < -10
+
+
+def test_a_battery_serves_a_cycles_present_phase_and_exports_nothing():
+    units = """
+    grid: {type: grid, bus: power, buy: 0.2}
+    battery: {type: battery, bus: power, capacity: 100, end_value: 0, initial: {soc: 1}}
+    washer: {type: shiftable, bus: power, window: {from: "00:00", until: "02:00"},
+             cycle: [{power: 30, for: 1h}, {power: 10, for: 1h}]}
+    """
+    result = tried(units, 3)
+    assert result.history.flow("battery", "power") == approx([30, 10, 0])
+    assert breaches(result.simulator) == {}
+
+
 def test_steps_may_be_partial_and_series_finer():
     series = {"use": Series.regular(MONDAY, HOUR / 4, [10, 20, 30, 40, 50, 60, 70, 80])}
     result = tried(GRID + LOAD.replace("200", "use"), 1.5, start=0.5, series=series)

@@ -210,6 +210,16 @@ class Store(OneBusUnit):
     def readable_points(self) -> tuple[str, ...]:
         return ("soc", "power", *(f"temperature_{n + 1}" for n in range(self.sensors)))
 
+    def power_limits(self, soc: float) -> tuple[float, float]:
+        """kW in and out at this level, with the taper."""
+        low, discharge = self.setpoint_range()
+        charge, taper = -low, self.taper
+        if taper and taper.charge_from is not None and soc > taper.charge_from:
+            charge *= 1 - (1 - taper.floor) * (soc - taper.charge_from) / (1 - taper.charge_from)
+        if taper and taper.discharge_from is not None and soc < taper.discharge_from:
+            discharge *= taper.floor + (1 - taper.floor) * max(soc, 0.0) / taper.discharge_from
+        return charge, discharge
+
     def setpoint_range(self) -> tuple[float, float]:
         charge, discharge = (inf if kw is None else kw for kw in (self.max_charge, self.max_discharge))
         return -charge, discharge
