@@ -29,6 +29,7 @@ class Audit:
     def __init__(self, patience: float) -> None:
         self.patience = patience
         self.breaches: list[Breach] = []
+        self.hidden: set[str] = set()  # the points that do not show the truth
         self._counts: Counter[str] = Counter()
         self._lasted: dict[tuple[str, str], float] = {}
         self._excused: dict[str, float] = {}

@@ -1,5 +1,6 @@
 """The controller and the simulator, joined without sockets or a wall clock."""
 
+import logging
 from time import perf_counter
 
 from controller.errors import PlanningError
@@ -8,8 +9,13 @@ from controller.loop.controller import Controller, Decision
 from controller.loop.snapshot import Reading, Snapshot
 from controller.plant.wiring import is_written
 from controller.solve.request import Planner, PlanRequest
+from controller.timeline import iso_time
 from controller.year.navigator import Navigator
 from sim.simulator import Simulator
+
+log = logging.getLogger(__name__)
+
+MOST_TOLD = 5  # failed plans; the rest are only counted
 
 
 class ClosedLoop:
@@ -50,7 +56,7 @@ class ClosedLoop:
         values = simulator.read() | simulator.panel.values
         readings = {
             point: Reading(values[point], now)
-            if point in values and self._answers_in_time(point)
+            if point in values and simulator.answers_in_time(point)
             else Reading(None, now, "no reply")
             for point in simulator.plant.points
             if point in values or not is_written(point)
@@ -61,21 +67,11 @@ class ClosedLoop:
         decision = self.controller.poll(snapshot)
         for point, value in decision.writes.items():
             self.simulator.write(point, value)
-            if self._answers_in_time(point):
+            if self.simulator.answers_in_time(point):
                 self._write_errors.pop(point, None)
             else:
                 self._write_errors[point] = "no reply"
         return decision
-
-    def _answers_in_time(self, point: str) -> bool:
-        """A late device takes its writes, but nobody is still waiting for its replies."""
-        simulator = self.simulator
-        device = simulator.plant.points[point].modbus
-        is_late = device is not None and (
-            simulator.faults.on(device).get("late_reply", 0.0)
-            > simulator.plant.connections.modbus[device].timeout
-        )
-        return simulator.is_reachable(point) and not is_late
 
     def _plan(self, request: PlanRequest, began: float) -> None:
         assert self._planner is not None, "rules ask for no plan"
@@ -83,6 +79,10 @@ class ClosedLoop:
             plan = self._planner.plan(request)
         except PlanningError as error:
             self.failures.append(str(error))
+            if len(self.failures) <= MOST_TOLD:
+                log.warning(
+                    "No plan at %s: %s", iso_time(self.simulator.now, self.simulator.plant.zone), error
+                )
             self.controller.plan_failed(request, str(error))
         else:
             self.replan_seconds.append(perf_counter() - began)

@@ -19,6 +19,7 @@ class Panel:
         self.watchdog = watchdog
         self.values: dict[str, float] = {}  # the last write to each point
         self._orders: dict[str, dict[str, float]] = {name: {} for name in plant.machines}
+        self._written_at: dict[str, float] = {}  # by machine
         self._last_beat = inf  # the first beat arms the watchdog
 
     @property
@@ -31,6 +32,11 @@ class Panel:
     def orders(self, machine: str, now: float) -> dict[str, float]:
         return {} if self.in_local_control(now) else dict(self._orders[machine])
 
+    def is_handed_back(self, machine: str) -> bool:
+        """Whether it has been given its safe values, with no heartbeat since."""
+        is_last_word = self._written_at.get(machine, -inf) > self._last_beat
+        return is_last_word and self._at_rest(machine).items() <= self._orders[machine].items()
+
     def preset(self, machine: str, orders: Mapping[str, float]) -> None:
         for key, value in orders.items():
             if f"{machine}.{key}" in self._plant.points:
@@ -41,6 +47,7 @@ class Panel:
         if point == "heartbeat" and value != self.values.get(point):
             self._last_beat = now
         if machine in self._orders:
+            self._written_at[machine] = now
             if not self._is_allowed(point, value):
                 self._audit.record(WRITE, point, now, f"{value:g}")
             if isfinite(value):

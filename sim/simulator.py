@@ -70,6 +70,13 @@ class Simulator:
         wiring = self.plant.points.get(point)
         return wiring is None or "silent_device" not in self.faults.on(wiring.modbus or MQTT)
 
+    def answers_in_time(self, point: str) -> bool:
+        """A late device takes its writes, but nobody is still waiting for its replies."""
+        device = self.plant.points[point].modbus
+        delay = self.faults.on(device).get("late_reply", 0.0) if device else 0.0
+        is_late = device is not None and delay > self.plant.connections.modbus[device].timeout
+        return self.is_reachable(point) and not is_late
+
     def advance(self, until: float) -> None:
         while self.now < until - INSTANT:
             self._hand_out_orders()
@@ -149,6 +156,7 @@ class Simulator:
         self.faults.move_to(self.now)
         for name, device in self.devices.items():
             device.take_faults(self.faults.on(name))
+        self.audit.hidden = {p for p in self._sensors if self.faults.on(p) or not self.answers_in_time(p)}
         stuck = [point for point in self._sensors if "stuck_sensor" in self.faults.on(point)]
         truth = self.truth() if stuck else {}
         self._stuck = {point: self._stuck.get(point, self._true_value(point, truth)) for point in stuck}
@@ -159,6 +167,8 @@ class Simulator:
                 self.audit.excuse(name, self.faults.next_change)  # it may then jump to orders long given
             else:
                 device.orders = self.panel.orders(name, self.now)
+                if self.panel.is_handed_back(name):
+                    self.audit.excuse(name, self.panel.lapses_at)
 
     def _run_to(self, end: float) -> None:
         devices = self.devices.values()

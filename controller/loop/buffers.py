@@ -169,6 +169,8 @@ class Buffers:
         values, grids = self._senses.values, self._layout.grids_on[bus]
         if not imports or any(f"{name}.power" not in values for name in grids):
             return 0.0
+        if metered and self._layout.control.poll > LOOK_AHEAD:
+            return 0.0  # it may have been a start's energy, and is no guide to so long a poll
         unexplained = self._tracker.unexplained.get(bus, 0.0)
         return (
             unexplained if not metered or unexplained * sum(values[f"{n}.power"] for n in grids) < 0 else 0.0

@@ -20,6 +20,12 @@ class Levels:
                 f"{name}.{key}" in layout.plant.points for key in store.readable_points() if key != "power"
             )
         }
+        # What flows through these is known, so the model knows better than a reading that stands still.
+        self._driven = {
+            name
+            for name, store in layout.stores.items()
+            if name in layout.written and store.bus not in layout.thermal
+        }
         self._unmoved: dict[str, tuple[float, float]] = {}  # the reading, and the model's level since it came
         self.read_at = {name: carried.soc_read_at.get(name, carried.time) for name in layout.stores}
         self.stuck: set[str] = set()
@@ -29,10 +35,11 @@ class Levels:
         """The level now, if it was `soc` at `start` and has given `discharge` kW since."""
         store, hours = self._stores[name], (now - start) / HOUR
         level = self._reading(name, store)
-        if level is not None and not self._is_stuck(name, store, level, discharge, hours):
-            self.read_at[name] = now
-        elif level is not None:
-            level = self._unmoved[name][1]
+        if level is not None:
+            is_stuck = self._is_stuck(name, store, level, discharge, hours)
+            self.read_at[name] = self.read_at[name] if is_stuck else now
+            if is_stuck or name in self._driven or self._senses.times.get(f"{name}.soc", now) <= start < now:
+                level = self._unmoved[name][1]
         else:
             level = store.soc_after(store.initial_soc if soc is None else soc, discharge, hours)
         is_lost = name in self._wired and now - self.read_at[name] > self._carry + INSTANT

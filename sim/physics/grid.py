@@ -58,7 +58,7 @@ class Connection(Device[Grid]):
             self.pay("import", kw * tick.hours * self.profile["buy"])
         else:
             self.pay("export", kw * tick.hours * self.profile["sell"])
-        limit = self._limits[MORE if kw > 0 else LESS]
+        limit = self._known_limit(MORE if kw > 0 else LESS)
         over = abs(kw) > limit + TOLERANCE * max(limit, self._network.highest_load, 1.0)
         if self.site.audit.outlasts_patience(GRID_LIMIT, self.name, over, tick.end - tick.start):
             self.breach(GRID_LIMIT, tick.start, f"{kw:.0f} kW against a limit of {limit:.0f} kW")
@@ -76,6 +76,12 @@ class Connection(Device[Grid]):
     def at_limit(self, direction: int, kw: float = 0.0) -> bool:
         margin = 0.05 * max(self._network.highest_load, 1.0)
         return direction * self.flows[self.unit.bus] + kw >= self._limits[direction] - margin
+
+    def _known_limit(self, direction: int) -> float:
+        """No controller can keep a limit that its point does not show."""
+        key, point = LIMITS[direction]
+        is_hidden = point in self.faults and f"{self.name}.{point}" in self.site.audit.hidden
+        return self.profile[key] if is_hidden else self._limits[direction]
 
     def _contract(self, key: str) -> float:
         """What a limit's point shows while the network operator asks for nothing."""

@@ -114,3 +114,20 @@ def test_an_idle_engine_counts_only_with_fuel_for_its_minimum_load(gas, found):
     sim = simulated(GRID + GAS + engine() + HEATING)
     strike(sim, "import_limit", "gas", value=gas)
     assert breaches(run(sim, engine__run=0)) == found
+
+
+@pytest.mark.parametrize(("beats", "found"), [(False, {}), (True, {"minimum time": 1})])
+def test_the_safe_values_outrank_a_minimum_run_only_as_the_heartbeat_stops(beats, found):
+    sim = run(simulated(GRID + GAS + engine("min_up: 2h"), DUMP), 0, engine__run=1, engine__setpoint=200)
+    for beat in range(1, 11):
+        run(sim, 1 / 120, heartbeat=beat)
+    last_word = {"heartbeat": 11} if beats else {}
+    assert breaches(run(sim, 1 / 120, engine__run=0, engine__setpoint=0, **last_word)) == found
+
+
+@pytest.mark.parametrize(("point", "found"), [("grid.import_limit", {}), ("grid.power", {"grid limit": 1})])
+def test_a_network_operators_limit_counts_only_while_its_point_shows_it(point, found):
+    sim = simulated(GRID + BATTERY)
+    strike(sim, "import_limit", "grid", value=40)
+    strike(sim, "absent_sensor", point)
+    assert breaches(run(sim, 0.4, battery__setpoint=-60)) == found

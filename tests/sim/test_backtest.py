@@ -87,6 +87,16 @@ def test_a_battery_serves_a_cycles_present_phase_and_exports_nothing():
     assert breaches(result.simulator) == {}
 
 
+def test_the_energy_of_a_start_is_not_taken_for_a_lasting_load():
+    units = """
+    grid: {type: grid, bus: power, buy: 0.2}
+    battery: {type: battery, bus: power, capacity: 500, end_value: 0, initial: {soc: 1}}
+    pump: {type: heat_pump, inputs: {power: [50]}, outputs: {heat: [200]}, start_energy: {power: 30}}
+    """
+    result = tried(units + HEATING, 2)
+    assert result.history.flow("battery", "power")[1] == approx(50)
+
+
 def test_steps_may_be_partial_and_series_finer():
     series = {"use": Series.regular(MONDAY, HOUR / 4, [10, 20, 30, 40, 50, 60, 70, 80])}
     result = tried(GRID + LOAD.replace("200", "use"), 1.5, start=0.5, series=series)
@@ -98,18 +108,31 @@ def test_demand_beyond_the_plant_is_reported():
     assert result.as_json()["unserved_kwh"] == approx(25)
 
 
-def test_the_rules_stand_in_for_a_planner_that_fails():
+def test_the_rules_stand_in_for_a_planner_that_fails(caplog):
     class Broken:
         def plan(self, request):
             raise PlanningError("no")
 
     result = tried(COGENERATION, 3, planner=Broken())
     assert result.failed_plans >= 3 and result.unserved_kwh == 0
+    assert caplog.messages[0] == "No plan at 2026-01-12T00:00:00+01:00: no"
 
 
 def test_a_trip_costs_the_engines_saving_for_as_long_as_it_lasts():
     trip = Fault("trip", "engine", MONDAY + HOUR, MONDAY + 2 * HOUR)
     assert tried(COGENERATION, 3, faults=[trip]).cost == approx(2 * 28.125 + 58.75, rel=0.03)
+
+
+@pytest.mark.parametrize("kind", ["stuck_sensor", "absent_sensor"])
+def test_a_battery_keeps_its_limit_while_its_level_cannot_be_read(kind):
+    units = ARBITRAGE.replace("capacity: 100", "capacity: 100, max_soc: 0.8, max_charge: 100") + LOAD + GAS
+    fault = Fault(kind, "battery.soc", MONDAY + 0.7 * HOUR, MONDAY + HOUR)
+    elsewhere = Fault(kind, "gas.power", fault.start, fault.end)
+    blind, seeing = (
+        tried(units, 1, series=hourly(price=[0.1, 0.3]), faults=[each]).history.soc("battery")
+        for each in (fault, elsewhere)
+    )
+    assert blind == approx(seeing, abs=0.002) and 0.75 < blind[0] <= 0.8
 
 
 def test_a_short_fault_campaign_reaches_every_rung_and_finds_nothing():
