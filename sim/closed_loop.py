@@ -80,9 +80,8 @@ class ClosedLoop:
         except PlanningError as error:
             self.failures.append(str(error))
             if len(self.failures) <= MOST_TOLD:
-                log.warning(
-                    "No plan at %s: %s", iso_time(self.simulator.now, self.simulator.plant.zone), error
-                )
+                when = iso_time(self.simulator.now, self.simulator.plant.zone)
+                log.warning("No plan at %s: %s", when, error)
             self.controller.plan_failed(request, str(error))
         else:
             self.replan_seconds.append(perf_counter() - began)
