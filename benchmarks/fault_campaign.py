@@ -7,6 +7,7 @@ of a fault's end. The series are synthetic.
 """
 
 import argparse
+import logging
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -215,6 +216,7 @@ def main() -> int:
     parser.add_argument("--faults", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=0, help="the number of the first episode")
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # the solver's failures are the campaign's own doing
     tally = campaign(options.faults, options.seed)
     print(
         f"{tally.struck.total()} faults:", ", ".join(f"{n} {kind}" for kind, n in tally.struck.most_common())

@@ -38,7 +38,8 @@ class Levels:
         if level is not None:
             is_stuck = self._is_stuck(name, store, level, discharge, hours)
             self.read_at[name] = self.read_at[name] if is_stuck else now
-            if is_stuck or name in self._driven or self._senses.times.get(f"{name}.soc", now) <= start < now:
+            is_old = start < now and self._senses.is_old(f"{name}.soc", start)
+            if is_stuck or is_old or name in self._driven:
                 level = self._unmoved[name][1]
         else:
             level = store.soc_after(store.initial_soc if soc is None else soc, discharge, hours)

@@ -55,6 +55,10 @@ class Senses:
             self.times[point] = max(reading.time, self.times[point]) if point in self.latest else reading.time
             self.latest[point] = value
 
+    def is_old(self, point: str, since: float) -> bool:
+        """Whether it is wired, and has had no good reading after `since`."""
+        return self.times.get(point, inf) <= since
+
     def shift(self, seconds: float) -> None:
         self.times = {point: time + seconds for point, time in self.times.items()}
 

@@ -37,6 +37,7 @@ class Supervisor:
         }
         self._in_view: set[str] = set()  # seen at the last poll too, so a change happened under our orders
         self._astray: dict[str, tuple[float, float]] = {}  # since when, and from what output
+        self._started_from_rest: set[str] = set()  # by their output meters, which are therefore not stuck
         self.in_hand: set[str] = set()
         self.runaway: set[str] = set()  # told to stop, and still running
         self.weak: set[str] = set()  # far from its setpoint, but left running
@@ -45,14 +46,16 @@ class Supervisor:
 
     def seen_running(self, name: str) -> bool | None:
         """One broken sensor must not make a working machine look dead, so either witness will do."""
-        values = self._senses.values
-        switch, output = values.get(f"{name}.running"), values.get(f"{name}.output")
-        delivers = None if output is None else output > IDLE_SHARE * self._full[name]
+        switch, delivers = self._senses.values.get(f"{name}.running"), self._delivers(name)
         if switch is None:
             return delivers
         watch = self.watches[name]
-        is_expected = name in self._layout.on_thermostat or (watch.ordered and watch.confirmed)
-        return bool(switch or (delivers and is_expected))
+        is_credible = watch.ordered and (watch.confirmed or name in self._started_from_rest)
+        return bool(switch or (delivers and (is_credible or name in self._layout.on_thermostat)))
+
+    def _delivers(self, name: str) -> bool | None:
+        output = self._senses.values.get(f"{name}.output")
+        return None if output is None else output > IDLE_SHARE * self._full[name]
 
     def observe(
         self, name: str, state: UnitState, now: float, commanded: bool, expected: Expectation | None
@@ -100,7 +103,8 @@ class Supervisor:
         on_thermostat = name in self._layout.on_thermostat
         if seen == watch.ordered:
             if not watch.confirmed and self._read_since(name, watch.ordered_at):
-                was_late = watch.obeyed_at > watch.ordered_at
+                failed_running = watch.obeyed_at == watch.failed_at == watch.ordered_at
+                was_late = failed_running or watch.obeyed_at > watch.ordered_at
                 watch.confirmed, watch.obeyed_at = True, now if was_late else watch.obeyed_at
             self.runaway.discard(name)
             return seen
@@ -214,6 +218,8 @@ class Supervisor:
         watch.cause, watch.failed_at, watch.rests_until = cause, now, now + self._control.retry_after
         watch.locked_out = watch.failures > self._control.retries
         watch.ordered, watch.ordered_at, watch.confirmed = False, now, False
+        if self.seen_running(name):
+            watch.obeyed_at = now  # so that its rest counts from when it is seen to have stopped
         self._astray.pop(name, None)
         self.weak.discard(name)
         self.revision += 1
@@ -225,6 +231,8 @@ class Supervisor:
             watch.told, watch.told_at = run, now if is_switch else LONG_AGO
         if run != watch.ordered:
             watch.ordered, watch.ordered_at, watch.confirmed = run, now, False
+            at_rest = self._started_from_rest
+            (at_rest.add if run and self._delivers(name) is False else at_rest.discard)(name)
 
     def reset(self, name: str) -> bool:
         """Whether there was anything to reset."""

@@ -39,8 +39,9 @@ class Tracker:
                 name, self.states[name], now, commanded, self.expected.get(name)
             )
             self._switch(name, running, 0, self._senses.values.get(f"{name}.output", state.output), now)
-        for name, store in self._layout.stores.items():
-            soc = self.levels.follow(name, self.states[name].soc, self.flows[name][store.bus], self.time, now)
+        for name in self._layout.stores:
+            discharge = self._discharge(name, engaged)
+            soc = self.levels.follow(name, self.states[name].soc, discharge, self.time, now)
             self._pass(name, Activity(self.flows[name], soc=soc), now)
             error = store_error(self._layout, self._senses, self.orders, name, soc) if engaged else 0.0
             self._supervisor.observe_store(name, error, now)
@@ -52,6 +53,13 @@ class Tracker:
         for name in self._layout.others:
             self._observe_other(name, now)
         self.time = now
+
+    def _discharge(self, name: str, engaged: bool) -> float:
+        """A store's last order is a better guide than a reading from before it."""
+        order = self.orders.get(name) if engaged and name in self._layout.written else None
+        if order and order.setpoint is not None and self._senses.is_old(f"{name}.power", self.time):
+            return order.setpoint
+        return self.flows[name][self._layout.stores[name].bus]
 
     def take_orders(self, orders: Mapping[str, Order], now: float, engaged: bool) -> None:
         """A machine counts as started or stopped from its order on, unless we only watch it."""

@@ -13,6 +13,7 @@ from controller.solve.reduce import reduce
 from controller.timeline import Floats
 
 TOLERANCE = 1e-5
+CHECKS_LENIENCY = 5.0  # times the tolerance: about what the check of a finished plan allows
 MANY_ROWS = 3000
 SHORTEST_LIMIT = 0.01  # seconds
 
@@ -162,11 +163,16 @@ def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
     for name, values in found.items():
         buffer.set_res(solver.index_out(name), values.data)
     run()
-    x = found["x"][:-1]
-    if not satisfies(program, x):
+    if (x := within_bounds(program, found["x"][:-1])) is None:
         return Answer(None, backend.bound(buffer.stats(), inf, limits))
     bound = backend.bound(buffer.stats(), program.objective(x), limits)
-    return Answer(np.clip(x, program.lower, program.upper), bound, None if mixed else -found["lam_a"][:-1])
+    return Answer(x, bound, None if mixed else -found["lam_a"][:-1])
+
+
+def within_bounds(program: Program, x: Floats) -> Floats | None:
+    """A solver's `x` without its rounding. A millionth off a megawatt machine's load can unbalance a bus."""
+    clipped = np.clip(x, program.lower, program.upper)
+    return clipped if satisfies(program, x) and satisfies(program, clipped, CHECKS_LENIENCY) else None
 
 
 def satisfies(program: Program, x: Floats, leniency: float = 1.0) -> bool:

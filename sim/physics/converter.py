@@ -141,8 +141,9 @@ class Machine(Device[Converter]):
                 self.breach(kind, tick.start, detail)
 
     def _has_higher_reason(self, direction: int, tick: Tick) -> bool:
-        """Operators, and the limits of stores and grids, rank above minimum times."""
-        if self.site.audit.is_excused(self.name, tick.start):
+        """Faults (false ones too), operators, and the limits of stores and grids rank above minimum times."""
+        shows_a_fault = direction == LESS and f"{self.name}.fault" in self.site.audit.hidden
+        if shows_a_fault or self.site.audit.is_excused(self.name, tick.start):
             return True
         chart = self._drive.map
         flows = chart.flows(chart.highest if direction == MORE else chart.lowest, {})

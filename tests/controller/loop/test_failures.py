@@ -57,6 +57,13 @@ def test_a_running_contact_stuck_at_0_does_not_stop_an_engine_that_delivers():
     bench.expect((1, {"engine.running": 0, "engine.output": 300}, ON), (20, {}, ON))
 
 
+@pytest.mark.parametrize(("before", "then"), [(0, ON), (300, OFF)])
+def test_an_output_meter_proves_a_start_against_the_contact_only_if_it_has_moved(before, then):
+    bench = Bench(plan={"engine": 300})
+    bench.expect((0, {"engine.running": 0, "engine.output": before}, ON), (1, {"engine.output": 300}, ON))
+    bench.expect((6, {}, then))
+
+
 def test_min_down_counts_from_our_own_stop_whatever_the_contact_says():
     pump = {"type": "heat_pump", "inputs": {"power": 50}, "outputs": {"heat": 200}, "min_down": "30min"}
     bench = Bench(wired_plant({"pump": pump}, more="pump.run pump.running"), plan={"pump": 200})

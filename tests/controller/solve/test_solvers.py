@@ -8,7 +8,7 @@ import pytest
 
 from controller.model.program import Matrix, Program
 from controller.solve.reduce import reduce
-from controller.solve.solvers import SOLVERS, Limits, satisfies
+from controller.solve.solvers import SOLVERS, Limits, satisfies, within_bounds
 
 each_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
 
@@ -91,3 +91,10 @@ def test_a_machine_that_is_off_leaves_nothing_to_solve():
     on_bounds_its_loads = program_of([[-1, 1, 1]], [-inf], [0], [0, -1, -1], whole=False)
     assert len(reduce(on_bounds_its_loads).program.cost) == 3
     assert len(reduce(replace(on_bounds_its_loads, upper=np.array([0.0, 1, 1]))).program.cost) == 0
+
+
+@pytest.mark.parametrize(("beyond", "is_taken"), [(1e-9, True), (3e-6, False)])
+def test_a_load_that_balances_only_beyond_its_bound_is_no_solution(beyond, is_taken):
+    kw = 2000 * (1 + beyond)
+    x = within_bounds(program_of([[2000]], [kw], [kw], [1], whole=False), np.array([1 + beyond]))
+    assert (x is not None and x.tolist() == [1.0]) == is_taken
