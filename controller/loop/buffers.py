@@ -171,10 +171,8 @@ class Buffers:
             return 0.0
         if metered and self._layout.control.poll > LOOK_AHEAD:
             return 0.0  # it may have been a start's energy, and is no guide to so long a poll
-        unexplained = self._tracker.unexplained.get(bus, 0.0)
-        return (
-            unexplained if not metered or unexplained * sum(values[f"{n}.power"] for n in grids) < 0 else 0.0
-        )
+        unlisted = self._tracker.unlisted.get(bus, 0.0)
+        return unlisted if not metered or unlisted * sum(values[f"{n}.power"] for n in grids) < 0 else 0.0
 
     def source(self, name: str, present: Present) -> SourceRoom:
         """A source at its limit hides its offer, so the forecast speaks for it."""

@@ -26,11 +26,13 @@ class Tracker:
         self.expected: Mapping[str, Expectation] = {}
         self.flows: dict[str, Mapping[str, float]] = {}  # machine → bus → kW, as last seen
         self.unexplained: dict[str, float] = {}  # kW that a bus gets beyond what those flows account for
+        self.unlisted: dict[str, float] = {}  # the same, as of when its meters last kept up with our orders
         self.started: list[str] = []  # since the meter last looked
 
     def observe(self, now: float, present: Present, engaged: bool, resumes: bool) -> None:
         """`present` is still the step that has just passed. Who `resumes` may have left a start under way."""
         self._find_flows(present)
+        self.unlisted |= {bus: kw for bus, kw in self.unexplained.items() if not self._lags(bus, now)}
         for name in self._layout.converters:
             commanded = (engaged or resumes) and name in self._layout.written
             state = self.states[name]
@@ -53,6 +55,17 @@ class Tracker:
         for name in self._layout.others:
             self._observe_other(name, now)
         self.time = now
+
+    def _lags(self, bus: str, now: float) -> bool:
+        """Whether its grid meters may still show the plant as it was before the last orders."""
+        layout = self._layout
+        is_old = any(self._senses.is_old(f"{name}.power", self.time) for name in layout.grids_on[bus])
+        has_switched = any(
+            now < self.states[name].since + ANSWER_TIME - INSTANT
+            for name in layout.converters
+            if bus in layout.gives[name] or bus in layout.takes[name]
+        )
+        return bus in self.unlisted and (is_old or has_switched)
 
     def _discharge(self, name: str, engaged: bool) -> float:
         """A store's last order is a better guide than a reading from before it."""

@@ -135,13 +135,6 @@ def test_a_battery_keeps_its_limit_while_its_level_cannot_be_read(kind):
     assert blind == approx(seeing, abs=0.002) and 0.75 < blind[0] <= 0.8
 
 
-def test_a_battery_keeps_its_limit_when_replies_stop_just_as_it_is_told_to_discharge():
-    units = ARBITRAGE.replace("capacity: 100", "capacity: 100, min_soc: 0.2").replace("soc: 0}", "soc: 1}")
-    late = Fault("late_reply", "plant", MONDAY + HOUR - 30, MONDAY + 1.95 * HOUR, 60.0)
-    result = tried(units + LOAD, 2, series=hourly(price=[0.1, 0.3]), faults=[late])
-    assert result.history.soc("battery")[1] >= 0.2 and breaches(result.simulator) == {}
-
-
 def test_a_short_fault_campaign_reaches_every_rung_and_finds_nothing():
     tallies = [campaign(12, seed) for seed in (2, 3)]
     assert [tally.struck.total() for tally in tallies] == [12, 12]

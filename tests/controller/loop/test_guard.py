@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.bench import BATTERY, Bench, wired_plant
+from tests.support.bench import ABSENT, BATTERY, Bench, wired_plant
 
 ON, OFF = {"engine.run": 1}, {"engine.run": 0, "engine.setpoint": 0}
 ROOF = {"type": "source", "bus": "power", "power": 600}
@@ -105,12 +105,37 @@ def test_an_import_limit_is_met_by_the_battery_then_by_the_engine():
     assert bench.situation.profiles["grid"]["max_import"].max() == 50
 
 
+def test_a_level_follows_the_order_when_replies_stop_just_as_it_is_given():
+    plant = wired_plant({"battery": BATTERY}, more="battery.setpoint battery.soc battery.power")
+    bench = Bench(plant, plan={"battery": 60, "grid": 240})
+    bench.expect((0, {"battery.soc": 0.5, "battery.power": 0}, {"battery.setpoint": 60}))
+
+    bench.run(2, {"battery.soc": ABSENT, "battery.power": ABSENT})
+
+    soc = bench.controller.carried().units["battery"].soc
+    assert (0.5 - soc) * BATTERY["capacity"] == pytest.approx(2)
+
+
 def test_an_import_limit_comes_before_heat():
     electrode = {"inputs": {"power": 1000}, "outputs": {"heat": 1000}}
     bench = Bench(wired_plant({"boiler": electrode, "engine": None, "tank": None}), plan={"boiler": 400})
     bench.expect((0, {}, {"boiler.setpoint": 400}), (1, {"grid.import_limit": 500}, {"boiler.setpoint": 200}))
     bench.run(5)
     assert "short:heat" in bench.alarms
+
+
+@pytest.mark.parametrize("minutes", [0, 0.25])
+def test_a_meter_that_still_shows_a_stopped_engines_gas_does_not_stop_the_other(minutes):
+    engines = {"count": 2, "inputs": {"gas": 400}, "outputs": {"power": 150, "heat": 200}, "min_load": 0.5}
+    points = "engine_1.run engine_1.setpoint engine_2.run engine_2.setpoint gas.power gas.import_limit"
+    plant = wired_plant({"engine": engines | {"min_up": "1h"}, "boiler": None}, points=points)
+    bench = Bench(plant, plan={"engine_1": 150, "engine_2": 150})
+    bench.expect((0, {"gas.power": 0}, {"engine_1.run": 1}), (1, {"gas.power": 800}, {"engine_2.run": 1}))
+
+    bench.poll(1, {"gas.import_limit": 300})
+    bench.poll(minutes)
+
+    assert bench.registers["engine_1.run"] + bench.registers["engine_2.run"] == 1
 
 
 def test_the_grids_meter_reveals_a_load_that_nobody_listed():
