@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
-from math import isfinite
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
@@ -164,7 +164,20 @@ def _bound(year: YearPlan, series: Mapping[str, Series], progress: Progress) -> 
     """It bounds plans that keep every rule and fall short of nothing, so it says nothing of others."""
     if year.plan.shortfalls or not year.meets_its_rules:
         return None
-    plant, prices = year.plant, year.prices
+    # Any prices give a bound. The first week's weigh the whole year; the median has learned from the plan.
+    first = year.courses[0].prices if year.courses else year.prices
+    trials, done = [year.prices] if first == year.prices else [year.prices, first], count(1)
+    best = max(
+        _bound_at(year, series, prices, lambda: progress("bound", next(done), len(trials) * len(year.weeks)))
+        for prices in trials
+    )
+    return best if isfinite(best) else None
+
+
+def _bound_at(
+    year: YearPlan, series: Mapping[str, Series], prices: Mapping[str, float], tick: Callable[[], None]
+) -> float:
+    plant = year.plant
     bounds = WeekBounds(plant, series, year.plan.timeline.start, prices)
     total = least_of_the_rest(plant, [week.situation for week in year.weeks])
     total -= sum(
@@ -172,8 +185,8 @@ def _bound(year: YearPlan, series: Mapping[str, Series], progress: Progress) -> 
     )
     for place, week in enumerate(year.weeks):
         total += bounds.of(week.plan.timeline, *year.worths[place : place + 2])
-        progress("bound", place + 1, len(year.weeks))
-    return total if isfinite(total) else None
+        tick()
+    return total if isfinite(total) else -inf
 
 
 def _rounded(amounts: Amounts) -> dict[str, float]:
