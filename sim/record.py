@@ -41,7 +41,11 @@ class Record:
     def of_backtest(cls, result: Result) -> Self:
         history, plant, outcome = result.history, result.simulator.plant, result.as_json()
         timeline = Timeline(history.edges, plant.control.step, plant.zone)
-        broken = [f"{kind} broken {count:,} times" for kind, count in outcome["breaches"].items() if count]
+        broken = [
+            f"the simulator's audit counts {count:,} × {kind}"
+            for kind, count in outcome["breaches"].items()
+            if count
+        ]
         return cls(
             policy=result.policy,
             order=result.order,

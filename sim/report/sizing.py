@@ -66,19 +66,17 @@ def _designs(summary: Entry) -> Iterator[Part]:
         "operating_cost": "operation a year",
         "annual_cost": "annual cost",
     }
-    rows = [
-        [
-            name,
+    columns = {
+        name: [
             *_sizes(summary, design["sizes"]).values(),
             *(number(design[key]) for key in money),
             _years(design["payback_years"]),
             number(design["unserved_kwh"]),
         ]
         for name, design in _named(summary).items()
-    ]
-    yield Table(
-        ["design", *names, *(f"{t}, {currency}" for t in money.values()), "payback", "unserved, kWh"], rows
-    )
+    }
+    titles = [*names, *(f"{title}, {currency}" for title in money.values()), "payback", "unserved, kWh"]
+    yield Table(["design", *columns], [list(row) for row in zip(titles, *columns.values(), strict=True)])
     yield "Each was run over the whole span. The reference is the cheapest to build that serves all demand."
     yield from summary["notes"]
 
@@ -115,13 +113,12 @@ def _search(summary: Entry) -> Iterator[Part]:
 
 def _sensitivity(summary: Entry) -> Iterator[Part]:
     def row(case: Entry) -> list[str]:
-        is_same = case["best"] == summary["designs"][0]["sizes"]
         return [
             case["price"],
             f"{'+' * (case['change'] > 0)}{number(100 * case['change'])} %",
             number(case["annual_cost"]),
             _years(case["payback_years"]),
-            "no. 1" if is_same else ", ".join(_described(summary, case["best"])),
+            next(name for name, design in _named(summary).items() if design["sizes"] == case["best"]),
             number(case["best_annual_cost"]),
         ]
 

@@ -103,11 +103,11 @@ def test_a_plans_charts_zoom_together_and_fit_a_phone(browser, files, tmp_path):
 def test_a_sizing_shows_its_designs_and_the_best_ones_operation(browser, tmp_path):
     hourly(heat=MORNING_PEAK).to_csv(loads := tmp_path / "loads.csv")
     options = "--series", loads, "--jobs", 1, "--resume", tmp_path / "work.jsonl"
-    stoker_here(
-        "size", plant_file(tmp_path, BOILER_AND_TANK), *options, "--report", path := tmp_path / "r.html"
-    )
+    plant = plant_file(tmp_path, BOILER_AND_TANK.replace("price_change: 0", "price_change: 0.2"))
+    stoker_here("size", plant, *options, "--report", path := tmp_path / "r.html")
     with opened(browser, path) as page:
-        assert rows(page, "Designs")[0][:4] == ["no. 1", "200 kW", "200 kWh", "22,000"]
+        assert [row[1] for row in rows(page, "Designs")[:3]] == ["200 kW", "200 kWh", "22,000"]
+        assert {row[4] for row in rows(page, "Sensitivity to prices")} == {"no. 1"}
         assert amount(rows(page, "Best design: savings")[0][2]) == pytest.approx(2800 * 0.05)
         assert page.locator("figure").count() == 4  # the search, heat, storage and prices
 
