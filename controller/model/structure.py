@@ -21,6 +21,7 @@ from controller.situation import Situation
 from controller.timeline import Floats
 
 STRUCTURES_KEPT = 3
+WIDE_ROW = 16  # entries
 
 
 class Evaluator:
@@ -44,8 +45,7 @@ class Affine:
     """Expressions as matrix · x + offset, both in terms of the parameters."""
 
     def __init__(self, expressions: Vector, x: Vector) -> None:
-        jacobian = ca.jacobian(expressions, x, {"allow_reverse": False})
-        self.entries = jacobian
+        self.entries = jacobian = _jacobian(expressions, x)
         self.offset = ca.densify(ca.substitute(expressions, x, ca.SX.zeros(x.shape)))
         self._rows, self._columns = (
             np.array(places, dtype=np.int64) for places in jacobian.sparsity().get_triplet()
@@ -175,6 +175,21 @@ class Structures:
         if structure is None:
             self._built.appendleft(structure := Structure(self._plant, situation, self._exact))
         return structure
+
+
+def _jacobian(expressions: Vector, x: Vector) -> Vector:
+    """Forward sweeps are as many as the widest row's entries, and a bus's balance has every machine in it.
+
+    Taken together with the narrow rows, that would make building quadratic in the machines.
+    """
+    rows = np.array(ca.jacobian_sparsity(expressions, x).row(), dtype=np.int64)
+    is_wide = np.bincount(rows, minlength=expressions.numel()) > WIDE_ROW
+    forward = {"allow_reverse": False}
+    if is_wide.all() or not is_wide.any():
+        return ca.jacobian(expressions, x, {} if is_wide.any() else forward)
+    narrow, wide = np.flatnonzero(~is_wide).tolist(), np.flatnonzero(is_wide).tolist()
+    stacked = ca.vertcat(ca.jacobian(expressions[narrow], x, forward), ca.jacobian(expressions[wide], x))
+    return stacked[np.argsort(narrow + wide).tolist(), :]
 
 
 def _spread(vector: Vector, size: int) -> Vector:

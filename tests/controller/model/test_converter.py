@@ -42,6 +42,16 @@ def test_a_machine_with_nothing_to_switch_runs_when_it_gives_something(engine):
     assert running(engine([0.2, 0], inputs={"gas": 200}, outputs={"power": 100}), "engine") == [1, 0]
 
 
+def test_thirty_machines_on_one_bus_run_in_the_order_of_their_fuel(engine):
+    others = {
+        f"spare {n}": {"type": "chp", "inputs": {"gas": 300 + 10 * n}, "outputs": {"power": 100}}
+        for n in range(29)
+    }  # 0.15 per kWh, and each 0.005 dearer than the last
+    plan = engine([0.162, 0.222], others=others)
+    assert flow(plan, "grid", "power") == [-400, -1600]
+    assert [power(plan, f"spare {n}") for n in (2, 3, 14, 15)] == [[100, 100], [0, 100], [0, 100], [0, 0]]
+
+
 def test_one_column_is_on_or_off(engine):
     limited = {"grid": MARKET["grid"] | {"max_export": "limit"}}
     keys = {"inputs": {"gas": [200]}, "outputs": {"power": [100]}}
