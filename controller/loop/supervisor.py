@@ -162,7 +162,7 @@ class Supervisor:
 
     def _read_since(self, name: str, time: float) -> bool:
         point = f"{name}.running" if f"{name}.running" in self._senses.values else f"{name}.output"
-        return self._senses.times[point] > time
+        return not self._senses.is_old(point, time)
 
     def _follows(
         self, name: str, watch: Watch, state: UnitState, now: float, expected: Expectation | None
@@ -231,8 +231,10 @@ class Supervisor:
             watch.told, watch.told_at = run, now if is_switch else LONG_AGO
         if run != watch.ordered:
             watch.ordered, watch.ordered_at, watch.confirmed = run, now, False
-            at_rest = self._started_from_rest
-            (at_rest.add if run and self._delivers(name) is False else at_rest.discard)(name)
+            if run and self._delivers(name) is False:
+                self._started_from_rest.add(name)
+            else:
+                self._started_from_rest.discard(name)
 
     def reset(self, name: str) -> bool:
         """Whether there was anything to reset."""

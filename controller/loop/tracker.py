@@ -26,13 +26,15 @@ class Tracker:
         self.expected: Mapping[str, Expectation] = {}
         self.flows: dict[str, Mapping[str, float]] = {}  # machine → bus → kW, as last seen
         self.unexplained: dict[str, float] = {}  # kW that a bus gets beyond what those flows account for
-        self.unlisted: dict[str, float] = {}  # the same, as of when its meters last kept up with our orders
+        self.unlisted: dict[str, float] = {}  # the same beside a grid, as of when its meter last kept up
         self.started: list[str] = []  # since the meter last looked
 
     def observe(self, now: float, present: Present, engaged: bool, resumes: bool) -> None:
         """`present` is still the step that has just passed. Who `resumes` may have left a start under way."""
         self._find_flows(present)
-        self.unlisted |= {bus: kw for bus, kw in self.unexplained.items() if not self._lags(bus, now)}
+        for bus, grids in self._layout.grids_on.items():
+            if grids and not self._lags(bus, now):
+                self.unlisted[bus] = self.unexplained[bus]
         for name in self._layout.converters:
             commanded = (engaged or resumes) and name in self._layout.written
             state = self.states[name]

@@ -185,10 +185,12 @@ def _jacobian(expressions: Vector, x: Vector) -> Vector:
     rows = np.array(ca.jacobian_sparsity(expressions, x).row(), dtype=np.int64)
     is_wide = np.bincount(rows, minlength=expressions.numel()) > WIDE_ROW
     forward = {"allow_reverse": False}
-    if is_wide.all() or not is_wide.any():
-        return ca.jacobian(expressions, x, {} if is_wide.any() else forward)
+    if not is_wide.any():
+        return ca.jacobian(expressions, x, forward)
     narrow, wide = np.flatnonzero(~is_wide).tolist(), np.flatnonzero(is_wide).tolist()
-    stacked = ca.vertcat(ca.jacobian(expressions[narrow], x, forward), ca.jacobian(expressions[wide], x))
+    stacked = ca.vertcat(
+        ca.jacobian(expressions[narrow, :], x, forward), ca.jacobian(expressions[wide, :], x)
+    )
     return stacked[np.argsort(narrow + wide).tolist(), :]
 
 
