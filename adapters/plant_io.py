@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from time import monotonic
 from typing import Self
 
-from adapters.modbus.device import devices_by_line
-from adapters.modbus.line import Line
-from adapters.mqtt.link import MqttLink
-from adapters.mqtt.points import MqttPoints
-from controller.loop.snapshot import Reading
-from controller.plant.plant import Plant
-from controller.plant.wiring import is_written
+from stoker.adapters.modbus.device import devices_by_line
+from stoker.adapters.modbus.line import Line
+from stoker.adapters.mqtt.link import MqttLink
+from stoker.adapters.mqtt.points import MqttPoints
+from stoker.controller.loop.snapshot import Reading
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.wiring import is_written
 
 
 class PlantIO:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic, sleep
 
-from adapters.modbus import codec
-from adapters.modbus.device import Device, Scan, devices_by_line
-from adapters.mqtt.link import Message, MqttLink
-from adapters.mqtt.points import decode_message
-from adapters.point_errors import Unreadable
-from controller.plant.plant import Plant
-from controller.plant.point import BIT_TABLES
-from controller.plant.wiring import Point, is_written
+from stoker.adapters.modbus import codec
+from stoker.adapters.modbus.device import Device, Scan, devices_by_line
+from stoker.adapters.mqtt.link import Message, MqttLink
+from stoker.adapters.mqtt.points import decode_message
+from stoker.adapters.point_errors import Unreadable
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.point import BIT_TABLES
+from stoker.controller.plant.wiring import Point, is_written
 
 
 @dataclass(frozen=True)

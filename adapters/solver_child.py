@@ -10,9 +10,9 @@ BACKGROUND_NICENESS = 15
 
 
 def serve(requests: BinaryIO, answers: BinaryIO) -> None:
-    from controller.errors import InputError, PlanningError
-    from controller.solve.planner import Optimiser
-    from controller.solve.solvers import load_solvers
+    from stoker.controller.errors import InputError, PlanningError
+    from stoker.controller.solve.planner import Optimiser
+    from stoker.controller.solve.solvers import load_solvers
 
     def send(answer: object) -> None:
         pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)

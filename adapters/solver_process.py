@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 from threading import Lock, Timer
 from typing import Self
 
-from controller.errors import InputError, PlanningError
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.solve.request import PlanRequest
+from stoker.controller.errors import InputError, PlanningError
+from stoker.controller.plan import Plan
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.request import PlanRequest
 
 START_LIMIT = 120.0  # seconds to load Python and CasADi on a small, busy computer
-CHILD = (sys.executable, "-P", "-m", "adapters.solver_child")
+CHILD = (sys.executable, "-P", "-m", "stoker.adapters.solver_child")
 
 
 class _Child:
@@ -100,13 +100,13 @@ class SolverProcess:
 
     def plan(self, request: PlanRequest) -> Plan:
         """The best plan that came before the deadline, checked here against the plant."""
-        from controller.solve.check import checked
+        from stoker.controller.solve.check import checked
 
         with self._busy:
             answers = self._answers(self._ready_child(), request)
         for answer in reversed(answers):
             if isinstance(answer, Plan):
-                return checked(self._plant, request.situation, answer)
+                return checked(self._plant, request.inputs, answer)
         if answers and isinstance(answers[0], InputError | PlanningError):
             raise answers[0]
         raise PlanningError("the solver's answer is not a plan")

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 
 Value = TypeVar("Value")
 

@@ -8,6 +8,8 @@ from time import monotonic_ns
 
 
 class Notifier:
+    """Tells systemd that the daemon is ready, alive or stopping."""
+
     def __init__(self, environment: Mapping[str, str] = os.environ) -> None:
         address = environment.get("NOTIFY_SOCKET", "")
         self._address = f"\0{address[1:]}" if address.startswith("@") else address

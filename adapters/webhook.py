@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import urllib3
 
-from controller.plant.wiring import WebhookConnection
+from stoker.controller.plant.wiring import WebhookConnection
 
 log = logging.getLogger(__name__)
 

@@ -12,15 +12,15 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
-from controller.forecast.foresight import Sight
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY, Timeline, to_seconds
-from sim.backtest import backtest
-from sim.hindsight import hindsight
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.forecast.foresight import Sight
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY, Timeline, to_seconds
+from stoker.sim.backtest import backtest
+from stoker.sim.hindsight import hindsight
 
 WEEK = 7 * DAY
 TARGET = 0.95

@@ -15,39 +15,39 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from ruamel.yaml import YAML
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
-from adapters.solver_process import SolverProcess
-from controller.errors import PlanningError
-from controller.model.structure import Structure
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.solve.dp.stretches import state_after, stretches
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import DAY, HOUR, Timeline, to_seconds
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.adapters.solver_process import SolverProcess
+from stoker.controller.errors import PlanningError
+from stoker.controller.model.structure import Structure
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.dp.stretches import state_after, stretches
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import DAY, HOUR, Timeline, to_seconds
 
 TOWER = Path(__file__).parents[1] / "config" / "plants" / "tower.yaml"
 FUEL = [900.0, 1.35, 0.00025]  # synthetic: a convex curve for the district's engine
 
 
-def timed(plant: Plant, now: Situation, effort: Effort) -> tuple[float, Plan]:
+def timed(plant: Plant, now: PlanInputs, effort: Effort) -> tuple[float, Plan]:
     began = time.process_time()
     plan = Optimiser(plant).plan(PlanRequest(now, effort=effort))
     return time.process_time() - began, plan
 
 
-def situation(plant: Plant, path: Path, table: Path, start: str, horizon: float) -> Situation:
+def inputs(plant: Plant, path: Path, table: Path, start: str, horizon: float) -> PlanInputs:
     first = to_seconds(datetime.fromisoformat(start), plant.zone)
     timeline = Timeline.regular(first, horizon, plant.control.step, plant.zone)
-    return Situation.from_series(plant, timeline, load_series(plant, path, [str(table)]))
+    return PlanInputs.from_series(plant, timeline, load_series(plant, path, [str(table)]))
 
 
 def tower_year(sites: Path, weeks: int) -> None:
     """The linear model takes the year week by week, each from the state that the last one left."""
     plant = load_plant(TOWER)
-    now = situation(plant, TOWER, sites / "office.csv", "2019-01-07", weeks * 7 * DAY)
+    now = inputs(plant, TOWER, sites / "office.csv", "2019-01-07", weeks * 7 * DAY)
     seconds, plan = timed(plant, now, Effort("dp", time_limit=HOUR))
     print(
         f"tower, {len(now.timeline)} steps, {len(plan.shortfalls)} shortfalls\n"
@@ -57,7 +57,7 @@ def tower_year(sites: Path, weeks: int) -> None:
     began, optimiser, state, cost = time.process_time(), Optimiser(plant), now.state, 0.0
     for week in stretches(now):
         linear = optimiser.plan(
-            PlanRequest(Situation(week.timeline, week.profiles, state), effort=Effort(time_limit=HOUR))
+            PlanRequest(PlanInputs(week.timeline, week.profiles, state), effort=Effort(time_limit=HOUR))
         )
         state, cost = state_after(plant, state, linear), cost + linear.cost
     print(
@@ -73,7 +73,7 @@ def exact_curves(sites: Path) -> None:
         data["units"]["engine"] |= curve | {"min_load": 0.4, "curve_error": error}
         data["units"]["tank"] |= {"capacity": 4000, "end_value": 0.04}
         plant = Plant.model_validate(data)
-        now = situation(plant, sites / "district.yaml", sites / "district.csv", "2024-10-14", hours * HOUR)
+        now = inputs(plant, sites / "district.yaml", sites / "district.csv", "2024-10-14", hours * HOUR)
         print(f"district with a quadratic engine, curve_error {error}, {hours} steps")
         for solver in ("highs", "slp", "bonmin"):
             with SolverProcess(plant) as process:
@@ -109,7 +109,7 @@ def scale(sites: Path) -> None:
     print("hospital, October, deadline 60 s; memory is this process's peak so far")
     for times, days in ((1, 1), (3, 1), (1, 3), (1, 7), (10, 1)):
         plant = larger_hospital(sites, times)
-        now = situation(plant, sites / "hospital.yaml", sites / "hospital.csv", "2024-10-14", days * DAY)
+        now = inputs(plant, sites / "hospital.yaml", sites / "hospital.csv", "2024-10-14", days * DAY)
         began = time.process_time()
         Structure(plant, now)
         built, began = time.process_time() - began, time.monotonic()

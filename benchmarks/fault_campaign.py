@@ -17,21 +17,21 @@ from math import nan
 from random import Random
 from typing import get_args
 
-from adapters.plant_file import parse_plant
-from controller.errors import PlanningError
-from controller.forecast.foresight import Foresight
-from controller.loop.controller import Controller
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.units.converter import Converter
-from controller.solve.planner import Optimiser
-from controller.solve.request import PlanRequest
-from controller.timeline import DAY, MINUTE, iso_time
-from sim.autowire import autowire
-from sim.closed_loop import ClosedLoop
-from sim.faults import Fault, FaultKind, targets
-from sim.simulator import Settings, Simulator
-from sim.synthetic import synthetic_series
+from stoker.adapters.plant_file import parse_plant
+from stoker.controller.errors import PlanningError
+from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.loop.controller import Controller
+from stoker.controller.plan import Plan
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import PlanRequest
+from stoker.controller.timeline import DAY, MINUTE, iso_time
+from stoker.sim.autowire import autowire
+from stoker.sim.closed_loop import ClosedLoop
+from stoker.sim.faults import Fault, FaultKind, targets
+from stoker.sim.simulator import Settings, Simulator
+from stoker.sim.synthetic import synthetic_series
 
 COMMON = """
 version: 1
@@ -98,7 +98,7 @@ class FailingPlanner:
         self.faults: list[Fault] = []
 
     def plan(self, request: PlanRequest) -> Plan:
-        now = request.situation.timeline.start
+        now = request.inputs.timeline.start
         kinds = {fault.kind for fault in self.faults if fault.start <= now < fault.end}
         if kinds - {"solver_nonsense"}:
             raise PlanningError("the solver is down")

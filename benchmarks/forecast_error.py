@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from controller.forecast.foresight import Foresight
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.timeline import DAY, HOUR, Floats, Timeline
+from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, Floats, Timeline
 
 SITES = {
     "district": ("Europe/Berlin", ["heat"]),

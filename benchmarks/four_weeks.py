@@ -11,13 +11,13 @@ import time
 from datetime import datetime
 from pathlib import Path
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
-from controller.plant.plant import Plant
-from controller.plant.units.store import Store
-from controller.timeline import DAY, HOUR, to_seconds
-from sim.backtest import POLICIES, backtest
-from sim.result import Result
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import DAY, HOUR, to_seconds
+from stoker.sim.backtest import POLICIES, backtest
+from stoker.sim.result import Result
 
 MONDAYS = ("2024-01-15", "2024-04-15", "2024-07-15", "2024-10-14")
 ALLOWED = 0.03

@@ -20,17 +20,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from adapters.plant_file import parse_plant
-from adapters.series import load_series
-from controller.billing.books import Books
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.solve.planner import Optimiser
-from controller.timeline import HOUR, INSTANT, MINUTE, Timeline
-from controller.year.rolling import ByPrices, roll
-from controller.year.week_plans import WeekPlanner, end_to_end, stored_worth
-from controller.year.weeks import TypicalWeeks, weeks_between
-from sim.backtest import backtest
+from stoker.adapters.plant_file import parse_plant
+from stoker.adapters.series import load_series
+from stoker.controller.billing.books import Books
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline
+from stoker.controller.year.rolling import ByPrices, roll
+from stoker.controller.year.week_plans import WeekPlanner, end_to_end, stored_worth
+from stoker.controller.year.weeks import TypicalWeeks, weeks_between
+from stoker.sim.backtest import backtest
 
 RULES = Path(__file__).parents[1] / "config" / "yearly" / "hospital.yaml"
 LOADS = ("electricity", "steam", "warm")

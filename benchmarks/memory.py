@@ -13,12 +13,12 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from adapters.plant_file import load_plant, read_document
-from adapters.series import load_series
-from controller.timeline import HOUR
-from sim.autowire import DEVICE, LOOPBACK, autowire
-from sim.live import LIVE, LiveSimulator
-from sim.simulator import Simulator
+from stoker.adapters.plant_file import load_plant, read_document
+from stoker.adapters.series import load_series
+from stoker.controller.timeline import HOUR
+from stoker.sim.autowire import DEVICE, LOOPBACK, autowire
+from stoker.sim.live import LIVE, LiveSimulator
+from stoker.sim.simulator import Simulator
 from tests.support.rig import Process
 from tests.support.servers import Broker, InfluxDb, unused_port
 

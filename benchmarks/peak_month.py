@@ -10,18 +10,18 @@ import sys
 from datetime import UTC, datetime
 from pathlib import Path
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
-from controller.billing.books import period_around
-from controller.forecast.series import Series
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.units.grid import PeakCharge
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import HOUR, Timeline
-from sim.backtest import backtest
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.billing.books import period_around
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.grid import PeakCharge
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import HOUR, Timeline
+from stoker.sim.backtest import backtest
 
 WORTH = {"tank": 0.072, "battery": 0.14}  # of a stored kWh
 ALLOWED = 0.02
@@ -34,8 +34,8 @@ def changed(plant: Plant, **units: dict[str, object]) -> Plant:
 
 def solved_whole(plant: Plant, series: dict[str, Series], start: float, end: float, seconds: float) -> Plan:
     valued = changed(plant, **{name: {"end_value": worth} for name, worth in WORTH.items()})
-    situation = Situation.from_series(valued, Timeline.regular(start, end - start, HOUR, plant.zone), series)
-    return Optimiser(valued).plan(PlanRequest(situation, effort=Effort(gap=0.002, time_limit=seconds)))
+    inputs = PlanInputs.from_series(valued, Timeline.regular(start, end - start, HOUR, plant.zone), series)
+    return Optimiser(valued).plan(PlanRequest(inputs, effort=Effort(gap=0.002, time_limit=seconds)))
 
 
 def main() -> int:

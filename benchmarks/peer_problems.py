@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.plant.plant import Plant
-from controller.plant.prices import replacement_prices
-from controller.plant.units.converter import Converter
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import Grid
-from controller.plant.units.source import AnySource
-from controller.plant.units.store import Store
-from controller.situation import Situation
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.prices import replacement_prices
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.units.store import Store
 
 FOLDER = Path(__file__).parent / "peers"
 
@@ -39,7 +39,7 @@ def _ends(flow: object) -> object:
     return (flow[0], flow[-1]) if isinstance(flow, tuple) else flow
 
 
-def describe(plant: Plant, now: Situation) -> dict:
+def describe(plant: Plant, now: PlanInputs) -> dict:
     keys = (
         "bus",
         "capacity",
@@ -73,7 +73,7 @@ def describe(plant: Plant, now: Situation) -> dict:
     }
 
 
-def _flows(plant: Plant, now: Situation) -> Iterator[dict]:
+def _flows(plant: Plant, now: PlanInputs) -> Iterator[dict]:
     def flow(
         name: str, bus: str, feeds: bool, kw: np.ndarray | None, price: object = 0.0, fixed: bool = False
     ) -> dict:
@@ -100,7 +100,7 @@ def _flows(plant: Plant, now: Situation) -> Iterator[dict]:
     yield from (flow(f"{name} dump", name, False, None) for name, bus in plant.buses.items() if bus.dump)
 
 
-def _machine(plant: Plant, name: str, unit: Converter, now: Situation) -> dict:
+def _machine(plant: Plant, name: str, unit: Converter, now: PlanInputs) -> dict:
     step, prices = plant.control.step, replacement_prices(plant, now.profiles)
     states = [now.state[machine] for machine in plant.groups[name]]
     ends = [state.since + (unit.min_up if state.running else unit.min_down) for state in states]

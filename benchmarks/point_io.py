@@ -10,7 +10,7 @@ from statistics import median
 
 from pymodbus.client import ModbusTcpClient
 
-from adapters.plant_io import PlantIO
+from stoker.adapters.plant_io import PlantIO
 from tests.support.wiring import Registers, TcpServer, at, wired_plant
 
 READ_POINTS, POLLS, POLL_SECONDS = 20, 2000, 5.0

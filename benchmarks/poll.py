@@ -8,17 +8,17 @@ from pathlib import Path
 from statistics import median
 from time import thread_time
 
-from adapters.plant_file import load_plant
-from controller.forecast.forecaster import Forecaster
-from controller.loop.controller import Controller
-from controller.loop.rules import Rules
-from controller.loop.snapshot import Snapshot
-from controller.plant.plant import Plant
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY
-from sim.autowire import autowire
-from sim.simulator import Settings, Simulator
-from sim.synthetic import synthetic_series
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.rules.policies import Rules
+from stoker.controller.loop.snapshot import Snapshot
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY
+from stoker.sim.autowire import autowire
+from stoker.sim.simulator import Settings, Simulator
+from stoker.sim.synthetic import synthetic_series
 
 HOTEL = Path(__file__).parents[1] / "tests/data/sites/hotel.yaml"
 START = 1768197600.0  # a Monday morning in January

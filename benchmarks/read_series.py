@@ -46,7 +46,7 @@ def line(style: str, wall: str, offset_minutes: int, heat: float, price: float) 
 
 
 def with_stoker(path: Path, style: str) -> tuple[float, float, float]:
-    from adapters.series import read_file
+    from stoker.adapters.series import read_file
 
     began = time.process_time()
     heat = read_file(path, ZONE)["heat"].series()

@@ -14,16 +14,16 @@ from datetime import datetime
 from pathlib import Path
 from statistics import mean, median
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
 from benchmarks.peer_problems import Peers, describe, simplified
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.solve.solvers import HIGHS_MIXED, load_solvers
-from controller.timeline import DAY, to_seconds
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.solve.solvers import HIGHS_MIXED, load_solvers
+from stoker.controller.timeline import DAY, to_seconds
 
 DAYS = [datetime.fromisoformat(f"2024-{day}") for day in ("01-15", "04-15", "07-15", "10-14")]
 GAP = 0.001
@@ -34,7 +34,7 @@ SETTINGS = {"HiGHS's defaults": HIGHS, "Stoker's HiGHS settings": HIGHS | HIGHS_
 @dataclass
 class Day:
     seconds: list[float] = field(default_factory=list)
-    situations: list[Situation] = field(default_factory=list)
+    inputs_builder: list[PlanInputs] = field(default_factory=list)
     plans: list[Plan] = field(default_factory=list)
 
     @property
@@ -53,10 +53,10 @@ def closed_loop(plant: Plant, series: dict, start: float, solver: str, warm: boo
     optimiser, day, state, step = Optimiser(plant), Day(), plant.initial_state(start), plant.control.step
     for count in range(round(DAY / step) + 1):
         now = start + count * step
-        situation = Situation.from_series(plant, plant.control.timeline(now, plant.zone), series, state)
+        inputs = PlanInputs.from_series(plant, plant.control.timeline(now, plant.zone), series, state)
         previous = day.plans[-1] if warm and day.plans else None
-        seconds, plan = timed(optimiser, PlanRequest(situation, previous, effort=Effort(solver, GAP)))
-        day.seconds.append(seconds), day.situations.append(situation), day.plans.append(plan)
+        seconds, plan = timed(optimiser, PlanRequest(inputs, previous, effort=Effort(solver, GAP)))
+        day.seconds.append(seconds), day.inputs_builder.append(inputs), day.plans.append(plan)
         state = plant.advance(state, plan.activities(0), now, now + step)
     return day
 
@@ -66,7 +66,7 @@ def with_what_is_left(plant: Plant, day: Day, worth: dict) -> float:
     units = {
         n: u.model_copy(update={"end_value": worth[n]}) if n in worth else u for n, u in plant.units.items()
     }
-    request = PlanRequest(day.situations[-1], effort=Effort(gap=GAP / 5))
+    request = PlanRequest(day.inputs_builder[-1], effort=Effort(gap=GAP / 5))
     plan = Optimiser(plant.model_copy(update={"units": units})).plan(request)
     return day.paid + plan.cost - sum(worth[n] * units[n].capacity * plan.units[n].soc[-1] for n in worth)
 
@@ -79,7 +79,7 @@ def against_peers(
     for day in days:
         for sample in range(samples):
             step = sample * (len(day.plans) - 1) // samples
-            now, simple = day.situations[step], simplified(plant, day.plans[step].seed.worth)
+            now, simple = day.inputs_builder[step], simplified(plant, day.plans[step].seed.worth)
             seconds, plan = timed(Optimiser(simple), PlanRequest(now, effort=Effort(gap=GAP)))
             results["Stoker, cold"].append((seconds, plan.objective))
             seconds, _ = timed(Optimiser(plant), PlanRequest(now, effort=Effort(gap=GAP)))

@@ -13,17 +13,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY, HOUR, Timeline, to_seconds
-from sim.backtest import backtest
-from sim.comparison import rule_runs
-from sim.hindsight import hindsight
-from sim.record import Record, worth_of_stored
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY, HOUR, Timeline, to_seconds
+from stoker.sim.backtest import backtest
+from stoker.sim.comparison import rule_runs
+from stoker.sim.hindsight import hindsight
+from stoker.sim.record import Record, worth_of_stored
 
 PLANTS = Path(__file__).parents[1] / "config" / "plants"
 MONDAYS = {
@@ -59,7 +59,7 @@ class Study:
     def net_cost(self, record: Record) -> float:
         if record.unserved_kwh > 0.05:
             sys.exit(f"{record.policy} leaves {record.unserved_kwh:,.1f} kWh unserved")
-        profiles = Situation.from_series(self.plant, record.timeline, self.series).profiles
+        profiles = PlanInputs.from_series(self.plant, record.timeline, self.series).profiles
         return record.cost - record.stored_worth(worth_of_stored(self.plant, profiles))
 
     def costs(self, policy: str) -> list[float]:

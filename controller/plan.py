@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from controller.billing.books import itemised
-from controller.plant.state import Activity
-from controller.situation import Situation
-from controller.timeline import Bools, Floats, Ints, Timeline, iso_time
+from stoker.controller.billing.books import itemised
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.state import Activity
+from stoker.controller.timeline import Bools, Floats, Ints, Timeline, iso_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +42,19 @@ class Shortfall:
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
+class WarmStart:
     """What one plan hands to the next, so that it need not start cold."""
 
     decisions: Mapping[str, Floats] = field(default_factory=dict)  # each whole-number variable, by step
     worth: Mapping[str, float] = field(default_factory=dict)  # of a kWh left in each store
     valued_at: float = -np.inf
-    searched: Situation | None = None  # the last situation in which the decisions were open to change
+    searched: PlanInputs | None = None  # the last situation in which the decisions were open to change
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """Every unit's schedule over the horizon, with its cost and its shortfalls."""
+
     timeline: Timeline
     units: Mapping[str, Schedule]  # by machine name
     dumped: Mapping[str, Floats]  # kW, by bus
@@ -63,7 +65,7 @@ class Plan:
     objective: float = 0.0  # the cost less the worth of the energy that stores gain
     prices: Mapping[str, Floats] = field(default_factory=dict)  # of one more kWh on each bus, where known
     solve_seconds: float = 0.0
-    seed: Seed = field(default_factory=Seed)
+    seed: WarmStart = field(default_factory=WarmStart)
     metered: Mapping[str, Floats] = field(default_factory=dict)  # by quantity, the amount in each step
 
     @property

@@ -17,6 +17,8 @@ MOST_KEPT = 1000
 
 @dataclass(frozen=True)
 class Breach:
+    """How often, and by how much, one rule was broken."""
+
     kind: str
     what: str
     time: float

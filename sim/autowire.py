@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from controller.plant.plant import Plant
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from controller.plant.units.source import AnySource
-from controller.plant.units.store import Store
-from controller.plant.wiring import ModbusConnection, MqttConnection, Point
-from sim.physics.grid import NO_LIMIT
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.wiring import ModbusConnection, MqttConnection, Point
+from stoker.sim.physics.grid import NO_LIMIT
 
 DEVICE = "plant"
 LOOPBACK = "127.0.0.1"

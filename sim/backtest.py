@@ -8,24 +8,24 @@ from typing import cast
 
 import numpy as np
 
-from adapters.solver_process import SolverProcess
-from controller.forecast.foresight import Foresight, Sight
-from controller.forecast.series import Series
-from controller.loop.controller import Controller
-from controller.loop.rules import POLICIES as RULE_POLICIES
-from controller.loop.rules import Policy, Rules, candidate_orders
-from controller.plant.plant import Plant
-from controller.plant.prices import replacement_prices
-from controller.situation import Situation
-from controller.solve.request import Planner
-from controller.timeline import INSTANT, MINUTE, Timeline, step_start
-from controller.year.navigator import Navigator
-from sim.autowire import autowire
-from sim.closed_loop import ClosedLoop
-from sim.faults import Fault
-from sim.result import History, Result
-from sim.simulator import Settings, Simulator
-from sim.yearly import Inspector
+from stoker.adapters.solver_process import SolverProcess
+from stoker.controller.forecast.foresight import Foresight, Sight
+from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.rules.policies import POLICIES as RULE_POLICIES
+from stoker.controller.loop.rules.policies import Policy, Rules, candidate_orders
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.prices import replacement_prices
+from stoker.controller.series import Series
+from stoker.controller.solve.request import Planner
+from stoker.controller.timeline import INSTANT, MINUTE, Timeline, step_start
+from stoker.controller.year.pricing import AnnualPricer
+from stoker.sim.autowire import autowire
+from stoker.sim.closed_loop import ClosedLoop
+from stoker.sim.faults import Fault
+from stoker.sim.result import History, Result
+from stoker.sim.simulator import Settings, Simulator
+from stoker.sim.yearly import YearlyAudit
 
 POLICIES = ("mpc", *RULE_POLICIES)
 SIGHTS = ("perfect", "learned")
@@ -103,19 +103,19 @@ class _Trial:
             plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
         )
         loop, history = ClosedLoop(simulator, controller, sight, planner), History(simulator)
-        navigator = Navigator(plant, self.year_forecast, planner) if planner and not rules else None
-        inspector = Inspector(simulator)
+        pricer = AnnualPricer(plant, self.year_forecast, planner) if planner and not rules else None
+        inspector = YearlyAudit(simulator)
         for step_end in self.steps.ends.tolist():
-            if navigator:
-                loop.keep_course(navigator)
+            if pricer:
+                loop.update_trajectory(pricer)
             for until in _poll_ends(simulator.now, step_end, poll):
                 loop.poll()
                 simulator.advance(until)
             history.close_step()
             inspector.close_step()
             next(counter)
-        inspector.close_run(controller.course)
-        prices = replacement_prices(plant, Situation.from_series(plant, self.steps, self.series).profiles)
+        inspector.close_run(controller.trajectory)
+        prices = replacement_prices(plant, PlanInputs.from_series(plant, self.steps, self.series).profiles)
         said = (policy, self.forecast, sight.note)
         result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
         return replace(result, yearly=inspector.years, forfeited=inspector.forfeited)

@@ -3,15 +3,15 @@
 import logging
 from time import perf_counter
 
-from controller.errors import PlanningError
-from controller.forecast.foresight import Foresight
-from controller.loop.controller import Controller, Decision
-from controller.loop.snapshot import Reading, Snapshot
-from controller.plant.wiring import is_written
-from controller.solve.request import Planner, PlanRequest
-from controller.timeline import iso_time
-from controller.year.navigator import Navigator
-from sim.simulator import Simulator
+from stoker.controller.errors import PlanningError
+from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.loop.controller import Controller, Decision
+from stoker.controller.loop.snapshot import Reading, Snapshot
+from stoker.controller.plant.wiring import is_written
+from stoker.controller.solve.request import Planner, PlanRequest
+from stoker.controller.timeline import iso_time
+from stoker.controller.year.pricing import AnnualPricer
+from stoker.sim.simulator import Simulator
 
 log = logging.getLogger(__name__)
 
@@ -43,17 +43,17 @@ class ClosedLoop:
             market.hear(self.controller.books.declared, self.controller.books.promises)
         return decision
 
-    def keep_course(self, navigator: Navigator) -> None:
+    def update_trajectory(self, pricer: AnnualPricer) -> None:
         """Work out new prices for the yearly rules, if they are due."""
-        if request := self.controller.course_request(self.simulator.now):
+        if request := self.controller.trajectory_request(self.simulator.now):
             try:
-                self.controller.take_course(request, navigator.course(request))
+                self.controller.take_trajectory(request, pricer.trajectory(request))
             except PlanningError as error:
-                self.controller.take_course(request, str(error))
+                self.controller.take_trajectory(request, str(error))
 
     def _snapshot(self) -> Snapshot:
         simulator, now = self.simulator, self.simulator.now
-        values = simulator.read() | simulator.panel.values
+        values = simulator.read() | simulator.plc.values
         readings = {
             point: Reading(values[point], now)
             if point in values and simulator.answers_in_time(point)

@@ -4,20 +4,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from controller.errors import PlanningError
-from controller.forecast.series import Series
-from controller.loop.rules import POLICIES
-from controller.plant.plant import Plant
-from controller.plant.units.base import Profiles
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from controller.situation import Situation
-from controller.timeline import Timeline
-from sim.backtest import Progress, backtest, orders_of
-from sim.executor import open_workers
-from sim.faults import Fault
-from sim.hindsight import Hindsight, hindsight
-from sim.record import Record, worth_of_stored
+from stoker.controller.errors import PlanningError
+from stoker.controller.loop.rules.policies import POLICIES
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.series import Series
+from stoker.controller.timeline import Timeline
+from stoker.sim.backtest import Progress, backtest, orders_of
+from stoker.sim.executor import open_workers
+from stoker.sim.faults import Fault
+from stoker.sim.hindsight import Hindsight, hindsight
+from stoker.sim.record import Record, worth_of_stored
 
 STEPS_WORTH_WORKERS = 10_000
 WITH_FAULTS = "The rules meet the scenario's faults too. The plan with hindsight meets none."
@@ -29,6 +29,8 @@ WITH_YEARLY_RULES = (
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """A run and its baselines, over the same span."""
+
     subject: Record
     profiles: Mapping[str, Profiles]  # over the subject's steps
     baselines: Sequence[Record]
@@ -66,7 +68,7 @@ def compare(
     plant, timeline = subject.plant, subject.timeline
     policies = [policy for policy in _policies(plant) if policy != subject.policy]
     runs = rule_runs(plant, series, timeline, policies, progress, faults)
-    comparison = Comparison(subject, Situation.from_series(plant, timeline, series).profiles, ())
+    comparison = Comparison(subject, PlanInputs.from_series(plant, timeline, series).profiles, ())
     baselines = [comparison.best(run for run in runs if run.policy == policy) for policy in policies]
     comparison = replace(comparison, baselines=baselines)
     return _with_hindsight(comparison, series, progress, bool(faults)) if with_hindsight else comparison

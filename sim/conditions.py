@@ -5,10 +5,10 @@ from math import isfinite
 
 import numpy as np
 
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.timeline import INSTANT, Floats, Timeline, iso_time
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.timeline import INSTANT, Floats, Timeline, iso_time
 
 STEPS_AT_ONCE = 200
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from controller.errors import InputError, PlanningError
+from stoker.controller.errors import InputError, PlanningError
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")

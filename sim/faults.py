@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
-from controller.plant.plant import Plant
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from controller.plant.units.source import AnySource
-from controller.plant.units.store import Store
-from controller.plant.wiring import is_written
-from controller.timeline import INSTANT
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.wiring import is_written
+from stoker.controller.timeline import INSTANT
 
 FaultKind = Literal[
     "trip",

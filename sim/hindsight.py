@@ -4,20 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import ceil, isclose
 
-from adapters.solver_process import SolverProcess
-from controller.billing.books import open_books
-from controller.billing.planned import books_after
-from controller.forecast.series import Series
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.solve.dp.stretches import state_after
-from controller.solve.request import Effort, PlanRequest
-from controller.solve.solvers import SOLVERS
-from controller.timeline import DAY, Timeline
-from sim.backtest import Progress, steps_between
-from sim.record import Record, worth_of_stored
+from stoker.adapters.solver_process import SolverProcess
+from stoker.controller.billing.books import open_books
+from stoker.controller.plan import Plan
+from stoker.controller.plan_billing import books_after
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.store import Store
+from stoker.controller.series import Series
+from stoker.controller.solve.dp.stretches import state_after
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.solve.solvers import SOLVERS
+from stoker.controller.timeline import DAY, Timeline
+from stoker.sim.backtest import Progress, steps_between
+from stoker.sim.record import Record, worth_of_stored
 
 KEPT = 168  # steps of each window
 LOOK_BEYOND = 3 * DAY
@@ -27,6 +27,8 @@ TIES = 1e-4  # the share of a cost that the optimiser's tie-breakers may add to 
 
 @dataclass(frozen=True, eq=False)
 class Hindsight:
+    """The optimum over a span with perfect foresight."""
+
     record: Record
     net_cost: float
     windows: int
@@ -38,14 +40,14 @@ def hindsight(
 ) -> Hindsight:
     """A short span is solved whole, which proves a bound. A long one is planned in overlapping windows."""
     steps = steps_between(plant, start, end)
-    worth = worth_of_stored(plant, Situation.from_series(plant, steps, series).profiles)
+    worth = worth_of_stored(plant, PlanInputs.from_series(plant, steps, series).profiles)
     plant, windows = _valuing(plant, worth), _windows(steps, plant.control.horizon)
     state, books, plans = plant.initial_state(start), open_books(plant, start), []
     with SolverProcess(plant) as solver:
         for done, window in enumerate(windows, start=1):
             if progress:
                 progress(done, len(windows))
-            now = Situation.from_series(plant, window, series, state)
+            now = PlanInputs.from_series(plant, window, series, state)
             now = replace(now, books=books, goes_on=done < len(windows))
             plans.append((now, plan := solver.plan(PlanRequest(now, effort=_effort(plant)))))
             kept = replace(plan, timeline=window.until(window.edges[: KEPT + 1][-1]))

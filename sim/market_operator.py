@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from controller.billing.books import Exchange, Promise
-from controller.plant.market import Market
-from controller.plant.plant import Plant
-from controller.timeline import step_start
-from sim.physics.base import Tick
+from stoker.controller.billing.books import Exchange, Promise
+from stoker.controller.plant.market import Market
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import step_start
+from stoker.sim.device import Tick
 
 
 @dataclass
@@ -23,6 +23,8 @@ class _Step:
 
 
 class MarketOperator:
+    """Settles the simulated site's market commitments."""
+
     def __init__(self, market: Market, plant: Plant) -> None:
         self._market, self._length, self._zone = market, plant.control.step, plant.zone
         self._declared: dict[int, float] = {}  # by the step's start

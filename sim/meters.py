@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.plant.quantities import machines_of, most_given
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from sim.network import Network
-from sim.physics.base import Device, Tick
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import machines_of, most_given
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.sim.device import Device, Tick
+from stoker.sim.network import Network
 
 
 class Meters:
+    """Meters the simulated plant's true flows."""
+
     def __init__(
         self, plant: Plant, devices: Mapping[str, Device[Any]], networks: Mapping[str, Network]
     ) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from math import inf
 from typing import Any
 
-from controller.plant.site import Bus
-from controller.timeline import HOUR, MINUTE
-from sim.audit import AVOIDABLE, Audit
-from sim.physics.base import LESS, MORE, TINY, Control, Device, Rank, Tick
+from stoker.controller.plant.site import Bus
+from stoker.controller.timeline import HOUR, MINUTE
+from stoker.sim.audit import AVOIDABLE, Audit
+from stoker.sim.device import LESS, MORE, TINY, BalancingOrder, Device, LocalControl, Tick
 
 RIDE_THROUGH = 5 * MINUTE / HOUR  # hours of its highest load that the water in a network holds
 LONGEST_RIDE = 10 * MINUTE / HOUR  # after this a lack is no passing one, unless it is a trickle
@@ -34,13 +34,13 @@ class Network:
         self._repaying = self._borrowing = 0.0  # kW in this tick
         self._riding = 0.0  # hours for which the debt has been growing
         self._hours = 0.0
-        self._controls: dict[int, list[Control]] = {}
+        self._controls: dict[int, list[LocalControl]] = {}
 
     @property
     def on_grid(self) -> bool:
         return self.electric and bool(self.prices)
 
-    def take_controls(self, controls: Sequence[Control]) -> None:
+    def take_controls(self, controls: Sequence[LocalControl]) -> None:
         mine = [control for control in controls if control.bus == self.name] + list(self._own_controls())
         self._controls = {way: [c for c in mine if c.direction == way] for way in (MORE, LESS)}
         self._sort_controls()
@@ -82,7 +82,7 @@ class Network:
         """Before any time has passed: let stores and grids carry the balance, so that the meters agree."""
         direction, need = self._need()
         for control in self._controls[direction]:
-            if control.room and control.rank <= Rank.CURTAILING and need > TINY:
+            if control.room and control.rank <= BalancingOrder.CURTAILING and need > TINY:
                 need -= control.move(min(need, control.room()))
 
     def settle(self, tick: Tick) -> None:
@@ -123,11 +123,11 @@ class Network:
             net += device.flows.get(self.name, 0.0)
         return (LESS, net) if net > 0 else (MORE, -net)
 
-    def _own_controls(self) -> Iterator[Control]:
+    def _own_controls(self) -> Iterator[LocalControl]:
         if self.bus.dump:
-            yield Control(self.name, LESS, Rank.DUMP, self._dump, lambda: inf)
+            yield LocalControl(self.name, LESS, BalancingOrder.DUMP, self._dump, lambda: inf)
         if self.thermal:
-            yield Control(self.name, MORE, Rank.PIPEWORK, self._borrow, self._credit)
+            yield LocalControl(self.name, MORE, BalancingOrder.PIPEWORK, self._borrow, self._credit)
 
     def _dump(self, kw: float) -> float:
         self.dumped += kw * self._hours

@@ -7,22 +7,24 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from controller.billing.books import itemised
-from controller.plan import Plan, Schedule
-from controller.plant.plant import Plant
-from controller.plant.prices import replacement_prices
-from controller.plant.units.base import Profiles
-from controller.plant.units.demand import Demand
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.timeline import Floats, Timeline
-from sim.result import Result
+from stoker.controller.billing.books import itemised
+from stoker.controller.plan import Plan, Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.prices import replacement_prices
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import Floats, Timeline
+from stoker.sim.result import Result
 
 Key = TypeVar("Key")
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """The flows, levels and costs of a run, step by step."""
+
     policy: str  # or what kind of plan it is
     plant: Plant
     timeline: Timeline
@@ -66,7 +68,7 @@ class Record:
         )
 
     @classmethod
-    def of_plans(cls, plant: Plant, plans: Sequence[tuple[Situation, Plan]], label: str = "plan") -> Self:
+    def of_plans(cls, plant: Plant, plans: Sequence[tuple[PlanInputs, Plan]], label: str = "plan") -> Self:
         """Consecutive plans. Each is followed until the next one begins."""
         ends = [plan.timeline.start for _, plan in plans[1:]] + [plans[-1][1].timeline.end]
         chain = _Chain(plans, [len(p.timeline.until(end)) for (_, p), end in zip(plans, ends, strict=True)])
@@ -118,8 +120,8 @@ def worth_of_stored(plant: Plant, profiles: Mapping[str, Profiles]) -> dict[str,
 class _Chain:
     """The steps that are kept of each plan, end to end."""
 
-    def __init__(self, plans: Sequence[tuple[Situation, Plan]], kept: Sequence[int]) -> None:
-        self._situations, self.plans = [now for now, _ in plans], [plan for _, plan in plans]
+    def __init__(self, plans: Sequence[tuple[PlanInputs, Plan]], kept: Sequence[int]) -> None:
+        self._inputs_builder, self.plans = [now for now, _ in plans], [plan for _, plan in plans]
         self._kept = kept
 
     def joined(self, parts: Iterable[Floats]) -> Floats:
@@ -133,7 +135,7 @@ class _Chain:
         return {bus: self.joined(s.flows[bus] for s in schedules) for bus in schedules[0].flows}
 
     def profile(self, machine: str, key: str) -> Floats:
-        return self.joined(now.profiles[machine][key] for now in self._situations)
+        return self.joined(now.profiles[machine][key] for now in self._inputs_builder)
 
     def totals(self, tables: Iterable[Mapping[Key, Floats]]) -> dict[Key, float]:
         totals: dict[Key, float] = {}

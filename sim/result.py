@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from controller.billing.books import itemised
-from controller.plant.units.store import Store
-from controller.timeline import HOUR, Floats, iso_time
-from sim.simulator import Simulator
+from stoker.controller.billing.books import itemised
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import HOUR, Floats, iso_time
+from stoker.sim.simulator import Simulator
 
 
 class History:

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator
 
-from adapters.plant_file.document import read_document
-from adapters.plant_file.explain import validate
-from adapters.spelling import suggestion
-from controller.plant.plant import Plant
-from controller.plant.values import Number, Period, Section, parse_duration
-from controller.timeline import to_seconds
-from sim.faults import Fault, FaultKind, targets
+from stoker.adapters.plant_file.document import read_document
+from stoker.adapters.plant_file.explain import validate
+from stoker.adapters.spelling import suggestion
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.values import Number, Period, Section, parse_duration
+from stoker.controller.timeline import to_seconds
+from stoker.sim.faults import Fault, FaultKind, targets
 
 VALUED = ("absurd_sensor", "late_reply", "import_limit", "export_limit")
 

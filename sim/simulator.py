@@ -5,23 +5,25 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.plant.wiring import is_written, split_point
-from controller.timeline import HOUR, INSTANT, MINUTE
-from sim.audit import Audit
-from sim.conditions import Conditions
-from sim.faults import MQTT, Fault, FaultSchedule
-from sim.network import Network, balance, downstream_first
-from sim.panel import Panel
-from sim.physics import physics_of
-from sim.physics.base import Device, Surroundings, Tick
-from sim.physics.store import Reservoir
-from sim.utility import Utility
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.wiring import is_written, split_point
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE
+from stoker.sim.audit import Audit
+from stoker.sim.billing import UtilityBilling
+from stoker.sim.conditions import Conditions
+from stoker.sim.device import Device, Surroundings, Tick
+from stoker.sim.faults import MQTT, Fault, FaultSchedule
+from stoker.sim.network import Network, balance, downstream_first
+from stoker.sim.physics import physics_of
+from stoker.sim.physics.store import StoreDevice
+from stoker.sim.plc import Plc
 
 
 @dataclass(frozen=True)
 class Settings:
+    """How the simulator runs: its tick, its noise and its faults."""
+
     seed: int = 0
     noise: float = 0.0  # standard deviation of loads, sources and power meters, as a share of their value
     tick: float = 5 * MINUTE  # the longest step of the physics
@@ -30,6 +32,8 @@ class Settings:
 
 
 class Simulator:
+    """Simulates the plant behind its points."""
+
     def __init__(
         self,
         plant: Plant,
@@ -40,7 +44,7 @@ class Simulator:
     ) -> None:
         self.plant, self.start, self.now, self.settings = plant, start, start, settings
         self.audit = Audit(settings.patience)
-        self.panel = Panel(plant, self.audit, settings.watchdog)
+        self.plc = Plc(plant, self.audit, settings.watchdog)
         self.faults = FaultSchedule(faults)
         self.networks = {name: Network(name, bus, self.audit) for name, bus in plant.buses.items()}
         self.devices: dict[str, Device[Any]] = {}
@@ -56,7 +60,7 @@ class Simulator:
         self._meter_noise = Random(settings.seed + 1)  # apart, so that reading the plant does not change it
         self._stuck: dict[str, float | None] = {}
         self._commission()
-        self.utility = Utility(plant, self.devices, self.networks, self._conditions)
+        self.utility = UtilityBilling(plant, self.devices, self.networks, self._conditions)
 
     def inject(self, fault: Fault) -> None:
         self.faults.add(fault)
@@ -64,7 +68,7 @@ class Simulator:
 
     def write(self, point: str, value: float) -> None:
         if self.is_reachable(point):
-            self.panel.write(point, value, self.now)
+            self.plc.write(point, value, self.now)
 
     def is_reachable(self, point: str) -> bool:
         wiring = self.plant.points.get(point)
@@ -80,7 +84,7 @@ class Simulator:
     def advance(self, until: float) -> None:
         while self.now < until - INSTANT:
             self._hand_out_orders()
-            lapse = self.panel.lapses_at if not self.panel.in_local_control(self.now) else until
+            lapse = self.plc.lapses_at if not self.plc.in_local_control(self.now) else until
             self._run_to(min(until, lapse, self._conditions.until, self.faults.next_change))
             if self.now >= self._conditions.until - INSTANT:
                 self._follow_conditions()
@@ -127,15 +131,15 @@ class Simulator:
 
     @property
     def socs(self) -> dict[str, float]:
-        return {name: device.soc for name, device in self.devices.items() if isinstance(device, Reservoir)}
+        return {name: device.soc for name, device in self.devices.items() if isinstance(device, StoreDevice)}
 
     def _commission(self) -> None:
         self._conditions.move_to(self.now)
         for name, device in self.devices.items():
             device.profile = self._conditions.profile(name)
             device.prepare(self.now)
-            self.panel.preset(name, device.initial_orders())
-            device.orders = self.panel.orders(name, self.now)
+            self.plc.preset(name, device.initial_orders())
+            device.orders = self.plc.orders(name, self.now)
             for bus in dict.fromkeys(bus for _, bus in device.unit.bus_keys()):
                 self.networks[bus].devices.append(device)
         self._follow_conditions()
@@ -166,9 +170,9 @@ class Simulator:
             if "ignored_setpoint" in device.faults:
                 self.audit.excuse(name, self.faults.next_change)  # it may then jump to orders long given
             else:
-                device.orders = self.panel.orders(name, self.now)
-                if self.panel.is_handed_back(name):
-                    self.audit.excuse(name, self.panel.lapses_at)
+                device.orders = self.plc.orders(name, self.now)
+                if self.plc.is_handed_back(name):
+                    self.audit.excuse(name, self.plc.lapses_at)
 
     def _run_to(self, end: float) -> None:
         devices = self.devices.values()

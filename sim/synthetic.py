@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from math import inf
 
-from controller.forecast.roles import Use, series_uses, weather_named
-from controller.forecast.series import Series
-from controller.plant.curves import Curve
-from controller.plant.plant import Plant
-from controller.plant.synthetic import Shape, Synthetic
-from controller.plant.units.converter import Converter
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import Grid
-from controller.plant.units.hydro import Hydro
-from controller.plant.units.store import Store
-from controller.plant.values import Varying
-from sim.synthetic_shapes import generate
+from stoker.controller.forecast.roles import Use, series_uses, weather_named
+from stoker.controller.plant.curves import Curve
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.synthetic import Shape, Synthetic
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.hydro import Hydro
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import Varying
+from stoker.controller.series import Series
+from stoker.sim.synthetic_shapes import generate
 
 PEAK_SHARE = 0.7  # of what a bus can surely give
 USUAL_KW = 100.0

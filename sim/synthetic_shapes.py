@@ -8,10 +8,10 @@ from zlib import crc32
 
 import numpy as np
 
-from controller.forecast.series import Series
-from controller.plant.site import Site
-from controller.plant.synthetic import Shape, Synthetic
-from controller.timeline import DAY, HOUR, MINUTE, Floats, local_time
+from stoker.controller.plant.site import Site
+from stoker.controller.plant.synthetic import Shape, Synthetic
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats, local_time
 
 STEP = 15 * MINUTE
 YEAR = 365.2425 * DAY

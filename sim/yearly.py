@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.billing.books import Item, itemised, open_books, period_around
-from controller.timeline import INSTANT, local_time
-from controller.year.course import Course
-from controller.year.standing import forfeits, standing, verdict
-from sim.simulator import Simulator
+from stoker.controller.billing.books import Item, itemised, open_books, period_around
+from stoker.controller.timeline import INSTANT, local_time
+from stoker.controller.year.standing import forfeits, standing, verdict
+from stoker.controller.year.trajectory import Trajectory
+from stoker.sim.simulator import Simulator
 
 
 @dataclass
-class Inspector:
+class YearlyAudit:
     """`years` has each calendar year's rules: how they ended, or how they stood when the run did."""
 
     simulator: Simulator
@@ -26,11 +26,11 @@ class Inspector:
             self._enter(verdict(self.simulator.plant, self._amounts(), self._bill()))
             self._open_year()
 
-    def close_run(self, course: Course | None) -> None:
+    def close_run(self, trajectory: Trajectory | None) -> None:
         """`course` is what the controller expects of the rest of the year."""
         simulator = self.simulator
         if simulator.plant.yearly.rules and simulator.now > self._start:
-            self._enter(standing(simulator.plant, self._amounts(), self._bill(), simulator.now, course))
+            self._enter(standing(simulator.plant, self._amounts(), self._bill(), simulator.now, trajectory))
 
     def _open_year(self) -> None:
         simulator, plant = self.simulator, self.simulator.plant

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from controller.errors import InputError, PlanningError
+from stoker.controller.errors import InputError, PlanningError
 
 if TYPE_CHECKING:
     from stoker.api.backtest import BacktestResult, backtest

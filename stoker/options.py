@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 
 PlantPath = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.", show_default=False)]
 SeriesSpecs = Annotated[
@@ -39,7 +39,7 @@ YEARS = range(1900, 2200)
 
 def parse_time(value: str | date | None, zone: str, option: str) -> float | None:
     """UTC seconds. A time without an offset is in the site's zone."""
-    from controller.timeline import local_time, to_seconds
+    from stoker.controller.timeline import local_time, to_seconds
 
     if value is None:
         return None
@@ -58,7 +58,7 @@ def parse_time(value: str | date | None, zone: str, option: str) -> float | None
 
 def parse_period(value: str | None, option: str) -> float | None:
     """The seconds in a duration above 0, such as `24h`."""
-    from controller.plant.values import parse_duration
+    from stoker.controller.plant.values import parse_duration
 
     if value is None:
         return None
@@ -72,7 +72,7 @@ def parse_period(value: str | None, option: str) -> float | None:
 
 
 def parse_choice(value: str, choices: Collection[str], option: str) -> str:
-    from adapters.spelling import suggestion
+    from stoker.adapters.spelling import suggestion
 
     if value not in choices:
         raise InputError(f"{option}: {value!r} is unknown{suggestion(value, choices)}")

@@ -1,5 +1,5 @@
 """Prices and weather from the internet, for the daemon."""
 
-from adapters.feeds.polling import Feeds
+from stoker.adapters.feeds.polling import Feeds
 
 __all__ = ["Feeds"]

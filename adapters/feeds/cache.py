@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from adapters.state_folder import StateFolder
-from controller.errors import InputError
-from controller.forecast.series import Series
+from stoker.adapters.state_folder import StateFolder
+from stoker.controller.errors import InputError
+from stoker.controller.series import Series
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
-from adapters.feeds.services import Request
+from stoker.adapters.feeds.services import Request
 
 MOST_BYTES = 5_000_000
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -22,7 +22,9 @@ class NoAnswer(Exception):
 
 
 @dataclass(frozen=True, repr=False)
-class Answer:
+class HttpResponse:
+    """The status, headers and body of one HTTP answer."""
+
     status: int
     body: bytes
     retry_after: str = ""
@@ -37,9 +39,9 @@ class _SameHostRedirects(urllib.request.HTTPRedirectHandler):
         return super().redirect_request(req, *details) if stays else None
 
 
-def download(request: Request, timeout: float) -> Answer:
+def download(request: Request, timeout: float) -> HttpResponse:
     """A socket's own time-out covers neither a name look-up nor a trickle, so the wait is for a thread."""
-    outcome: Future[Answer] = Future()
+    outcome: Future[HttpResponse] = Future()
 
     def work() -> None:
         try:
@@ -54,7 +56,7 @@ def download(request: Request, timeout: float) -> Answer:
         raise NoAnswer(_cause(error, timeout)) from None
 
 
-def _fetch(request: Request, timeout: float) -> Answer:
+def _fetch(request: Request, timeout: float) -> HttpResponse:
     deadline = time.monotonic() + timeout
     proxies = urllib.request.ProxyHandler({} if urlsplit(request.url).hostname in LOOPBACK else None)
     asked = urllib.request.Request(request.url, headers={"User-Agent": "stoker", **request.headers})
@@ -63,7 +65,9 @@ def _fetch(request: Request, timeout: float) -> Answer:
     except HTTPError as refusal:
         response = refusal
     with response:
-        return Answer(response.status, _body(response, deadline), response.headers.get("Retry-After", ""))
+        return HttpResponse(
+            response.status, _body(response, deadline), response.headers.get("Retry-After", "")
+        )
 
 
 def _body(response: Any, deadline: float) -> bytes:

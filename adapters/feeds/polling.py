@@ -9,19 +9,19 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.feeds.cache import Kept, digest, load_kept, save_kept
-from adapters.feeds.download import Answer, NoAnswer, download
-from adapters.feeds.services import Request, request_for, stated_reason, without_secrets
-from adapters.series.column import Column, choose_column
-from adapters.series.conversion import converted, overlaid
-from adapters.series.plausibility import unit_warnings
-from adapters.series.reader import in_zone, read_bytes
-from adapters.series.table import quoted
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.plant.series import SHORTEST_PUBLIC_INTERVAL, SeriesSource
-from controller.timeline import DAY, HOUR, MINUTE, iso_time, local_time
+from stoker.adapters.feeds.cache import Kept, digest, load_kept, save_kept
+from stoker.adapters.feeds.download import HttpResponse, NoAnswer, download
+from stoker.adapters.feeds.services import Request, request_for, stated_reason, without_secrets
+from stoker.adapters.series.column import Column, choose_column
+from stoker.adapters.series.conversion import converted, overlaid
+from stoker.adapters.series.plausibility import unit_warnings
+from stoker.adapters.series.reader import in_zone, read_bytes
+from stoker.adapters.series.table import quoted
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.series import SHORTEST_PUBLIC_INTERVAL, SeriesSource
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, MINUTE, iso_time, local_time
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ class Feeds:
     def poll(self, now: float) -> dict[str, Series]:
         """Asks the feeds that are due, and gives the series that changed."""
         changed: dict[str, Series] = {}
-        answers: dict[str, Answer] = {}
+        answers: dict[str, HttpResponse] = {}
         for feed in (feed for feed in self._feeds if feed.is_due(now)):
             feed.asked, before = now, feed.kept
             try:
@@ -93,7 +93,7 @@ class Feeds:
     def problems(self) -> dict[str, str]:
         return {feed.name: problem for feed in self._feeds if (problem := feed.problem)}
 
-    def _ask(self, feed: _Feed, now: float, answers: dict[str, Answer]) -> Series:
+    def _ask(self, feed: _Feed, now: float, answers: dict[str, HttpResponse]) -> Series:
         request = request_for(self._plant, feed.source, now)
         key = f"{request.url} {request.headers}"  # several series may come from one answer
         try:
@@ -170,7 +170,7 @@ def _back_off(feed: _Feed, failure: _Failure, now: float) -> None:
         feed.problem = cause
 
 
-def _refusal(answer: Answer, reason: str, now: float) -> _Failure:
+def _refusal(answer: HttpResponse, reason: str, now: float) -> _Failure:
     cause = f"HTTP {answer.status}" + (f" {quoted(reason, 200)}" if reason else "")
     if "No matching data" in reason:  # ENTSO-E's way of saying "not yet", with status 400 or 200
         return _Failure(cause)

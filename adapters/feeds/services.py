@@ -9,9 +9,9 @@ from datetime import UTC, datetime, timedelta
 from math import ceil
 from urllib.parse import parse_qsl, quote, quote_plus, unquote, urlencode, urlsplit
 
-from controller.plant.plant import Plant
-from controller.plant.series import ENTSOE_AREAS, FeedName, SeriesSource
-from controller.timeline import DAY, HOUR, local_time
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.series import ENTSOE_AREAS, FeedName, SeriesSource
+from stoker.controller.timeline import DAY, HOUR, local_time
 
 SHORTEST_SECRET = 6  # shorter parts of an address are ordinary words
 

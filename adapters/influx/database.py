@@ -8,7 +8,7 @@ from influxdb_client import InfluxDBClient, WritePrecision
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
 
-from controller.plant.wiring import InfluxConnection
+from stoker.controller.plant.wiring import InfluxConnection
 
 TIMEOUT = 10.0
 BAD_POINTS = (HTTPStatus.BAD_REQUEST, HTTPStatus.REQUEST_ENTITY_TOO_LARGE, HTTPStatus.UNPROCESSABLE_ENTITY)
@@ -19,6 +19,8 @@ class Unavailable(Exception):
 
 
 class Database:
+    """Writes lines to one InfluxDB database."""
+
     def __init__(self, connection: InfluxConnection) -> None:
         self._connection = connection
         self._token = connection.token.get_secret_value() if connection.token else ""

@@ -11,10 +11,10 @@ from pathlib import Path
 from time import monotonic
 from typing import Self
 
-from adapters.influx.database import Database, Unavailable
-from adapters.influx.lines import Fields, to_line
-from adapters.influx.spool import Spool
-from controller.plant.wiring import InfluxConnection
+from stoker.adapters.influx.database import Database, Unavailable
+from stoker.adapters.influx.lines import Fields, to_line
+from stoker.adapters.influx.spool import Spool
+from stoker.controller.plant.wiring import InfluxConnection
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ REJECTION_SHOWN = 600.0  # seconds for which a rejected point counts as a proble
 _Record = tuple[str, Mapping[str, str], Fields, float]
 
 
-class History:
+class HistoryWriter:
     """Points go to the database each `interval`; while it is down, to the spool; failing that, to memory."""
 
     def __init__(self, connection: InfluxConnection, spool_folder: Path, interval: float = 1.0) -> None:

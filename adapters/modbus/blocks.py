@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.plant.point import BIT_TABLES, Point, Table
+from stoker.controller.plant.point import BIT_TABLES, Point, Table
 
 MOST_REGISTERS, MOST_BITS = 125, 2000
 

@@ -10,9 +10,9 @@ from pymodbus.client.base import ModbusBaseSyncClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
 from pymodbus.pdu import ModbusPDU
 
-from adapters.sockets import discard_unsent, send_now_or_never
-from controller.plant.point import BIT_TABLES, Table
-from controller.plant.wiring import ModbusConnection
+from stoker.adapters.sockets import discard_unsent, send_now_or_never
+from stoker.controller.plant.point import BIT_TABLES, Table
+from stoker.controller.plant.wiring import ModbusConnection
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would log a failure on every poll
 
@@ -123,6 +123,8 @@ def _explain(error: Exception, device: ModbusConnection) -> str:
 
 
 class TcpChannel(Channel):
+    """Modbus requests over one TCP connection."""
+
     client: ModbusTcpClient
 
     def __init__(self, device: ModbusConnection) -> None:

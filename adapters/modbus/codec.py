@@ -5,8 +5,8 @@ from collections.abc import Mapping, MutableMapping, Sequence
 from math import isfinite, isnan, nan
 from types import MappingProxyType
 
-from adapters.point_errors import Unreadable, Unwritable
-from controller.plant.point import Point
+from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.controller.plant.point import Point
 
 Cells = Mapping[int, int]
 

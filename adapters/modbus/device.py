@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from adapters.modbus import codec
-from adapters.modbus.blocks import Block, plan_blocks
-from adapters.modbus.channel import Channel, Refused, Silent, TcpChannel
-from adapters.modbus.rtu import SerialChannel
-from adapters.point_errors import Unreadable
-from controller.loop.snapshot import Reading
-from controller.plant.plant import Plant
-from controller.plant.wiring import ModbusConnection, Point
+from stoker.adapters.modbus import codec
+from stoker.adapters.modbus.blocks import Block, plan_blocks
+from stoker.adapters.modbus.channel import Channel, Refused, Silent, TcpChannel
+from stoker.adapters.modbus.rtu import SerialChannel
+from stoker.adapters.point_errors import Unreadable
+from stoker.controller.loop.snapshot import Reading
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.wiring import ModbusConnection, Point
 
 REGROUP_AFTER = 1000  # scans, after which blocks that were split are tried whole again
 
@@ -37,6 +37,8 @@ class Scan:
 
 
 class Device:
+    """Reads and writes the points of one Modbus device."""
+
     def __init__(self, connection: ModbusConnection, points: Mapping[str, Point], channel: Channel) -> None:
         self.connection, self.points, self.channel = connection, points, channel
         self.readable = {name: point for name, point in points.items() if point.read_back}

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from time import monotonic
 
-from adapters.modbus.channel import Refused, Silent
-from adapters.modbus.device import Device, Scan
-from adapters.point_errors import Unreadable, Unwritable
-from controller.loop.snapshot import Reading
+from stoker.adapters.modbus.channel import Refused, Silent
+from stoker.adapters.modbus.device import Device, Scan
+from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.controller.loop.snapshot import Reading
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from pymodbus.client import ModbusSerialClient
 from pymodbus.pdu import ModbusPDU
 from serial import Serial
 
-from adapters.modbus.channel import EXCEPTIONS, Channel, Refused, Silent, no_reply
-from controller.plant.wiring import ModbusConnection
+from stoker.adapters.modbus.channel import EXCEPTIONS, Channel, Refused, Silent, no_reply
+from stoker.controller.plant.wiring import ModbusConnection
 
 ECHO = 8  # the function "diagnostics", whose subfunction 0 returns the request
 READ_EVERY = 3  # tries, a plain read takes the place of the echo

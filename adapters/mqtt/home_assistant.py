@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from adapters.mqtt.link import Message, MqttLink
-from adapters.mqtt.topics import to_level
-from controller.plant.connections import HomeAssistant
-from controller.plant.plant import Plant
-from controller.plant.units.base import Unit
+from stoker.adapters.mqtt.link import Message, MqttLink
+from stoker.adapters.mqtt.topics import to_level
+from stoker.controller.plant.connections import HomeAssistant
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Unit
 
 SILENT_FOR = 120  # seconds without `state` after which a value counts as unavailable
 UNLIMITED = 1e6  # kW; a number must have a range

@@ -13,9 +13,9 @@ from typing import Self
 from paho.mqtt.client import MQTTMessage, MQTTv5, MQTTv311, topic_matches_sub
 from paho.mqtt.enums import MQTTProtocolVersion
 
-from adapters.mqtt.session import Login, NotUnderstood, Session
-from adapters.mqtt.tls import tls_context
-from controller.plant.wiring import MqttConnection
+from stoker.adapters.mqtt.session import Login, NotUnderstood, Session
+from stoker.adapters.mqtt.tls import tls_context
+from stoker.controller.plant.wiring import MqttConnection
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,8 @@ OFFLINE = "there is no connection to the broker"
 
 @dataclass(frozen=True)
 class Message:
+    """One MQTT message as it was received."""
+
     topic: str
     payload: bytes
     retained: bool = False

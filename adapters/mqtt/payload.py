@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from math import isfinite
 from typing import Any
 
-from adapters.point_errors import Unreadable, Unwritable
-from controller.plant.point import Point
+from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.controller.plant.point import Point
 
 SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 

@@ -3,11 +3,11 @@
 import threading
 from collections.abc import Callable, Mapping
 
-from adapters.mqtt import payload
-from adapters.mqtt.link import LARGEST_PAYLOAD, Message, MqttLink
-from adapters.point_errors import Unreadable, Unwritable
-from controller.loop.snapshot import Reading
-from controller.plant.wiring import Point, is_written
+from stoker.adapters.mqtt import payload
+from stoker.adapters.mqtt.link import LARGEST_PAYLOAD, Message, MqttLink
+from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.controller.loop.snapshot import Reading
+from stoker.controller.plant.wiring import Point, is_written
 
 
 def decode_message(point: Point, message: Message, time: float) -> Reading:
@@ -20,6 +20,8 @@ def decode_message(point: Point, message: Message, time: float) -> Reading:
 
 
 class MqttPoints:
+    """Reads and writes the plant's MQTT points."""
+
     def __init__(
         self, points: Mapping[str, Point], link: MqttLink, clock: Callable[[], float], lifetime: float
     ) -> None:

@@ -20,8 +20,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from adapters.sockets import discard_unsent, send_now_or_never
-from controller.plant.wiring import MqttConnection
+from stoker.adapters.sockets import discard_unsent, send_now_or_never
+from stoker.controller.plant.wiring import MqttConnection
 
 KEEPALIVE = 15
 PATIENCE = 10.0  # seconds for the broker to answer anything
@@ -41,6 +41,8 @@ class NotUnderstood(ConnectionError):
 
 @dataclass(frozen=True)
 class Login:
+    """What is needed to connect to the broker."""
+
     connection: MqttConnection
     tls: ssl.SSLContext | None
     client_id: str

@@ -3,8 +3,8 @@
 import ssl
 from pathlib import Path
 
-from controller.errors import InputError
-from controller.plant.wiring import Tls
+from stoker.controller.errors import InputError
+from stoker.controller.plant.wiring import Tls
 
 
 def tls_context(tls: Tls, folder: Path) -> ssl.SSLContext:

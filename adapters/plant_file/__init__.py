@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from adapters.modbus.register_maps import expand_maps
-from adapters.plant_file.document import Document, parse_document, read_document
-from adapters.plant_file.explain import mistake_cause, number_advice, validate
-from controller.errors import InputError
-from controller.plant.plant import Plant
-from controller.plant.values import Mistake
+from stoker.adapters.plant_file.document import Document, parse_document, read_document
+from stoker.adapters.plant_file.explain import mistake_cause, number_advice, validate
+from stoker.adapters.plant_file.register_maps import expand_maps
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.values import Mistake
 
 __all__ = [
     "Document",

@@ -9,11 +9,11 @@ from typing import Any
 
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from adapters.plant_file.scalars import expand
-from adapters.plant_file.text import indent_of, read_text, split_lines, tidy
-from adapters.plant_file.tree import FlawAt, Node, build_tree
-from controller.errors import InputError
-from controller.plant.units.base import KeyPath
+from stoker.adapters.plant_file.scalars import expand
+from stoker.adapters.plant_file.text import indent_of, read_text, split_lines, tidy
+from stoker.adapters.plant_file.tree import FlawAt, Node, build_tree
+from stoker.controller.errors import InputError
+from stoker.controller.plant.units.base import KeyPath
 
 TAB_WIDTHS = (2, 4, 8)
 LONGEST_LINE = 200_000
@@ -34,6 +34,8 @@ SYNTAX_ADVICE = {  # the parser's own words may quote the file, and so a secret
 
 @dataclass(frozen=True)
 class Document:
+    """A parsed YAML file, which can name the line of any key."""
+
     name: str
     root: Node
 

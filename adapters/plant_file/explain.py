@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
-from adapters.plant_file.document import Document
-from adapters.plant_file.keys import follow, keys_of, literals
-from adapters.plant_file.scalars import SECRET_KEY
-from adapters.plant_file.tree import COMMA_ADVICE, Node
-from adapters.spelling import suggestion
-from controller.plant.units.base import KeyPath
-from controller.plant.values import Mistake
+from stoker.adapters.plant_file.document import Document
+from stoker.adapters.plant_file.keys import follow, keys_of, literals
+from stoker.adapters.plant_file.scalars import SECRET_KEY
+from stoker.adapters.plant_file.tree import COMMA_ADVICE, Node
+from stoker.adapters.spelling import suggestion
+from stoker.controller.plant.units.base import KeyPath
+from stoker.controller.plant.values import Mistake
 
 Model = TypeVar("Model", bound=BaseModel)
 Finding = tuple[KeyPath, str]

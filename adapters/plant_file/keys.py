@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
-from controller.plant.units.base import KeyPath
+from stoker.controller.plant.units.base import KeyPath
 
 
 def alternatives(annotation: Any) -> Iterator[Any]:

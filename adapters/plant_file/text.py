@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from ruamel.yaml import YAML, events
 
-from adapters.plant_file.scalars import SECRET_KEY, Scalar, resolve
-from controller.plant.units.base import KeyPath
+from stoker.adapters.plant_file.scalars import SECRET_KEY, Scalar, resolve
+from stoker.controller.plant.units.base import KeyPath
 
 MOST_DEPTH = 20
 MOST_VALUES = 50_000
@@ -28,6 +28,8 @@ class FlawAt(Exception):
 
 @dataclass
 class Node:
+    """One YAML value with its line."""
+
     value: "Scalar | list[Node] | dict[str, Node]"
     line: int = field(compare=False)
     text: str | None = field(default=None, compare=False)  # a single value, as written

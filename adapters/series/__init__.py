@@ -4,9 +4,9 @@ A format's module turns bytes into a `Table` of text; `assemble` finds its times
 `Column`s; `loading` applies the plant file's `series` section; `coverage` says whether that is enough.
 """
 
-from adapters.series.column import Column
-from adapters.series.coverage import common_span, require_series
-from adapters.series.loading import load_series, with_history
-from adapters.series.reader import read_file
+from stoker.adapters.series.column import Column
+from stoker.adapters.series.coverage import common_span, require_series
+from stoker.adapters.series.loading import load_series, with_history
+from stoker.adapters.series.reader import read_file
 
 __all__ = ["Column", "common_span", "load_series", "read_file", "require_series", "with_history"]

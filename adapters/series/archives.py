@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from adapters.series import limits
-from controller.errors import InputError
+from stoker.adapters.series import limits
+from stoker.controller.errors import InputError
 
 SMALL = 10 * limits.MEGABYTE  # harmless however well it packs
 

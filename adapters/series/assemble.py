@@ -7,20 +7,20 @@ from functools import cached_property
 
 import numpy as np
 
-from adapters.series import conventions, limits, words
-from adapters.series.column import Column
-from adapters.series.intervals import calendar_end, row_ends, widen_sparse
-from adapters.series.measured import Measured, measured_fields, unit_of_table
-from adapters.series.numbers import is_gap
-from adapters.series.reshape import split_by_key, unfold_days
-from adapters.series.row_times import NoTimes, RowTimes, row_times
-from adapters.series.stamps import days_since_1970
-from adapters.series.table import Table, codes_of, quoted, sample, settle
-from adapters.series.zones import to_utc
-from controller.errors import InputError
-from controller.plant.measures import KWH_IN
-from controller.plant.series import FileOptions
-from controller.timeline import DAY, Bools, Floats, Ints
+from stoker.adapters.series import conventions, limits, words
+from stoker.adapters.series.column import Column
+from stoker.adapters.series.intervals import calendar_end, row_ends, widen_sparse
+from stoker.adapters.series.measured import Measured, measured_fields, unit_of_table
+from stoker.adapters.series.numbers import is_gap
+from stoker.adapters.series.reshape import split_by_key, unfold_days
+from stoker.adapters.series.row_times import NoTimes, RowTimes, row_times
+from stoker.adapters.series.stamps import days_since_1970
+from stoker.adapters.series.table import Table, codes_of, quoted, sample, settle
+from stoker.adapters.series.zones import to_utc
+from stoker.controller.errors import InputError
+from stoker.controller.plant.measures import KWH_IN
+from stoker.controller.plant.series import FileOptions
+from stoker.controller.timeline import DAY, Bools, Floats, Ints
 
 SPOILT = "the row has more cells than there are headings; is a decimal comma outside quotes?"
 

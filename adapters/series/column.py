@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from adapters.series.table import Standing, quoted
-from adapters.series.words import plain
-from adapters.spelling import suggestion
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.timeline import INSTANT, Floats
+from stoker.adapters.series.table import Standing, quoted
+from stoker.adapters.series.words import plain
+from stoker.adapters.spelling import suggestion
+from stoker.controller.errors import InputError
+from stoker.controller.series import Series
+from stoker.controller.timeline import INSTANT, Floats
 
 LONGEST_LISTED_GAP = 1500  # rows; a longer gap is listed as one
 

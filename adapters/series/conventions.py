@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adapters.series import words
-from adapters.series.row_times import RowTimes
-from adapters.series.table import Table
-from controller.timeline import DAY, HOUR, Floats, Ints
+from stoker.adapters.series import words
+from stoker.adapters.series.row_times import RowTimes
+from stoker.adapters.series.table import Table
+from stoker.controller.timeline import DAY, HOUR, Floats, Ints
 
 # Weather services give sums and radiation for the time before the stamp, and the rest at the stamp.
 # A service is known by a key that only it has.

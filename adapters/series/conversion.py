@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from adapters.series.column import Column
-from adapters.series.table import quoted
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.measures import Measure, find_measure
-from controller.plant.series import SeriesSource
-from controller.timeline import HOUR, INSTANT, Floats
+from stoker.adapters.series.column import Column
+from stoker.adapters.series.table import quoted
+from stoker.controller.errors import InputError
+from stoker.controller.plant.measures import Measure, find_measure
+from stoker.controller.plant.series import SeriesSource
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR, INSTANT, Floats
 
 
 def converted(column: Column, source: SeriesSource) -> Series:

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.plant_file import locate
-from adapters.series.loading import FileSeries
-from adapters.spelling import suggestion
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.plant.units.base import KeyPath
-from controller.plant.values import format_duration
-from controller.timeline import INSTANT, iso_time
+from stoker.adapters.plant_file import locate
+from stoker.adapters.series.loading import FileSeries
+from stoker.adapters.spelling import suggestion
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import KeyPath
+from stoker.controller.plant.values import format_duration
+from stoker.controller.series import Series
+from stoker.controller.timeline import INSTANT, iso_time
 
 
 def common_span(plant: Plant, series: Mapping[str, Series]) -> tuple[float, float] | None:

@@ -8,12 +8,21 @@ from itertools import islice, repeat
 
 import numpy as np
 
-from adapters.plant_file.text import MARKS
-from adapters.series import limits
-from adapters.series.layout import HEAD_ROWS, NUMBER, TIME, Grid, Row, blocks_of, cell_kind, find_tables
-from adapters.series.table import TEXT, Cells, Table, settle
-from controller.errors import InputError
-from controller.timeline import Ints
+from stoker.adapters.plant_file.text import MARKS
+from stoker.adapters.series import limits
+from stoker.adapters.series.layout import (
+    HEAD_ROWS,
+    NUMBER,
+    TIME,
+    Grid,
+    Row,
+    blocks_of,
+    cell_kind,
+    find_tables,
+)
+from stoker.adapters.series.table import TEXT, Cells, Table, settle
+from stoker.controller.errors import InputError
+from stoker.controller.timeline import Ints
 
 SEPARATORS = (";", "\t", "|", ",", " ")  # a comma or a space may also stand inside a number or a date
 BLOCK_LETTERS = 100_000

@@ -8,13 +8,13 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from adapters.series import limits
-from adapters.series.row_times import NoTimes
-from adapters.series.stamps import duration_seconds
-from adapters.series.table import TEXT, Field, Standing, Table, as_cells, quoted
-from adapters.series.words import as_unit
-from controller.errors import InputError
-from controller.timeline import to_seconds
+from stoker.adapters.series import limits
+from stoker.adapters.series.row_times import NoTimes
+from stoker.adapters.series.stamps import duration_seconds
+from stoker.adapters.series.table import TEXT, Field, Standing, Table, as_cells, quoted
+from stoker.adapters.series.words import as_unit
+from stoker.controller.errors import InputError
+from stoker.controller.timeline import to_seconds
 
 SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 REPEATS_OMITTED_POINTS = "A03"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from adapters.series.delimited import read_grid
-from adapters.series.numbers import is_number, to_numbers
-from adapters.series.table import TEXT, Field, Table
-from controller.errors import InputError
+from stoker.adapters.series.delimited import read_grid
+from stoker.adapters.series.numbers import is_number, to_numbers
+from stoker.adapters.series.table import TEXT, Field, Table
+from stoker.controller.errors import InputError
 
 # column, name, unit, and the code from which on a value is missing. Radiation is in Wh/m2 in an hour.
 QUANTITIES = (

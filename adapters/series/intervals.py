@@ -4,7 +4,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from controller.timeline import DAY, HOUR, MINUTE, Bools, Floats, Ints
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Bools, Floats, Ints
 
 SLACK = 1.5  # a step this much longer than usual is still one step: a long month, a late logger
 LONGEST_IRREGULAR = 10  # times the usual step; a logger that is silent for longer was off

@@ -10,12 +10,12 @@ from unicodedata import normalize
 
 import numpy as np
 
-from adapters.series import limits, words
-from adapters.series.numbers import is_gap, is_number
-from adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day, split_side_by_side
-from adapters.series.spelling import is_date, is_time, lacks_year
-from adapters.series.table import TEXT, Cells, Field, Table
-from controller.timeline import Ints
+from stoker.adapters.series import limits, words
+from stoker.adapters.series.numbers import is_gap, is_number
+from stoker.adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day, split_side_by_side
+from stoker.adapters.series.spelling import is_date, is_time, lacks_year
+from stoker.adapters.series.table import TEXT, Cells, Field, Table
+from stoker.controller.timeline import Ints
 
 HEAD_ROWS = 400  # a table begins within this many rows that are not empty
 FOOT_ROWS = 60

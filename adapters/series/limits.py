@@ -1,6 +1,6 @@
 """How much of a file is read before it is refused."""
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 
 MEGABYTE = 1_000_000
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from os.path import exists, expanduser  # unlike Path's, these never raise
 from pathlib import Path
 
-from adapters.plant_file import beside, locate
-from adapters.series.column import Column, choose_column, find_column, follow_on, join
-from adapters.series.conversion import converted, overlaid
-from adapters.series.plausibility import unit_warnings
-from adapters.series.reader import in_zone, load_bytes, naming, read_bytes
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.plant.series import FileOptions, SeriesSource
+from stoker.adapters.plant_file import beside, locate
+from stoker.adapters.series.column import Column, choose_column, find_column, follow_on, join
+from stoker.adapters.series.conversion import converted, overlaid
+from stoker.adapters.series.plausibility import unit_warnings
+from stoker.adapters.series.reader import in_zone, load_bytes, naming, read_bytes
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.series import FileOptions, SeriesSource
+from stoker.controller.series import Series
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, iterparse
 
-from adapters.series import limits
-from adapters.series.entsoe import entsoe_tables
-from adapters.series.layout import Grid, Row, find_tables
-from adapters.series.table import Table
-from adapters.series.trees import tree_tables
-from controller.errors import InputError
+from stoker.adapters.series import limits
+from stoker.adapters.series.entsoe import entsoe_tables
+from stoker.adapters.series.layout import Grid, Row, find_tables
+from stoker.adapters.series.table import Table
+from stoker.adapters.series.trees import tree_tables
+from stoker.controller.errors import InputError
 
 
 def markup_tables(data: bytes) -> list[Table]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adapters.series import numbers, words
-from adapters.series.table import Field, Standing, Table, quoted, sample, settle
-from controller.timeline import Floats
+from stoker.adapters.series import numbers, words
+from stoker.adapters.series.table import Field, Standing, Table, quoted, sample, settle
+from stoker.controller.timeline import Floats
 
 MARKS = {"point": ".", "comma": ","}
 

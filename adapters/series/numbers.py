@@ -8,10 +8,10 @@ from math import nan
 
 import numpy as np
 
-from adapters.series.table import CHUNK, Cells, codes_of, sample
-from adapters.series.words import as_unit
-from controller.plant.values import LARGEST_NUMBER
-from controller.timeline import Floats
+from stoker.adapters.series.table import CHUNK, Cells, codes_of, sample
+from stoker.adapters.series.words import as_unit
+from stoker.controller.plant.values import LARGEST_NUMBER
+from stoker.controller.timeline import Floats
 
 GAP_MARKS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "nan", "na", "n/a", "n/e", "n.a.", "n.v.", "#n/a", "#nv"}

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.forecast.series import Series
-from controller.plant.measures import find_measure
-from controller.plant.plant import Plant
-from controller.plant.units.grid import Grid
-from controller.plant.values import Varying
-from controller.timeline import HOUR
+from stoker.controller.plant.measures import find_measure
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.values import Varying
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR
 
 USUAL_PRICES = (0.0005, 5.0)  # euros per kWh: no typical price lies outside, and a thousandfold one does
 ROUGHLY_PER_EURO = {

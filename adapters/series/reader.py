@@ -8,19 +8,19 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from adapters.series import limits
-from adapters.series.archives import gunzip, unzip
-from adapters.series.assemble import SPOILT, table_columns
-from adapters.series.column import Column, merge_columns
-from adapters.series.delimited import as_utf8, delimited_tables
-from adapters.series.epw import epw_tables
-from adapters.series.row_times import NoTimes
-from adapters.series.table import Table
-from adapters.series.trees import json_tables
-from adapters.spelling import suggestion
-from controller.errors import InputError
-from controller.plant.series import FileOptions
-from controller.timeline import HOUR
+from stoker.adapters.series import limits
+from stoker.adapters.series.archives import gunzip, unzip
+from stoker.adapters.series.assemble import SPOILT, table_columns
+from stoker.adapters.series.column import Column, merge_columns
+from stoker.adapters.series.delimited import as_utf8, delimited_tables
+from stoker.adapters.series.epw import epw_tables
+from stoker.adapters.series.row_times import NoTimes
+from stoker.adapters.series.table import Table
+from stoker.adapters.series.trees import json_tables
+from stoker.adapters.spelling import suggestion
+from stoker.controller.errors import InputError
+from stoker.controller.plant.series import FileOptions
+from stoker.controller.timeline import HOUR
 
 AS_IT_STANDS = FileOptions()
 ZIP, GZIP, OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
@@ -110,7 +110,7 @@ def _tables(data: bytes, options: FileOptions, *, packed: bool) -> list[Table]:
     if data.startswith(ZIP):
         return _zip_tables(data, options)
     if data.startswith(OLD_EXCEL):
-        from adapters.series.workbook import workbook_tables
+        from stoker.adapters.series.workbook import workbook_tables
 
         return workbook_tables(data)
     return _text_tables(as_utf8(data, options.encoding))
@@ -119,7 +119,7 @@ def _tables(data: bytes, options: FileOptions, *, packed: bool) -> list[Table]:
 def _zip_tables(data: bytes, options: FileOptions) -> list[Table]:
     parts = unzip(data)
     if "xl/workbook.xml" in parts:
-        from adapters.series.workbook import check_parts, workbook_tables
+        from stoker.adapters.series.workbook import check_parts, workbook_tables
 
         check_parts(parts)
         del parts
@@ -147,7 +147,7 @@ def _text_tables(data: bytes) -> list[Table]:
     if re.match(rb'\{|\[\s*[\[\]{"\d]', head):
         return json_tables(data if data.startswith(head) else re.sub(rb"(?m)^[ \t]*(```|//).*", b"", data))
     if re.match(rb"<[?!]|<[\w:.-]+(\s|>\s*<)", head):
-        from adapters.series.markup import markup_tables
+        from stoker.adapters.series.markup import markup_tables
 
         return markup_tables(data)
     is_epw = head.upper().startswith(b"LOCATION,") and b"DATA PERIODS" in data[:50_000].upper()

@@ -7,13 +7,13 @@ from itertools import combinations
 
 import numpy as np
 
-from adapters.series import limits, words
-from adapters.series.numbers import is_gap, is_number
-from adapters.series.row_times import RowTimes
-from adapters.series.spelling import is_date, is_time
-from adapters.series.table import Field, Table, as_cells, codes_of, rows_by_code, sample
-from adapters.series.zones import comes_twice
-from controller.timeline import Ints
+from stoker.adapters.series import limits, words
+from stoker.adapters.series.numbers import is_gap, is_number
+from stoker.adapters.series.row_times import RowTimes
+from stoker.adapters.series.spelling import is_date, is_time
+from stoker.adapters.series.table import Field, Table, as_cells, codes_of, rows_by_code, sample
+from stoker.adapters.series.zones import comes_twice
+from stoker.controller.timeline import Ints
 
 HOURS_IN_SHORTEST_DAY = 23
 MOST_KEYS_TRIED = 8

@@ -6,15 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adapters.series import words
-from adapters.series.numbers import decimal_mark, is_number, to_number, to_numbers
-from adapters.series.spelling import OFFSET_HOURS, is_date, is_time, lacks_year
-from adapters.series.stamps import Stamps, days_since_1970, duration_seconds, read_numeric_stamps, read_stamps
-from adapters.series.table import Cells, Field, Table, as_cells, codes_of, quoted, sample, settle
-from adapters.series.zones import Zone, offset_at, table_zone, zone_named_in
-from controller.errors import InputError
-from controller.plant.series import FileOptions
-from controller.timeline import DAY, HOUR, MINUTE, Floats
+from stoker.adapters.series import words
+from stoker.adapters.series.numbers import decimal_mark, is_number, to_number, to_numbers
+from stoker.adapters.series.spelling import OFFSET_HOURS, is_date, is_time, lacks_year
+from stoker.adapters.series.stamps import (
+    Stamps,
+    days_since_1970,
+    duration_seconds,
+    read_numeric_stamps,
+    read_stamps,
+)
+from stoker.adapters.series.table import Cells, Field, Table, as_cells, codes_of, quoted, sample, settle
+from stoker.adapters.series.zones import Zone, offset_at, table_zone, zone_named_in
+from stoker.controller.errors import InputError
+from stoker.controller.plant.series import FileOptions
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats
 
 
 class NoTimes(InputError):

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from adapters.series.words import month_number
+from stoker.adapters.series.words import month_number
 
 LONGEST_STAMP = 80
 

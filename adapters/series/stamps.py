@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from adapters.series.numbers import to_numbers
-from adapters.series.spelling import LONGEST_STAMP, Spelling, spellings
-from adapters.series.table import CHUNK, Cells, codes_of, quoted, rows_by_code, settle
-from controller.errors import InputError
-from controller.timeline import DAY, HOUR, MINUTE, Floats, Ints
+from stoker.adapters.series.numbers import to_numbers
+from stoker.adapters.series.spelling import LONGEST_STAMP, Spelling, spellings
+from stoker.adapters.series.table import CHUNK, Cells, codes_of, quoted, rows_by_code, settle
+from stoker.controller.errors import InputError
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats, Ints
 
 YEARS = (1900, 2200)
 UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.timeline import Ints
+from stoker.controller.timeline import Ints
 
 TEXT = np.dtypes.StringDType()
 CHUNK = 20_000  # rows worked on at once, which bounds the memory beside the table itself

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from adapters.series import limits, words
-from adapters.series.numbers import number_text
-from adapters.series.spelling import is_date, is_time
-from adapters.series.stamps import duration_seconds, read_numeric_stamps, read_stamps
-from adapters.series.table import TEXT, Field, Table, as_cells, quoted
-from controller.errors import InputError
-from controller.plant.values import parse_duration
+from stoker.adapters.series import limits, words
+from stoker.adapters.series.numbers import number_text
+from stoker.adapters.series.spelling import is_date, is_time
+from stoker.adapters.series.stamps import duration_seconds, read_numeric_stamps, read_stamps
+from stoker.adapters.series.table import TEXT, Field, Table, as_cells, quoted
+from stoker.controller.errors import InputError
+from stoker.controller.plant.values import parse_duration
 
 STEP = words.Words("step resolution interval period freq* granularity")
 LABEL = words.Words("name label title id key target type variable")

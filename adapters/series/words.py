@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from controller.plant.measures import find_measure
+from stoker.controller.plant.measures import find_measure
 
 
 @lru_cache(maxsize=4096)

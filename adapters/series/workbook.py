@@ -7,11 +7,11 @@ from datetime import date, datetime, time, timedelta
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from adapters.series import limits
-from adapters.series.layout import Grid, Row, find_tables
-from adapters.series.numbers import number_text
-from adapters.series.table import Table, quoted
-from controller.errors import InputError
+from stoker.adapters.series import limits
+from stoker.adapters.series.layout import Grid, Row, find_tables
+from stoker.adapters.series.numbers import number_text
+from stoker.adapters.series.table import Table, quoted
+from stoker.controller.errors import InputError
 
 WORKBOOK_CELLS = 10_000_000  # a sheet is held as a full rectangle, up to its farthest cell
 UNPLACED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s>/])(?![^<>]{0,300}\sr\s*=)")

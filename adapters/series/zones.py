@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from adapters.series.table import Table
-from adapters.series.words import ZONE, plain
-from controller.plant.series import find_zone
-from controller.timeline import DAY, Bools, Floats, Ints
+from stoker.adapters.series.table import Table
+from stoker.adapters.series.words import ZONE, plain
+from stoker.controller.plant.series import find_zone
+from stoker.controller.timeline import DAY, Bools, Floats, Ints
 
 # Files say CET and mean the clock on the wall, summer time included.
 CLOCKS_BY_ABBREVIATION = {

@@ -26,6 +26,8 @@ def routes() -> dict[str, Path]:
 
 @dataclass(frozen=True)
 class Asset:
+    """One static file of the page."""
+
     zipped: bytes
     kind: str
     tag: str

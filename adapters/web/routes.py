@@ -15,10 +15,10 @@ from urllib.parse import unquote
 
 from aiohttp import web
 
-from adapters.web import assets
-from adapters.web.allowance import Allowance
-from controller.loop.commands import MOST_BYTES
-from controller.plant.connections import WebConnection
+from stoker.adapters.web import assets
+from stoker.adapters.web.rate_limit import RateLimiter
+from stoker.controller.loop.operator.commands import MOST_BYTES
+from stoker.controller.plant.services import WebConnection
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +58,8 @@ class _Refused(Exception):
 
 
 class Routes:
+    """The handlers of the HTTP routes."""
+
     def __init__(self, connection: WebConnection, backend: Backend) -> None:
         token = connection.token.get_secret_value().strip() if connection.token else ""
         self._backend, self._token = backend, _digest(token) if token else None
@@ -67,7 +69,7 @@ class Routes:
             "/api/plan": backend.plan,
             "/api/page": backend.content,
         }
-        self._requests, self._log_lines = Allowance(BURST, RATE), Allowance(10, 1 / 60)
+        self._requests, self._log_lines = RateLimiter(BURST, RATE), RateLimiter(10, 1 / 60)
 
     async def answer(self, request: web.BaseRequest) -> web.StreamResponse:
         path = unquote(request.rel_url.raw_path)

@@ -9,8 +9,8 @@ from typing import Any
 
 from aiohttp import web
 
-from adapters.web.routes import Backend, Routes
-from controller.plant.connections import WebConnection
+from stoker.adapters.web.routes import Backend, Routes
+from stoker.controller.plant.services import WebConnection
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ FIRST_ATTEMPT = 5.0
 _unheard = logging.Logger("aiohttp", logging.CRITICAL + 1)  # it would quote a broken request, token and all
 
 
-class _Crowd(web.Server):
+class _LimitedServer(web.Server):
     """When it is full the oldest connection goes, so that idle ones cannot keep an operator out."""
 
     def connection_made(self, handler: Any, transport: asyncio.Transport) -> None:
@@ -55,7 +55,7 @@ class WebServer:
 
     async def _serve(self) -> None:
         closed = asyncio.wrap_future(self._closed)
-        crowd = _Crowd(
+        crowd = _LimitedServer(
             Routes(self._connection, self._backend).answer,
             logger=_unheard,
             access_log=None,
@@ -70,7 +70,7 @@ class WebServer:
             await asyncio.wait([closed], timeout=RETRY)
         crowd.hang_up(keep=0)
 
-    async def _listen(self, crowd: _Crowd) -> asyncio.Server | None:
+    async def _listen(self, crowd: _LimitedServer) -> asyncio.Server | None:
         host, port = self._connection.host, self._connection.port
         place = f"[{host}]" if ":" in host else host
         try:

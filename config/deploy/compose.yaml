@@ -1,4 +1,4 @@
-# Stoker with a broker, a database and dashboards; see docs/deployment.md.
+# Stoker with a broker, a database and dashboards; see docs/operate/deployment.md.
 # There is no default password: it refuses to start until .env, beside this file, gives each one.
 # Every port is published on this computer alone.
 name: stoker

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
 
-from controller.plant.plant import Plant
-from controller.plant.units.grid import BillingPeriod
-from controller.timeline import DAY, INSTANT, local_day, to_seconds
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.grid import BillingPeriod
+from stoker.controller.timeline import DAY, INSTANT, local_day, to_seconds
 
 PERIODS: tuple[BillingPeriod, ...] = ("month", "year")
 
@@ -69,6 +69,8 @@ class Promise:
 
 @dataclass(slots=True)
 class Books:
+    """The running totals, peaks, bill and market commitments, as they are saved."""
+
     month: Tally
     year: Tally
     last_month: Tally | None = None

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from types import MappingProxyType
 
-from controller.billing.books import Books, Interval, Item
-from controller.billing.settlement import PENALTY, REWARD, obligation_at, settle
-from controller.plant.plant import Plant
-from controller.plant.quantities import weighted
-from controller.plant.units.grid import PeakCharge
-from controller.timeline import HOUR, INSTANT, step_start
+from stoker.controller.billing.books import Books, Interval, Item
+from stoker.controller.billing.settlement import PENALTY, REWARD, obligation_at, settle
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import weighted
+from stoker.controller.plant.units.grid import PeakCharge
+from stoker.controller.timeline import HOUR, INSTANT, step_start
 
 PEAK = "peak"
 

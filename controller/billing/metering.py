@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.plant.quantities import CARRIERS, SHARES_OF_POWER, machines_of, most_given, split
-from controller.plant.units.grid import FOOTPRINTS, Grid
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import CARRIERS, SHARES_OF_POWER, machines_of, most_given, split
+from stoker.controller.plant.units.grid import FOOTPRINTS, Grid
 
 Value = Any
 Smaller = Callable[[str, str, Value, Value], Value]  # machine, bus, and two flows there that are not negative
@@ -30,6 +30,8 @@ class Usage:
 
 
 class Metering:
+    """Works out the named quantities, such as an engine's fuel, from the units' flows."""
+
     def __init__(self, plant: Plant) -> None:
         self._plant, self._grids = plant, plant.of_kind(Grid)
         self._machines = {

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller.billing.books import Books, Interval, Promise
-from controller.plant.market import Declared, Market
-from controller.timeline import INSTANT
+from stoker.controller.billing.books import Books, Interval, Promise
+from stoker.controller.plant.market import Declared, Market
+from stoker.controller.timeline import INSTANT
 
 PENALTY, REWARD = "imbalance", "flexibility"
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from controller.billing.books import Books, Exchange, Promise, Tally, itemised
-from controller.plant.plant import Plant
-from controller.plant.values import format_duration
-from controller.timeline import iso_time
+from stoker.controller.billing.books import Books, Exchange, Promise, Tally, itemised
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.values import format_duration
+from stoker.controller.timeline import iso_time
 
 
 def bill_json(plant: Plant, books: Books) -> dict[str, Any]:

@@ -4,27 +4,27 @@ A reason is a fact about the plan in force: a limit that binds, or a comparison 
 prices. Where none is found, the sentence says no more than is known.
 """
 
-from controller.explain.converters import explain_converter
-from controller.explain.market import Market
-from controller.explain.others import explain_other
-from controller.explain.stores import explain_store
-from controller.explain.words import Sentence, Words, doing
-from controller.loop.moment import Moment
-from controller.timeline import INSTANT
+from stoker.controller.explain.converters import explain_converter
+from stoker.controller.explain.marginal_prices import MarginalPrices
+from stoker.controller.explain.others import explain_other
+from stoker.controller.explain.stores import explain_store
+from stoker.controller.explain.words import Sentence, Words, doing
+from stoker.controller.loop.status import LoopStatus
+from stoker.controller.timeline import INSTANT
 
 
-def explain(moment: Moment) -> dict[str, Sentence]:
+def explain(moment: LoopStatus) -> dict[str, Sentence]:
     """By machine. In shadow mode these describe what Stoker would order."""
-    words, market = Words(moment), Market.of(moment)
+    words, market = Words(moment), MarginalPrices.of(moment)
     return {
         name: _overruled(name, moment, words) or _chosen(name, moment, market, words)
-        for name in moment.layout.plant.machines
+        for name in moment.topology.plant.machines
     }
 
 
-def _overruled(name: str, moment: Moment, words: Words) -> Sentence | None:
+def _overruled(name: str, moment: LoopStatus, words: Words) -> Sentence | None:
     """What outranks the plan, in the order of authority."""
-    if not moment.layout.takes_orders(name):
+    if not moment.topology.takes_orders(name):
         return None
     if obstacle := moment.obstacles.get(name):
         return Sentence("Out of Stoker's hands", f"it {obstacle}")
@@ -35,7 +35,7 @@ def _overruled(name: str, moment: Moment, words: Words) -> Sentence | None:
     return None
 
 
-def _overridden(name: str, moment: Moment, words: Words) -> Sentence:
+def _overridden(name: str, moment: LoopStatus, words: Words) -> Sentence:
     override, order = moment.carried.overrides[name], moment.orders.get(name)
     if order is None or None in (order.run, override.run) or order.run == override.run:
         return Sentence(doing(name, moment) + words.until(override.until), "an operator's override")
@@ -45,14 +45,14 @@ def _overridden(name: str, moment: Moment, words: Words) -> Sentence:
     return Sentence(doing(name, moment), "a limit of the plant comes before the override")
 
 
-def _chosen(name: str, moment: Moment, market: Market | None, words: Words) -> Sentence:
-    layout = moment.layout
-    if layout.takes_orders(name) and name not in layout.sources:
+def _chosen(name: str, moment: LoopStatus, market: MarginalPrices | None, words: Words) -> Sentence:
+    topology = moment.topology
+    if topology.takes_orders(name) and name not in topology.sources:
         if market is None:
             cause = f" ({moment.hindrance})" if moment.hindrance else " yet"
             return Sentence(doing(name, moment), f"there is no plan{cause}, so simple rules decide")
-        if name in layout.converters:
+        if name in topology.converters:
             return explain_converter(name, moment, market, words)
-        if name in layout.stores:
+        if name in topology.stores:
             return explain_store(name, moment, market, words)
     return explain_other(name, moment, market, words)

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from math import inf, isfinite, isnan
 
-from controller.explain.market import SAME_PRICE, SLIVER, Market, cost_of
-from controller.explain.words import Sentence, Words, doing, is_running, kw
-from controller.loop.moment import Moment
-from controller.loop.rating import Duty
-from controller.timeline import HOUR, INSTANT
+from stoker.controller.explain.marginal_prices import SAME_PRICE, SLIVER, MarginalPrices, cost_of
+from stoker.controller.explain.words import Sentence, Words, doing, is_running, kw
+from stoker.controller.loop.status import LoopStatus
+from stoker.controller.plant.operating_map import OperatingPoint
+from stoker.controller.timeline import HOUR, INSTANT
 
 LEAST_MONEY = 0.005
 
 
-def explain_converter(name: str, moment: Moment, market: Market, words: Words) -> Sentence:
+def explain_converter(name: str, moment: LoopStatus, market: MarginalPrices, words: Words) -> Sentence:
     running, planned = is_running(name, moment), market.plan.units[name].running
     assert planned is not None
     reasons = (_WhyOn if running else _WhyOff)(name, moment, market, words)
@@ -24,9 +24,9 @@ def explain_converter(name: str, moment: Moment, market: Market, words: Words) -
 class _Why:
     """Each method yields the reasons that hold, the weightiest first."""
 
-    def __init__(self, name: str, moment: Moment, market: Market, words: Words) -> None:
+    def __init__(self, name: str, moment: LoopStatus, market: MarginalPrices, words: Words) -> None:
         self._name, self._moment, self._market, self._words = name, moment, market, words
-        self._unit, self._state = moment.layout.converters[name], moment.carried.units[name]
+        self._unit, self._state = moment.topology.converters[name], moment.carried.units[name]
 
     def against_the_plan(self) -> Iterator[str]:
         yield from self._limits()
@@ -35,12 +35,12 @@ class _Why:
 
     def as_planned(self) -> Iterator[str]:
         yield from self._limits()
-        hold = self._market.situation.holds.get(self._name)
+        hold = self._market.inputs.holds.get(self._name)
         if hold and self._market.start < hold.until:
             yield "it was held when the plan was made, and a new plan is on its way"
-        owners = (self._name, self._moment.layout.entry_of[self._name])
+        owners = (self._name, self._moment.topology.entry_of[self._name])
         is_counted = any(
-            quantity.rpartition(".")[0] in owners for quantity in self._moment.layout.plant.metered
+            quantity.rpartition(".")[0] in owners for quantity in self._moment.topology.plant.metered
         )
         for reason in self._economy():
             yield reason + "; tariffs and rules on its totals count too" * is_counted
@@ -60,7 +60,7 @@ class _Why:
             which = "run" if self._state.running else "rest"
             yield f"its minimum {which} lasts until {self._words.clock(free_at)}"
 
-    def _spell(self) -> list[Market]:
+    def _spell(self) -> list[MarginalPrices]:
         """The steps until it next starts or stops."""
         running = self._market.plan.units[self._name].running
         assert running is not None
@@ -93,30 +93,30 @@ class _WhyOff(_Why):
             yield from self._short_gain()
 
     def _no_use(self) -> Iterator[str]:
-        market, buses = self._market, sorted(self._moment.layout.gives[self._name])
+        market, buses = self._market, sorted(self._moment.topology.gives[self._name])
         if all(
             market.use(b) + market.space(b, market.hours) < SLIVER and not market.outlet(b) for b in buses
         ):
             yield f"no {' or '.join(buses)} is needed"
 
-    def _dearer(self, duty: Duty) -> str:
+    def _dearer(self, duty: OperatingPoint) -> str:
         market, bus = self._market, self._market.main_bus(self._name, duty)
         prices = self._words.against(market.price(bus), market.making_cost(self._name, duty, bus))
-        is_bought = bool(market.layout.grids_on[bus])
+        is_bought = bool(market.topology.grids_on[bus])
         return f"{bus} is cheaper {'than making it' if is_bought else 'from other units'} ({prices})"
 
     def _no_room(self) -> Iterator[str]:
         """Even at its least, over its shortest run, with every other machine off."""
         market, ratings = self._market, self._market.ratings(self._name)
         steps = list(market.onward(market.start + self._unit.min_up))
-        for bus in sorted(market.layout.gives[self._name]):
+        for bus in sorted(market.topology.gives[self._name]):
             least, hours, used = min(rating.least.get(bus, 0.0) for rating in ratings), 0.0, 0.0
             for step in steps if market.outlet(bus) is None else ():
                 hours, used = hours + step.hours, used + step.use(bus) * step.hours
                 if least * hours > used + market.space(bus, hours) + SLIVER:
                     yield f"even its least {bus}, {kw(least)}, is more than can be used or stored"
 
-    def _poor_outlet(self, duties: list[Duty], best: Duty) -> Iterator[str]:
+    def _poor_outlet(self, duties: list[OperatingPoint], best: OperatingPoint) -> Iterator[str]:
         """It would pay if all that it makes were worth as much as the first kWh."""
         market = self._market
         if all(market.margin(self._name, duty, self._with_surplus(duty)) < 0 for duty in duties):
@@ -126,7 +126,7 @@ class _WhyOff(_Why):
                 )
                 yield f"the site needs only {kw(market.use(bus))} of {bus}, and the rest would {fate}"
 
-    def _with_surplus(self, duty: Duty) -> dict[str, float]:
+    def _with_surplus(self, duty: OperatingPoint) -> dict[str, float]:
         """The worth of each output of which a part would have to be sold for less, or dumped."""
         market, worths = self._market, {}
         for bus, given in duty.flows.items():
@@ -183,7 +183,7 @@ class _WhyOn(_Why):
         if gain < 0:
             yield from self._bridging()
 
-    def _without_it(self, duty: Duty) -> Iterator[str]:
+    def _without_it(self, duty: OperatingPoint) -> Iterator[str]:
         """The price of one more kWh says little of what the whole of a large machine's output is worth."""
         name, market = self._name, self._market
         given = {bus: power for bus, power in duty.flows.items() if power > SLIVER}
@@ -199,12 +199,12 @@ class _WhyOn(_Why):
             yield f"getting its {' and '.join(given)} another way would cost {more} more an hour"
 
     def _reserve(self) -> Iterator[str]:
-        market, layout = self._market, self._moment.layout
-        for bus in sorted(layout.gives[self._name]):
-            if (reserve := layout.plant.buses[bus].reserve) is not None:
-                others = [n for n in layout.converters if n != self._name and market.flow(n, bus) > 0]
+        market, topology = self._market, self._moment.topology
+        for bus in sorted(topology.gives[self._name]):
+            if (reserve := topology.plant.buses[bus].reserve) is not None:
+                others = [n for n in topology.converters if n != self._name and market.flow(n, bus) > 0]
                 ready = sum(max(rating.most.get(bus, 0.0) for rating in market.ratings(n)) for n in others)
-                if ready < (1 + reserve) * sum(market.value(n, "power") for n in layout.demands_on[bus]):
+                if ready < (1 + reserve) * sum(market.value(n, "power") for n in topology.demands_on[bus]):
                     yield f"the reserve on {bus} needs it"
 
     def _bridging(self) -> Iterator[str]:

@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from controller.explain.market import SAME_PRICE, SLIVER, Market
-from controller.explain.words import NOTICEABLE, Sentence, Words, doing, is_running, kw, trickle
-from controller.loop.moment import Moment
+from stoker.controller.explain.marginal_prices import SAME_PRICE, SLIVER, MarginalPrices
+from stoker.controller.explain.words import NOTICEABLE, Sentence, Words, doing, is_running, kw, trickle
+from stoker.controller.loop.status import LoopStatus
 
 AT_LIMIT = 0.98
 
 
-def explain_other(name: str, moment: Moment, market: Market | None, words: Words) -> Sentence:
-    layout = moment.layout
-    if name in layout.grids:
+def explain_other(name: str, moment: LoopStatus, market: MarginalPrices | None, words: Words) -> Sentence:
+    topology = moment.topology
+    if name in topology.grids:
         return _grid(name, moment, words)
-    if name in layout.sources:
+    if name in topology.sources:
         return _source(name, moment, market, words)
-    if name in layout.demands:
+    if name in topology.demands:
         return _demand(name, moment, market, words)
     return _movable(name, moment, market, words)
 
 
-def _grid(name: str, moment: Moment, words: Words) -> Sentence:
-    bus, values = moment.layout.grids[name].bus, moment.present.values[name]
+def _grid(name: str, moment: LoopStatus, words: Words) -> Sentence:
+    bus, values = moment.topology.grids[name].bus, moment.present.values[name]
     flow = moment.flows[name][bus]
     if not moment.measured.get(f"{name}.connected", 1.0):
         return Sentence("Disconnected", "the site runs as an island")
@@ -35,15 +35,15 @@ def _grid(name: str, moment: Moment, words: Words) -> Sentence:
         return Sentence(what, f"it is at {whose} {way} limit, {kw(limit)}")
     if flow < 0:
         return Sentence(what, f"the site has more {bus} than it uses")
-    layout = moment.layout
-    is_made = layout.sources_on[bus] or any(bus in buses for buses in layout.gives.values())
+    topology = moment.topology
+    is_made = topology.sources_on[bus] or any(bus in buses for buses in topology.gives.values())
     return Sentence(
         what, f"the site uses more {bus} than it makes" if is_made else f"it supplies the {bus} in use"
     )
 
 
-def _source(name: str, moment: Moment, market: Market | None, words: Words) -> Sentence:
-    bus, offer, order = moment.layout.sources[name].bus, moment.offers[name], moment.orders.get(name)
+def _source(name: str, moment: LoopStatus, market: MarginalPrices | None, words: Words) -> Sentence:
+    bus, offer, order = moment.topology.sources[name].bus, moment.offers[name], moment.orders.get(name)
     if offer <= NOTICEABLE:
         return Sentence("Idle", "nothing is on offer")
     if order is None or order.setpoint is None or order.setpoint >= offer - NOTICEABLE:
@@ -55,8 +55,8 @@ def _source(name: str, moment: Moment, market: Market | None, words: Words) -> S
     return Sentence(doing(name, moment), f"{kw(offer)} are on offer, and the plant has no use for more")
 
 
-def _demand(name: str, moment: Moment, market: Market | None, words: Words) -> Sentence:
-    demand, plan = moment.layout.demands[name], moment.plan
+def _demand(name: str, moment: LoopStatus, market: MarginalPrices | None, words: Words) -> Sentence:
+    demand, plan = moment.topology.demands[name], moment.plan
     if market and (missing := market.value(name, "power") + market.flow(name, demand.bus)) > NOTICEABLE:
         if demand.unserved_cost is not None:
             return Sentence(
@@ -70,14 +70,14 @@ def _demand(name: str, moment: Moment, market: Market | None, words: Words) -> S
     return Sentence("Served in full by the plan" if market else "No plan covers it", known)
 
 
-def _movable(name: str, moment: Moment, market: Market | None, words: Words) -> Sentence:
+def _movable(name: str, moment: LoopStatus, market: MarginalPrices | None, words: Words) -> Sentence:
     running = market.plan.units[name].running if market else None
     if market is None or running is None:
         return Sentence(doing(name, moment), "it follows its own controls")
     if running[market.step] != is_running(name, moment):
         return Sentence(doing(name, moment), "its own times and limits come before the plan")
     bus, change = (
-        next(moment.layout.plant.machines[name].bus_keys())[1],
+        next(moment.topology.plant.machines[name].bus_keys())[1],
         market.next_where(running != running[market.step]),
     )
     what = doing(name, moment) + words.until(change.start if change else None)

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.explain.market import SAME_PRICE, Market
-from controller.explain.words import Sentence, Words, doing, trickle, way_of
-from controller.loop.moment import Moment
+from stoker.controller.explain.marginal_prices import SAME_PRICE, MarginalPrices
+from stoker.controller.explain.words import Sentence, Words, doing, trickle, way_of
+from stoker.controller.loop.status import LoopStatus
 
 NEAR = 0.005  # of the capacity
 WORTH_SAYING = 50 * SAME_PRICE  # a smaller difference only makes up for standing losses
 
 
-def explain_store(name: str, moment: Moment, market: Market, words: Words) -> Sentence:
-    least = trickle(moment.layout.stores[name].bus, moment)
+def explain_store(name: str, moment: LoopStatus, market: MarginalPrices, words: Words) -> Sentence:
+    least = trickle(moment.topology.stores[name].bus, moment)
     reasons, way = _Why(name, market, words, least), way_of(name, moment)
     if way != reasons.ways[market.step]:
         return Sentence(doing(name, moment), "it evens out the difference between the plan and the plant")
@@ -24,9 +24,9 @@ def explain_store(name: str, moment: Moment, market: Market, words: Words) -> Se
 class _Why:
     """Each method yields the reasons that hold, the weightiest first."""
 
-    def __init__(self, name: str, market: Market, words: Words, least: float) -> None:
+    def __init__(self, name: str, market: MarginalPrices, words: Words, least: float) -> None:
         self._name, self._market, self._words = name, market, words
-        self._store = market.layout.stores[name]
+        self._store = market.topology.stores[name]
         self._bus, self._level = self._store.bus, market.level(name)
         flows = market.plan.units[name].flows[self._bus]
         self.ways = np.sign(flows) * (np.abs(flows) > least)
@@ -75,7 +75,7 @@ class _Why:
         """A level that is wanted before the store is next drawn on, and that the plan only just reaches."""
         market, levels = self._market, self._market.plan.units[self._name].soc
         assert levels is not None
-        wanted = market.situation.profiles[self._name]["target"].copy()
+        wanted = market.inputs.profiles[self._name]["target"].copy()
         wanted[-1] = max(wanted[-1], self._store.final_soc or -np.inf)
         for step in range(market.step, self._use.step if self._use else len(levels)):
             if levels[step] <= wanted[step] + NEAR:

@@ -2,22 +2,26 @@
 
 from typing import NamedTuple
 
-from controller.loop.moment import Moment
-from controller.timeline import DAY, local_day, local_time
+from stoker.controller.loop.status import LoopStatus
+from stoker.controller.timeline import DAY, local_day, local_time
 
 NOTICEABLE = 0.05  # kW
 TRICKLE = 0.01  # of all that flows through a bus: the noise of its meters
 
 
 class Sentence(NamedTuple):
+    """The explanation of one unit's activity."""
+
     what: str
     why: str
 
 
 class Words:
-    def __init__(self, moment: Moment) -> None:
-        self._now, self._zone = moment.time, moment.layout.zone
-        self._currency = moment.layout.plant.site.currency
+    """Formats times, prices and activities for an operator."""
+
+    def __init__(self, moment: LoopStatus) -> None:
+        self._now, self._zone = moment.time, moment.topology.zone
+        self._currency = moment.topology.plant.site.currency
 
     def clock(self, time: float) -> str:
         is_today = local_day(time, self._zone) == local_day(self._now, self._zone)
@@ -43,35 +47,35 @@ def kw(power: float) -> str:
     return f"{abs(power):,.0f} kW" if abs(power) >= 9.95 else f"{abs(power):.1f} kW"
 
 
-def trickle(bus: str, moment: Moment) -> float:
+def trickle(bus: str, moment: LoopStatus) -> float:
     """kW up to which a store or a grid counts as idle."""
     given = sum(max(flows.get(bus, 0.0), 0.0) for flows in moment.flows.values())
     return max(NOTICEABLE, TRICKLE * given)
 
 
-def way_of(name: str, moment: Moment) -> int:
+def way_of(name: str, moment: LoopStatus) -> int:
     """1 if a store is told to discharge, or does so of its own accord; -1 to charge; and otherwise 0."""
-    order, bus = moment.orders.get(name), moment.layout.stores[name].bus
-    is_told = name in moment.layout.written or name in moment.carried.overrides
+    order, bus = moment.orders.get(name), moment.topology.stores[name].bus
+    is_told = name in moment.topology.written or name in moment.carried.overrides
     power, least = moment.flows[name][bus], trickle(bus, moment)
     if order and order.setpoint is not None and (is_told or moment.carried.mode == "shadow"):
         power = order.setpoint
     return (power > least) - (power < -least)
 
 
-def doing(name: str, moment: Moment) -> str:
+def doing(name: str, moment: LoopStatus) -> str:
     """What a unit that takes orders is told to do."""
-    layout, order = moment.layout, moment.orders.get(name)
-    if name in layout.stores:
+    topology, order = moment.topology, moment.orders.get(name)
+    if name in topology.stores:
         return ("Idle", "Discharging", "Charging")[way_of(name, moment)]
-    if name in layout.sources:
+    if name in topology.sources:
         return f"Limited to {kw(order.setpoint or 0.0)}" if order else "Not limited"
     return "Running" if is_running(name, moment) else "Off"
 
 
-def is_running(name: str, moment: Moment) -> bool:
+def is_running(name: str, moment: LoopStatus) -> bool:
     """A boiler that is only allowed headroom, in case its thermostat wants it, does not count."""
-    order, unit = moment.orders.get(name), moment.layout.converters.get(name)
+    order, unit = moment.orders.get(name), moment.topology.converters.get(name)
     if order is None or order.run is None:
         return moment.carried.units[name].running
     return order.run and (unit is None or unit.switches or order.need > NOTICEABLE)

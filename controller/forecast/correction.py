@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.timeline import Floats
+from stoker.controller.timeline import Floats
 
 SPANS = (1, 3, 8, 24, 72)  # hours over which the latest surprises are averaged
 LEADS = 48

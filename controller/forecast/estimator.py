@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.forecast.calendar import clock_and_weekday
-from controller.forecast.history import History, hour_of
-from controller.forecast.learner import Estimate, Learner
-from controller.forecast.roles import weather_kind
-from controller.forecast.track import Track
-from controller.forecast.weather import features
-from controller.plant.forecast import Role
-from controller.plant.plant import Plant
-from controller.timeline import HOUR, INSTANT, Floats, Ints
+from stoker.controller.forecast.history import SeriesHistory, hour_of
+from stoker.controller.forecast.learner import Estimate, Learner
+from stoker.controller.forecast.roles import weather_kind
+from stoker.controller.forecast.track import Track
+from stoker.controller.forecast.weather import features
+from stoker.controller.plant.calendar import clock_and_weekday
+from stoker.controller.plant.forecast import Role
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import HOUR, INSTANT, Floats, Ints
 
 FOLLOWS_WEATHER: tuple[Role, ...] = ("load", "generation")
 STALE_WEATHER_HOURS = 24
@@ -28,6 +28,8 @@ class _Kept(NamedTuple):
 
 
 class Estimator:
+    """Learns and predicts each series that has no outside forecast."""
+
     def __init__(self, plant: Plant, roles: Mapping[str, Role], tracks: Mapping[str, Track]) -> None:
         self._plant, self._roles, self._tracks = plant, roles, tracks
         self._learners: dict[str, Learner] = {}
@@ -73,11 +75,11 @@ class Estimator:
             if len(known) < LEAST_WEATHER_HOURS or known.hours[-1] < hours[0] - STALE_WEATHER_HOURS:
                 continue
             if not np.isin(hours, known.hours).all() and (estimate := self.estimate(name, now, hours)):
-                known = History(hours, estimate.quarters).under(known)
+                known = SeriesHistory(hours, estimate.quarters).under(known)
             weather[name] = known.hours, known.means()
         return weather
 
-    def _usual(self, history: History, hours: Ints, reading: float | None) -> Estimate:
+    def _usual(self, history: SeriesHistory, hours: Ints, reading: float | None) -> Estimate:
         """A limit or an availability is never averaged: it is as it reads now, or as it mostly was lately."""
         week = history.newest(7 * 24)
         seen, wanted = (clock_and_weekday(some, self._plant.site)[0] for some in (week.hours, hours))

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from controller.errors import InputError
-from controller.forecast.estimator import FOLLOWS_WEATHER, Estimator, hours_covering
-from controller.forecast.history import QUARTER, History, hour_of
-from controller.forecast.margin import reserves
-from controller.forecast.publication import published_until
-from controller.forecast.roles import metered_profiles, role_of
-from controller.forecast.series import Series
-from controller.forecast.track import Track
-from controller.plant.forecast import Role
-from controller.plant.plant import Plant
-from controller.plant.values import LARGEST_NUMBER
-from controller.timeline import DAY, HOUR, Floats, Timeline
+from stoker.controller.errors import InputError
+from stoker.controller.forecast.estimator import FOLLOWS_WEATHER, Estimator, hours_covering
+from stoker.controller.forecast.history import QUARTER, SeriesHistory, hour_of
+from stoker.controller.forecast.margin import reserves
+from stoker.controller.forecast.publication import published_until
+from stoker.controller.forecast.roles import metered_profiles, role_of
+from stoker.controller.forecast.track import Track
+from stoker.controller.plant.forecast import Role
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.values import LARGEST_NUMBER
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, Floats, Timeline
 
 MEMORY_VERSION = 1
 MOST_EXTRA_WEATHER = 8
@@ -100,7 +100,7 @@ class Forecaster:
         estimated = {name: cause for name, cause in causes.items() if cause}
         return Forecast(series, estimated, tuple(unknown), reserves(self._plant, timeline, series, errors))
 
-    def past(self, name: str, now: float) -> History:
+    def past(self, name: str, now: float) -> SeriesHistory:
         """A series' last months: measured, or else as they were forecast."""
         return self._tracks[name].known(now, hour_of(now))
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from math import inf
 from typing import Literal
 
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.history import QUARTER
-from controller.forecast.overlay import cut
-from controller.forecast.publication import published_until
-from controller.forecast.roles import role_of
-from controller.forecast.series import Series
-from controller.plant.forecast import Role
-from controller.plant.plant import Plant
-from controller.timeline import INSTANT
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.forecast.history import QUARTER
+from stoker.controller.forecast.overlay import cut
+from stoker.controller.forecast.publication import published_until
+from stoker.controller.forecast.roles import role_of
+from stoker.controller.plant.forecast import Role
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.timeline import INSTANT
 
 Sight = Literal["perfect", "learned"]
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.forecast.series import Series
-from controller.timeline import HOUR, INSTANT, Floats, Ints
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR, INSTANT, Floats, Ints
 
 QUARTER = HOUR / 4
 KEPT_HOURS = 120 * 24
@@ -35,7 +35,7 @@ def picked(hours: Ints, values: Floats, wanted: Ints) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class SeriesHistory:
     """Only hours with a value have a row, so a long silence pushes nothing out."""
 
     hours: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
@@ -98,11 +98,11 @@ def numbers_to_json(values: Floats) -> list[float | None]:
     return [value if value == value else None for value in values.tolist()]
 
 
-class Meter:
+class IntervalMeter:
     """Gathers readings into a history. A quarter-hour counts once it is over."""
 
     def __init__(self) -> None:
-        self.history = History()
+        self.history = SeriesHistory()
         self.latest: float | None = None
         self._quarter, self._total, self._count = 0, 0.0, 0
 
@@ -126,4 +126,4 @@ class Meter:
         return self.latest if 0 <= now / QUARTER - self._quarter + INSTANT <= 2 else None
 
     def _add(self, series: Series) -> None:
-        self.history = self.history.under(History.of(series)).newest(KEPT_HOURS)
+        self.history = self.history.under(SeriesHistory.of(series)).newest(KEPT_HOURS)

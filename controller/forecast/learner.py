@@ -12,13 +12,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import ThreadpoolController
 
-from controller.forecast.calendar import clock_and_weekday
-from controller.forecast.correction import LEADS, carried_on
-from controller.forecast.history import History, known_mean, picked
-from controller.forecast.similar_days import CANDIDATES, Likeness, predict
-from controller.plant.forecast import Role
-from controller.plant.site import Site
-from controller.timeline import Floats, Ints
+from stoker.controller.forecast.correction import LEADS, carried_on
+from stoker.controller.forecast.history import SeriesHistory, known_mean, picked
+from stoker.controller.forecast.similar_days import CANDIDATES, Kernel, predict
+from stoker.controller.plant.calendar import clock_and_weekday
+from stoker.controller.plant.forecast import Role
+from stoker.controller.plant.site import Site
+from stoker.controller.timeline import Floats, Ints
 
 DAYS_FITTED = 112
 DAYS_AHEAD = 32  # further than this, the weeks repeat
@@ -39,18 +39,20 @@ class Estimate:
 
 
 class Learner:
+    """Predicts one series from its history, the calendar and the weather."""
+
     def __init__(self, role: Role, site: Site) -> None:
         self._candidates, self._site = CANDIDATES[role], site
         self._likeness, self._chosen_for = self._candidates[0], (0, 0)
         self._fits: dict[int, tuple[bytes, tuple[Floats, Floats]]] = {}
 
-    def estimate(self, history: History, wanted: Ints, weather: WeatherAt) -> Estimate:
+    def estimate(self, history: SeriesHistory, wanted: Ints, weather: WeatherAt) -> Estimate:
         """`wanted` are consecutive hours, and the history has at least one row."""
         # On a busy computer, threads that wait for each other make these small fits tens of times slower.
         with _thread_pools().limit(limits=1, user_api="blas"):
             return self._estimate(_without_spikes(history), _within_reach(wanted), weather)
 
-    def _estimate(self, history: History, wanted: Ints, weather: WeatherAt) -> Estimate:
+    def _estimate(self, history: SeriesHistory, wanted: Ints, weather: WeatherAt) -> Estimate:
         unknown = np.setdiff1d(wanted, history.hours)
         hours = np.concatenate([history.hours, unknown])
         clock, weekday = clock_and_weekday(hours, self._site)
@@ -80,7 +82,7 @@ class Learner:
         earlier = np.flatnonzero(hours < occasion[0] * WEEK)[-TRIAL_HOURS:]
         trials = [rows for hour in range(1, 24, 3) if len(rows := earlier[clock[earlier] == hour]) >= 7]
 
-        def error(likeness: Likeness) -> float:
+        def error(likeness: Kernel) -> float:
             surprises = (predict(likeness, days[rows], values[rows])[1] for rows in trials)
             return sum(float(np.abs(some[len(some) // 3 :]).sum()) for some in surprises)
 
@@ -122,14 +124,14 @@ def _by_clock(values: Floats, clock: Ints, doubt: float = 0.0, otherwise: float 
     return np.asarray((total + doubt * otherwise) / (count + doubt))
 
 
-def _shape_within_hours(history: History, clock: Ints) -> Floats:
+def _shape_within_hours(history: SeriesHistory, clock: Ints) -> Floats:
     """How far each quarter of each hour of the day usually lies from its hour's mean."""
     recent = history.quarters[-RECENT_HOURS:]
     offsets = recent - recent.mean(axis=1, keepdims=True)
     return np.column_stack([_by_clock(column, clock[-RECENT_HOURS:], doubt=1.0) for column in offsets.T])
 
 
-def _without_spikes(history: History) -> History:
+def _without_spikes(history: SeriesHistory) -> SeriesHistory:
     """A meter's wild reading must not be learned. What stays far out for three hours is believed."""
     values = history.means()
     low, high = np.sort(values)[[(len(values) + 90) // 100, -1 - (len(values) + 90) // 100]]
@@ -139,7 +141,7 @@ def _without_spikes(history: History) -> History:
         return history
     around = np.median(sliding_window_view(np.pad(values, 2, mode="reflect"), 5), axis=1)
     is_spike = is_wild & (np.abs(values - around) > np.maximum(room, np.abs(around)))
-    return History(history.hours, np.where(is_spike[:, None], around[:, None], history.quarters))
+    return SeriesHistory(history.hours, np.where(is_spike[:, None], around[:, None], history.quarters))
 
 
 def _usual_errors(surprises: Floats, clock: Ints, values: Floats) -> Floats:

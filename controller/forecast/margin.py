@@ -8,15 +8,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller.forecast.roles import metered_profiles
-from controller.plant.plant import Plant
-from controller.plant.units.base import OneBusUnit, Profiles
-from controller.plant.units.converter import Converter, factor
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import Grid
-from controller.plant.units.source import AnySource
-from controller.plant.units.store import Store
-from controller.timeline import HOUR, Floats, Timeline
+from stoker.controller.forecast.roles import metered_profiles
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import OneBusUnit, Profiles
+from stoker.controller.plant.units.converter import Converter, factor
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import HOUR, Floats, Timeline
 
 BAD_ERROR = 3.0  # times the mean absolute error; a normal error is above it once in 120
 LEAST_REACTION = HOUR / 2

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.forecast.series import Series
-from controller.timeline import Floats
+from stoker.controller.series import Series
+from stoker.controller.timeline import Floats
 
 
 def values_at(series: Series, times: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 from datetime import datetime, time, timedelta
 
-from controller.plant.plant import Plant
-from controller.timeline import INSTANT, local_time, to_seconds
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import INSTANT, local_time, to_seconds
 
 
 def published_until(plant: Plant, now: float) -> float:

@@ -4,13 +4,13 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.plant.forecast import Role
-from controller.plant.plant import Plant
-from controller.plant.units.base import KeyPath, Unit
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import FOOTPRINTS
-from controller.plant.units.source import AnySource, Source
-from controller.plant.values import Varying
+from stoker.controller.plant.forecast import Role
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import KeyPath, Unit
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import FOOTPRINTS
+from stoker.controller.plant.units.source import AnySource, Source
+from stoker.controller.plant.values import Varying
 
 Weather = Literal["air", "irradiance", "wind"]
 

@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.plant.forecast import Role
-from controller.timeline import Floats
+from stoker.controller.plant.forecast import Role
+from stoker.controller.timeline import Floats
 
 DAY_NUMBER, WEEKDAY, WEATHER = 0, 1, slice(2, None)  # the columns of a day's description
 FRIDAY = 4
 
 
 @dataclass(frozen=True)
-class Likeness:
+class Kernel:
+    """The covariance between days in the Gaussian process."""
+
     noise: float = 0.09
     spell: float = 0.03  # what lasts a few days
     spell_days: float = 2.0
@@ -29,7 +31,7 @@ class Likeness:
     slope: float = 1.0  # a straight one, which carries on to weather not yet seen
     by_kind: float = 0.2  # how much that response differs between kinds of day
     response_days: float = 1000.0
-    unexplained: float = 0.5  # stands in for the weather on days without any
+    residual: float = 0.5  # stands in for the weather on days without any
     unexplained_days: float = 15.0
 
     def between(self, days: Floats) -> Floats:
@@ -51,26 +53,26 @@ class Likeness:
             response = self.curve * np.exp(2 * products - squares - squares[:, None]) + self.slope * products
             alike += np.outer(has, has) * response * np.exp(-apart / self.response_days)
         if not has.all():
-            alike += np.outer(~has, ~has) * self.unexplained * np.exp(-apart / self.unexplained_days)
+            alike += np.outer(~has, ~has) * self.residual * np.exp(-apart / self.unexplained_days)
         return np.asarray(alike * (1 + self.by_kind * same_kind))
 
 
-_NO_WEEK = Likeness(weekend=0.0, kind_of_day=0.0, weekday=0.0, by_kind=0.0)
-_HOMES = Likeness(weekend=0.02, kind_of_day=0.01, by_kind=0.02)
-_MARKET = Likeness(noise=1.0, spell=0.2, weekday=0.05, unexplained=0.05, unexplained_days=30.0)
+_NO_WEEK = Kernel(weekend=0.0, kind_of_day=0.0, weekday=0.0, by_kind=0.0)
+_HOMES = Kernel(weekend=0.02, kind_of_day=0.01, by_kind=0.02)
+_MARKET = Kernel(noise=1.0, spell=0.2, weekday=0.05, residual=0.05, unexplained_days=30.0)
 
 # The first of each is used until there is a week to judge by.
-CANDIDATES: dict[Role, tuple[Likeness, ...]] = {
+CANDIDATES: dict[Role, tuple[Kernel, ...]] = {
     "load": (
-        Likeness(),  # a workplace
-        Likeness(noise=0.015, spell=0.005, slope=3.0, unexplained=0.03),  # one run by time switches
-        Likeness(noise=0.03, spell=0.01, weekday=0.5),  # one whose weekdays differ
+        Kernel(),  # a workplace
+        Kernel(noise=0.015, spell=0.005, slope=3.0, residual=0.03),  # one run by time switches
+        Kernel(noise=0.03, spell=0.01, weekday=0.5),  # one whose weekdays differ
         replace(_HOMES, noise=0.12, curve=0.3, slope=0.3),
         replace(_HOMES, noise=0.02, spell=0.005, slope=3.0),
     ),
     "price": (_MARKET, replace(_MARKET, noise=0.2), replace(_MARKET, noise=0.01, spell=0.01)),
     "generation": (
-        replace(_NO_WEEK, noise=0.3, slope=10.0, unexplained=0.1, unexplained_days=60.0),
+        replace(_NO_WEEK, noise=0.3, slope=10.0, residual=0.1, unexplained_days=60.0),
         replace(_NO_WEEK, noise=0.01, spell=0.003, slope=10.0),
     ),
     "weather": (replace(_NO_WEEK, noise=0.5, spell=0.5),),
@@ -81,7 +83,7 @@ def _same(labels: np.ndarray) -> Floats:
     return np.asarray(labels[:, None] == labels, dtype=float)
 
 
-def predict(likeness: Likeness, days: Floats, values: Floats) -> tuple[Floats, Floats]:
+def predict(likeness: Kernel, days: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Values are known for the first `days`. Gives the rest, and each known day's surprise.
 
     A surprise is the error of predicting that day from the days before it alone, which the Cholesky factor

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from controller.forecast.history import KEPT_HOURS, History, Meter, hour_of, numbers_to_json, picked
-from controller.forecast.overlay import cut, overlay
-from controller.forecast.series import Series
-from controller.timeline import DAY, HOUR, Floats, Ints
+from stoker.controller.forecast.history import (
+    KEPT_HOURS,
+    IntervalMeter,
+    SeriesHistory,
+    hour_of,
+    numbers_to_json,
+    picked,
+)
+from stoker.controller.forecast.overlay import cut, overlay
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, Floats, Ints
 
 FURTHEST_OFFER = 400 * DAY
 MOST_INTERVALS = 60_000
@@ -17,12 +24,14 @@ SCORED_HOURS = 28 * 24
 
 
 class Track:
+    """Holds one series' file values, outside forecasts and measurements."""
+
     def __init__(self, file: Series | None) -> None:
-        self.meter = Meter()
+        self.meter = IntervalMeter()
         self.offered_at: float | None = None
         self._file = file if file is not None and len(file.values) else None
         self._offered: Series | None = None
-        self._offered_history = History()
+        self._offered_history = SeriesHistory()
         self._issued: dict[int, float] = {}
 
     def offer(self, series: Series, now: float) -> None:
@@ -45,14 +54,14 @@ class Track:
         """Equal for as long as nothing new has come."""
         return self._offered_history, self.meter.history, self.meter.latest
 
-    def known(self, now: float, end: int) -> History:
+    def known(self, now: float, end: int) -> SeriesHistory:
         """Up to the hour `end`. A measurement beats what was forecast for its time."""
         self.meter.settle(now)
         most = KEPT_HOURS + max(0, end - hour_of(now))
         told = self._file_history.before(end).newest(most).under(self._offered_history.before(end))
         known = told.under(self.meter.history.before(hour_of(now) + 1)).before(end).newest(most)
         if not len(known) and self.meter.latest is not None:
-            return History(np.array([hour_of(now)]), np.full((1, 4), self.meter.latest))
+            return SeriesHistory(np.array([hour_of(now)]), np.full((1, 4), self.meter.latest))
         return known
 
     def issue(self, hours: Ints, values: Floats) -> None:
@@ -85,7 +94,7 @@ class Track:
     def remembering(self, memory: dict[str, Any]) -> "Track":
         """A track with this one's file, and with what this one learned laid over the memory."""
         track = Track(self._file)
-        track.meter.history = History.from_json(memory["measured"]).under(self.meter.history)
+        track.meter.history = SeriesHistory.from_json(memory["measured"]).under(self.meter.history)
         track._issued = {int(hour): _number(value) for hour, value in memory["issued"]}
         if memory["offered"]:
             track._keep(_series_from_json(memory["offered"]))
@@ -95,11 +104,11 @@ class Track:
         return track
 
     @cached_property
-    def _file_history(self) -> History:
-        return History.of(self._file)
+    def _file_history(self) -> SeriesHistory:
+        return SeriesHistory.of(self._file)
 
     def _keep(self, offered: Series) -> None:
-        self._offered, self._offered_history = offered, History.of(offered)
+        self._offered, self._offered_history = offered, SeriesHistory.of(offered)
 
 
 def _thinned(series: Series, now: float) -> Series:
@@ -107,7 +116,7 @@ def _thinned(series: Series, now: float) -> Series:
     if len(series.values) <= MOST_INTERVALS:
         return series
     turn = hour_of(now) * HOUR
-    past = History.of(cut(series, series.start, turn))
+    past = SeriesHistory.of(cut(series, series.start, turn))
     if len(past):
         quarters = picked(past.hours, past.quarters, np.arange(past.hours[0], hour_of(now)))
         coarse = Series.regular(past.hours[0] * HOUR, HOUR / 4, quarters.ravel())

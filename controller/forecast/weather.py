@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.forecast.history import picked
-from controller.forecast.roles import Weather
-from controller.timeline import Floats, Ints
+from stoker.controller.forecast.history import picked
+from stoker.controller.forecast.roles import Weather
+from stoker.controller.timeline import Floats, Ints
 
 BALANCE_POINT = 16.0  # °C at which a building needs neither heat nor cooling
 USUAL_RANGE = {"irradiance": 1500.0, "wind": 25.0}

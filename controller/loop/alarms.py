@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from controller.timeline import iso_time
+from stoker.controller.timeline import iso_time
 
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
+    """One alarm that is raised or cleared."""
+
     name: str
     cause: str
     since: float
@@ -18,6 +20,8 @@ class Alarm:
 
 
 class Alarms:
+    """The active alarms. It reports each one as it is raised or cleared."""
+
     def __init__(self, since_before_restart: Mapping[str, float]) -> None:
         self._earlier = dict(since_before_restart)
         self.standing: dict[str, Alarm] = {}

@@ -11,6 +11,8 @@ NOTHING_ELSE = (inf, -inf)
 
 @dataclass(slots=True)
 class Order:
+    """The dispatcher's order for one unit."""
+
     run: bool | None = None
     setpoint: float | None = None
     mode: int = 0

@@ -7,9 +7,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model.problem import Priority, Problem, Vector, previous
-from controller.situation import Situation
-from controller.timeline import Floats, Ints
+from stoker.controller.model.problem import Priority, Problem, Vector, previous
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.timeline import Floats, Ints
 
 
 class Lookback:
@@ -25,19 +25,19 @@ class Lookback:
         )  # the first step may be short
         self.earlier: Ints = np.maximum(np.arange(problem.steps) - np.arange(self.lags)[:, None], 0)
 
-    def ago(self, now: Situation) -> Floats:
+    def ago(self, now: PlanInputs) -> Floats:
         """Seconds from the start of each earlier step to the start of each step."""
         starts = now.timeline.starts
         return starts - starts[self.earlier]
 
-    def terms(self, values: Vector, weights: Callable[[Situation], ArrayLike]) -> list[Vector]:
+    def terms(self, values: Vector, weights: Callable[[PlanInputs], ArrayLike]) -> list[Vector]:
         """For each lag: weights[lag, t] · values[t − lag]."""
         steps = self._problem.steps
         given = self._problem.given(lambda now: np.ravel(weights(now)), self.lags * steps)
         shifted = (ca.vertcat(ca.SX.zeros(lag), values[: steps - lag]) for lag in range(self.lags))
         return [given[lag * steps : (lag + 1) * steps] * past for lag, past in enumerate(shifted)]
 
-    def sum(self, values: Vector, weights: Callable[[Situation], ArrayLike]) -> Vector:
+    def sum(self, values: Vector, weights: Callable[[PlanInputs], ArrayLike]) -> Vector:
         return sum(self.terms(values, weights))
 
 
@@ -49,7 +49,7 @@ def limit_per_day(problem: Problem, unit: str, what: str, per_step: Vector, limi
     problem.equal(total, same_day * previous(total, ca.fmin(so_far, limit)) + per_step)
 
 
-def daily_totals(now: Situation, unit: str, what: str, per_step: Floats, limit: float) -> Floats:
+def daily_totals(now: PlanInputs, unit: str, what: str, per_step: Floats, limit: float) -> Floats:
     """What `limit_per_day` caps, for each day of a finished plan."""
     days = now.timeline.days
     totals = np.bincount(days - days[0], per_step).astype(float)
@@ -57,7 +57,7 @@ def daily_totals(now: Situation, unit: str, what: str, per_step: Floats, limit: 
     return totals
 
 
-def held_setpoint(now: Situation, unit: str) -> Floats:
+def held_setpoint(now: PlanInputs, unit: str) -> Floats:
     """The setpoint that a hold asks for in each step, or NaN."""
     hold = now.holds.get(unit)
     if hold is None or (hold.setpoint is None and hold.run is not False):

@@ -6,9 +6,9 @@
 
 import numpy as np
 
-from controller.model.problem import Priority, Problem
-from controller.plant.site import Bus
-from controller.plant.units.store import Store
+from stoker.controller.model.problem import Priority, Problem
+from stoker.controller.plant.site import Bus
+from stoker.controller.plant.units.store import Store
 
 RELUCTANCE_TO_DUMP = 2e-6  # per kWh, so that surplus fills the tank before it is thrown away
 SURPLUS = "surplus has nowhere to go"
@@ -26,7 +26,7 @@ def formulate_bus(bus: Bus, name: str, problem: Problem) -> int:
     problem.balances[name] = surplus - deficit - terms.flow
     if bus.dump and _stores_lose_nothing(name, problem):
         sooner = np.linspace(2, 1, problem.steps)
-        problem.reluctance += RELUCTANCE_TO_DUMP * sooner * surplus * problem.hours
+        problem.tie_break += RELUCTANCE_TO_DUMP * sooner * surplus * problem.hours
     if bus.reserve is not None:
         missing = problem.slack(name, "too little capacity runs to keep the reserve", Priority.TARGET)
         problem.at_most((1 + bus.reserve) * terms.demand, terms.running_capacity + missing)

@@ -12,23 +12,25 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model.blocks import Lookback, limit_per_day
-from controller.model.fleet import Duty, Fleet, duty
-from controller.model.problem import Problem, Vector, once, previous
-from controller.plan import Plan
-from controller.situation import Situation
-from controller.timeline import INSTANT, Bools
+from stoker.controller.model.blocks import Lookback, limit_per_day
+from stoker.controller.model.fleet import Fleet, FleetObligation, duty
+from stoker.controller.model.problem import Problem, Vector, once, previous
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.timeline import INSTANT, Bools
 
 
 @dataclass(frozen=True)
 class Commitment:
+    """The variables for how many machines of a fleet run, start and stop."""
+
     on: Vector
     start: Vector
     stop: Vector
     starts_by_kind: tuple[Vector, ...]
-    duty: Callable[[Situation], Duty]
+    duty: Callable[[PlanInputs], FleetObligation]
 
-    def unbroken(self, lookback: Lookback, now: Situation) -> Bools:
+    def unbroken(self, lookback: Lookback, now: PlanInputs) -> Bools:
         """Whether the machine is available all the way from each earlier step to each step."""
         outages = self.duty(now).outages
         return np.asarray(outages == outages[lookback.earlier])
@@ -66,7 +68,7 @@ def _keep_minimum_times(fleet: Fleet, problem: Problem, state: Commitment) -> No
     )
 
 
-def _within(lookback: Lookback, seconds: float, now: Situation) -> Bools:
+def _within(lookback: Lookback, seconds: float, now: PlanInputs) -> Bools:
     return lookback.ago(now) < max(seconds - INSTANT, INSTANT)
 
 
@@ -91,7 +93,7 @@ def _recent_stops(
 ) -> tuple[list[Vector], Vector]:
     """The planned stops less than `seconds` before each step, and whether the last real stop is too."""
 
-    def last_stop_is_recent(now: Situation) -> Bools:
+    def last_stop_is_recent(now: PlanInputs) -> Bools:
         state = now.state[fleet.lead]
         return now.timeline.before(-inf if state.running else state.since + seconds)
 

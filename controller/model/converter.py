@@ -18,20 +18,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.model.blocks import follow_held_setpoint
-from controller.model.commitment import Commitment, commit
-from controller.model.curves import Loading, corrected_points, load, share_out
-from controller.model.exact_curves import largest_flow
-from controller.model.fleet import Fleet, assign_modes, available, interchangeable, roster
-from controller.model.kinds import formulate
-from controller.model.problem import Priority, Problem, Vector
-from controller.model.ramps import formulate_run_up, limit_ramps
-from controller.plan import Plan, Schedule
-from controller.plant.plant import Plant
-from controller.plant.quantities import split
-from controller.plant.units.converter import Converter, factor
-from controller.situation import Situation
-from controller.timeline import Bools, Floats, Ints
+from stoker.controller.model.blocks import follow_held_setpoint
+from stoker.controller.model.commitment import Commitment, commit
+from stoker.controller.model.curves import Loading, corrected_points, load, share_out
+from stoker.controller.model.exact_curves import largest_flow
+from stoker.controller.model.fleet import Fleet, assign_modes, available, interchangeable, roster
+from stoker.controller.model.kinds import formulate
+from stoker.controller.model.problem import Priority, Problem, Vector
+from stoker.controller.model.ramps import formulate_run_up, limit_ramps
+from stoker.controller.plan import Plan, Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import split
+from stoker.controller.plant.units.converter import Converter, factor
+from stoker.controller.timeline import Bools, Floats, Ints
 
 NO_OUTPUT = 1e-6  # kW
 
@@ -128,7 +128,7 @@ def _charge_for_switching(fleet: Fleet, problem: Problem, commitment: Commitment
         usage.take(bus, kw * (size - commitment.on))
 
 
-def side_flows(unit: Converter, name: str, running: Bools, now: Situation) -> dict[str, Floats]:
+def side_flows(unit: Converter, name: str, running: Bools, now: PlanInputs) -> dict[str, Floats]:
     """Start energy and standby power, as kW into each bus that the unit names."""
     flows = {bus: np.zeros(len(running)) for bus in unit.buses}
     for bus, kwh in unit.start_energy.items():
@@ -151,7 +151,7 @@ class _Reader:
     on_row: int | None
     mode_rows: list[int]
 
-    def __call__(self, now: Situation, table: Floats) -> dict[str, Schedule]:
+    def __call__(self, now: PlanInputs, table: Floats) -> dict[str, Schedule]:
         fleet, in_mode = self.fleet, np.rint(table[self.mode_rows]).astype(np.int64)
         if self.on_row is None:
             running = np.repeat(in_mode > 0, len(fleet), axis=0)
@@ -172,7 +172,7 @@ class _Reader:
         return schedules
 
     def _schedule(
-        self, name: str, running: Bools, mode: Ints, weights: list[Floats], now: Situation
+        self, name: str, running: Bools, mode: Ints, weights: list[Floats], now: PlanInputs
     ) -> Schedule:
         unit, profiles = self.fleet.unit, now.profiles[self.fleet.lead]
         flows, output = side_flows(unit, name, running, now), np.zeros(len(running))

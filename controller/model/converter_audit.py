@@ -4,21 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.model.blocks import daily_totals
-from controller.model.converter import before_each, side_flows
-from controller.model.curves import distance_from
-from controller.model.exact_curves import allowed_miss, store_factor
-from controller.model.fleet import Fleet, available, duty
-from controller.model.kinds import RELATIVE_TOLERANCE, TOLERANCE, above, audit, wherever
-from controller.model.ramps import opening_output, ramp_allowance, run_up, run_up_under_way
-from controller.plan import Schedule
-from controller.plant.units.converter import Converter
-from controller.situation import Situation
-from controller.timeline import INSTANT, Bools, Floats, Ints
+from stoker.controller.model.blocks import daily_totals
+from stoker.controller.model.converter import before_each, side_flows
+from stoker.controller.model.curves import distance_from
+from stoker.controller.model.exact_curves import allowed_miss, store_factor
+from stoker.controller.model.fleet import Fleet, available, duty
+from stoker.controller.model.kinds import RELATIVE_TOLERANCE, TOLERANCE, above, audit, wherever
+from stoker.controller.model.ramps import opening_output, ramp_allowance, run_up, run_up_under_way
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.timeline import INSTANT, Bools, Floats, Ints
 
 
 @audit.register
-def audit_converter(unit: Converter, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_converter(unit: Converter, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     running, output, mode = schedule.running, schedule.output, schedule.mode
     if running is None or output is None or mode is None:
         yield "has no running state"
@@ -33,7 +33,7 @@ def audit_converter(unit: Converter, name: str, schedule: Schedule, now: Situati
         yield from _ramps_hold(unit, name, output, running & ~warming, now)
 
 
-def _switches(name: str, running: Bools, now: Situation) -> Iterator[tuple[int, float]]:
+def _switches(name: str, running: Bools, now: PlanInputs) -> Iterator[tuple[int, float]]:
     """Each step with a start or a stop, and the seconds since the switch before it."""
     since = now.state[name].since
     for step in np.flatnonzero(running != before_each(running, now.state[name].running)).tolist():
@@ -41,7 +41,7 @@ def _switches(name: str, running: Bools, now: Situation) -> Iterator[tuple[int, 
         since = now.timeline.starts[step]
 
 
-def _run_ups(unit: Converter, name: str, running: Bools, now: Situation) -> tuple[Bools, Floats]:
+def _run_ups(unit: Converter, name: str, running: Bools, now: PlanInputs) -> tuple[Bools, Floats]:
     """In which steps it is still warming up, and the most output in each."""
     most = unit.setpoint_range()[1]
     if not unit.runs_up:
@@ -56,7 +56,7 @@ def _run_ups(unit: Converter, name: str, running: Bools, now: Situation) -> tupl
 
 
 def _flows_follow_the_points(
-    unit: Converter, name: str, schedule: Schedule, running: Bools, mode: Ints, now: Situation
+    unit: Converter, name: str, schedule: Schedule, running: Bools, mode: Ints, now: PlanInputs
 ) -> Iterator[str]:
     own = {bus: schedule.flows[bus] - kw for bus, kw in side_flows(unit, name, running, now).items()}
     distance = largest = np.abs(list(own.values())).max(axis=0)
@@ -69,7 +69,7 @@ def _flows_follow_the_points(
     yield from above(distance, RELATIVE_TOLERANCE * largest, "is off its operating points")
 
 
-def _switches_are_allowed(unit: Converter, name: str, running: Bools, now: Situation) -> Iterator[str]:
+def _switches_are_allowed(unit: Converter, name: str, running: Bools, now: PlanInputs) -> Iterator[str]:
     bound = duty(Fleet(name, unit, (name,)), now)
     yield from wherever(running < bound.least, "is off when it must run")
     for step, elapsed in _switches(name, running, now):
@@ -83,7 +83,7 @@ def _switches_are_allowed(unit: Converter, name: str, running: Bools, now: Situa
 
 
 def _ramps_hold(
-    unit: Converter, name: str, output: Floats, producing: Bools, now: Situation
+    unit: Converter, name: str, output: Floats, producing: Bools, now: PlanInputs
 ) -> Iterator[str]:
     between_running_steps = producing & before_each(producing, now.state[name].running)
     if unit.runs_up:

@@ -11,18 +11,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.model.exact_curves import adjust_to_exact
-from controller.model.problem import Problem, Vector
-from controller.plant.curves import Curve
-from controller.plant.units.base import Profiles
-from controller.plant.units.converter import factor
-from controller.timeline import Bools, Floats
+from stoker.controller.model.exact_curves import adjust_to_exact
+from stoker.controller.model.problem import Problem, Vector
+from stoker.controller.plant.curves import Curve
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.converter import factor
+from stoker.controller.timeline import Bools, Floats
 
 DUST = 1e-9
 
 
 @dataclass(frozen=True)
 class Loading:
+    """The variables for a fleet's output and flows in one mode."""
+
     flows: dict[str, Vector]
     output: Vector
     factors: dict[str, Vector]

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from controller.model.kinds import above, audit, formulate
-from controller.model.problem import Priority, Problem
-from controller.plan import Schedule
-from controller.plant.units.demand import Demand
-from controller.situation import Situation
+from stoker.controller.model.kinds import above, audit, formulate
+from stoker.controller.model.problem import Priority, Problem
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.demand import Demand
 
 
 @formulate.register
@@ -33,7 +33,7 @@ def formulate_demand(unit: Demand, name: str, problem: Problem) -> None:
 
 
 @audit.register
-def audit_demand(unit: Demand, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_demand(unit: Demand, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     served, power = -schedule.flows[unit.bus], now.profiles[name]["power"]
     yield from above(served, power, "takes more than it wants")
     yield from above(np.minimum(power, 0), served, "feeds its bus")

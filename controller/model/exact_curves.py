@@ -14,15 +14,15 @@ from math import sqrt
 import casadi as ca
 import numpy as np
 
-from controller.model.problem import Problem, Vector, previous
-from controller.plan import Plan
-from controller.plant.curves import Curve, StoreCorrection
-from controller.plant.plant import Plant
-from controller.plant.units.base import Profiles
-from controller.plant.units.converter import Converter
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.timeline import Floats
+from stoker.controller.model.problem import Problem, Vector, previous
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.curves import Curve, StoreCorrection
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import Floats
 
 SMALLEST_FACTOR = 1e-9
 
@@ -102,7 +102,7 @@ def allowed_miss(curve: Curve) -> float:
     return 1.01 * sqrt(len(curve.flows)) * curve.error * max([1.0, *factors])
 
 
-def with_planned_levels(plant: Plant, now: Situation, plan: Plan) -> Situation:
+def with_planned_levels(plant: Plant, now: PlanInputs, plan: Plan) -> PlanInputs:
     """With what `store_factor` needs in the profiles of the machines that follow a store."""
     profiles = dict(now.profiles)
     for name, follows in store_corrections(plant):

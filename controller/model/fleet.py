@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from controller.plant.state import UnitState
-from controller.plant.units.converter import Converter
-from controller.situation import Hold, Situation
-from controller.timeline import HOUR, INSTANT, Bools, Floats, Ints
+from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.plant.state import UnitState
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.timeline import HOUR, INSTANT, Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Fleet:
         return len(self.names)
 
 
-def interchangeable(unit: Converter, names: tuple[str, ...], now: Situation) -> bool:
+def interchangeable(unit: Converter, names: tuple[str, ...], now: PlanInputs) -> bool:
     """Whether a count of running machines says all: no rule follows one machine's own history or fate."""
     own_history = unit.ramp_up or unit.ramp_down or unit.runs_up or len(unit.start_kinds) > 1
     if own_history or unit.max_starts_per_day is not None or any(name in now.holds for name in names):
@@ -40,14 +40,14 @@ def interchangeable(unit: Converter, names: tuple[str, ...], now: Situation) -> 
     return all(np.array_equal(first, now.profiles[name]["available"]) for name in names[1:])
 
 
-def available(name: str, now: Situation) -> Bools:
-    hold = now.holds.get(name, Hold())
+def available(name: str, now: PlanInputs) -> Bools:
+    hold = now.holds.get(name, Restriction())
     held_off = now.timeline.before(hold.until if hold.run is False else -inf)
     return (now.profiles[name]["available"] > 0) & ~held_off
 
 
 @dataclass(frozen=True)
-class Duty:
+class FleetObligation:
     """How many of a fleet are bound to run or to rest in each step, whatever the plan."""
 
     available: Bools
@@ -58,7 +58,7 @@ class Duty:
     most: Ints
 
 
-def duty(fleet: Fleet, now: Situation) -> Duty:
+def duty(fleet: Fleet, now: PlanInputs) -> FleetObligation:
     unit, timeline, usable = fleet.unit, now.timeline, available(fleet.lead, now)
     outages = np.cumsum(~usable, dtype=np.int64)
     finishing_run, finishing_rest, least = (np.zeros(len(timeline), dtype=np.int64) for _ in range(3))
@@ -68,12 +68,14 @@ def duty(fleet: Fleet, now: Situation) -> Duty:
         finishing_run += bound_to_run
         finishing_rest += timeline.before(-inf if state.running else state.since + unit.min_down)
         least += bound_to_run | _forced_on(unit, name, usable, now)
-    return Duty(usable, outages, finishing_run, finishing_rest, least, (len(fleet) - finishing_rest) * usable)
+    return FleetObligation(
+        usable, outages, finishing_run, finishing_rest, least, (len(fleet) - finishing_rest) * usable
+    )
 
 
-def _forced_on(unit: Converter, name: str, usable: Bools, now: Situation) -> Bools:
+def _forced_on(unit: Converter, name: str, usable: Bools, now: PlanInputs) -> Bools:
     """Where `must_run` or an override runs the machine: as soon as its rest and its starts allow."""
-    hold, timeline, state = now.holds.get(name, Hold()), now.timeline, now.state[name]
+    hold, timeline, state = now.holds.get(name, Restriction()), now.timeline, now.state[name]
     asked = hold.run or (hold.run is None and bool(hold.setpoint))
     forced = usable & timeline.before(inf if unit.must_run else hold.until if asked else -inf)
     if not forced.any():
@@ -90,7 +92,7 @@ def _forced_on(unit: Converter, name: str, usable: Bools, now: Situation) -> Boo
     return forced
 
 
-def roster(fleet: Fleet, counts: Ints, now: Situation) -> Bools:
+def roster(fleet: Fleet, counts: Ints, now: PlanInputs) -> Bools:
     """Which machines run, by machine and step: the least worn starts first and the most worn stops first."""
     if len(fleet) == 1:
         return counts[None, :] > 0
@@ -112,7 +114,7 @@ def _first_in_line(unit: Converter, running: Bools, elapsed: Floats, worn: Float
     return np.lexsort((worn if starting else -worn, too_soon, running == starting))
 
 
-def assign_modes(fleet: Fleet, running: Bools, counts: Ints, now: Situation) -> Ints:
+def assign_modes(fleet: Fleet, running: Bools, counts: Ints, now: PlanInputs) -> Ints:
     """Each machine's mode in each step, from how many run in each. A machine keeps its mode if it can."""
     if len(fleet) == 1 or len(counts) == 1:
         return np.asarray(running * (counts.argmax(axis=0) + 1))

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from controller.billing.metering import Usage
-from controller.model.blocks import daily_totals, limit_per_day
-from controller.model.kinds import above, audit, formulate
-from controller.model.problem import Problem, Vector
-from controller.plan import Schedule
-from controller.plant.units.grid import Grid
-from controller.situation import Situation
+from stoker.controller.billing.metering import Usage
+from stoker.controller.model.blocks import daily_totals, limit_per_day
+from stoker.controller.model.kinds import above, audit, formulate
+from stoker.controller.model.problem import Problem, Vector
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.grid import Grid
 
 VAST = 1e8  # kW; a limit from here up is somebody's way of writing that there is none
 
@@ -53,7 +53,7 @@ def _if_real(limit: Vector) -> Vector:
 
 
 @audit.register
-def audit_grid(unit: Grid, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_grid(unit: Grid, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     flow, profiles = schedule.flows[unit.bus], now.profiles[name]
     yield from above(flow, profiles["max_import"], "imports more than its limit")
     yield from above(-flow, profiles["max_export"], "exports more than its limit")

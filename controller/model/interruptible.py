@@ -15,19 +15,19 @@ from math import inf
 
 import numpy as np
 
-from controller.model.blocks import Lookback
-from controller.model.kinds import above, audit, formulate, wherever
-from controller.model.problem import Priority, Problem, Vector, once, previous
-from controller.plan import Schedule
-from controller.plant.state import Activity, UnitState
-from controller.plant.units.interruptible import Interruptible
-from controller.plant.units.movable import lateness, meant_time
-from controller.situation import Situation
-from controller.timeline import HOUR, INSTANT, Bools, Floats, Ints
+from stoker.controller.model.blocks import Lookback
+from stoker.controller.model.kinds import above, audit, formulate, wherever
+from stoker.controller.model.problem import Priority, Problem, Vector, once, previous
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.units.interruptible import Interruptible
+from stoker.controller.plant.units.movable import lateness, meant_time
+from stoker.controller.timeline import HOUR, INSTANT, Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Leeway:
+class PauseAllowance:
     """What the window, the past and an override leave open. The arrays have one entry for each step."""
 
     must_pause: Bools
@@ -38,7 +38,7 @@ class Leeway:
     pauses_left: Floats
 
 
-LeewayOf = Callable[[Situation], Leeway]
+LeewayOf = Callable[[PlanInputs], PauseAllowance]
 
 
 @formulate.register
@@ -76,10 +76,10 @@ def _time_pauses(
     recovery = unit.recovery(problem.step_seconds)
     pause, run = Lookback(problem, unit.max_pause), Lookback(problem, recovery)
 
-    def is_short(now: Situation) -> Bools:
+    def is_short(now: PlanInputs) -> Bools:
         return pause.ago(now) + now.timeline.hours * HOUR <= unit.max_pause + INSTANT
 
-    def is_recent(now: Situation) -> Bools:
+    def is_recent(now: PlanInputs) -> Bools:
         late = now.timeline.start - meant_time(now.timeline.start, now.timeline)
         meant_ago = run.ago(now) + late * (run.earlier == 0)
         return np.asarray(meant_ago < recovery - INSTANT)
@@ -95,12 +95,12 @@ def _limit_per_window(label: str, problem: Problem, leeway: LeewayOf, per_step: 
     problem.equal(total, same_window * previous(total, 0) + per_step)
 
 
-def _held(name: str, now: Situation, run: bool) -> Bools:
+def _held(name: str, now: PlanInputs, run: bool) -> Bools:
     hold = now.holds.get(name)
     return now.timeline.before(hold.until if hold and hold.run is run else -inf)
 
 
-def _leeway(unit: Interruptible, name: str, now: Situation) -> Leeway:
+def _leeway(unit: Interruptible, name: str, now: PlanInputs) -> PauseAllowance:
     timeline, state = now.timeline, now.state[name]
     held_off = _held(name, now, run=False)
     days = np.zeros(len(timeline), dtype=np.int64)
@@ -115,7 +115,7 @@ def _leeway(unit: Interruptible, name: str, now: Situation) -> Leeway:
         state = unit.advance(state, Activity(running=False), timeline.start, released, timeline.zone)
     hours_left = [_seconds_left(unit, state, day, timeline.step) / HOUR for day in days.tolist()]
     pauses_left = [unit.pauses_left(state, day) for day in days.tolist()]
-    return Leeway(
+    return PauseAllowance(
         held_off, held_off | may_pause, held_off | goes_on, days, np.array(hours_left), np.array(pauses_left)
     )
 
@@ -127,7 +127,7 @@ def _seconds_left(unit: Interruptible, state: UnitState, day: int, step: float) 
 
 
 @audit.register
-def audit_interruptible(unit: Interruptible, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_interruptible(unit: Interruptible, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     if schedule.running is None:
         yield "has no on/off state"
         return
@@ -140,7 +140,7 @@ def audit_interruptible(unit: Interruptible, name: str, schedule: Schedule, now:
     yield from wherever(broken & ~held_off, "is paused beyond its limits")
 
 
-def _passes_limits(unit: Interruptible, state: UnitState, running: Bools, now: Situation) -> Iterator[bool]:
+def _passes_limits(unit: Interruptible, state: UnitState, running: Bools, now: PlanInputs) -> Iterator[bool]:
     timeline = now.timeline
     slack = lateness(timeline.step) + INSTANT
     for runs, start, end in zip(

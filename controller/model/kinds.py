@@ -8,11 +8,11 @@ from pkgutil import iter_modules
 import numpy as np
 from numpy.typing import ArrayLike
 
-import controller.model
-from controller.model.problem import Problem
-from controller.plan import Schedule
-from controller.plant.units.base import Unit
-from controller.situation import Situation
+from stoker.controller import model
+from stoker.controller.model.problem import Problem
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.base import Unit
 
 TOLERANCE = 1e-3  # kW or kWh
 RELATIVE_TOLERANCE = 1e-6
@@ -27,7 +27,7 @@ def formulate(unit: Unit, name: str, problem: Problem) -> None:
 
 
 @singledispatch
-def audit(unit: Unit, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit(unit: Unit, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     """Replay one machine's schedule with plain arithmetic, and say which rules it breaks."""
     raise NotImplementedError(f"no check is registered for units of type {unit.type!r}")
 
@@ -40,8 +40,8 @@ def site_rule(formulate_rule: Callable[[Problem], None]) -> Callable[[Problem], 
 
 @cache
 def register_kinds() -> None:
-    for module in iter_modules(controller.model.__path__):
-        import_module(f"controller.model.{module.name}")
+    for module in iter_modules(model.__path__):
+        import_module(f"{model.__name__}.{module.name}")
 
 
 def above(values: ArrayLike, limit: ArrayLike, rule: str) -> Iterator[str]:

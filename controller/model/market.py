@@ -8,14 +8,14 @@ A promise that cannot be kept is a shortfall; serving demand comes first.
 
 import numpy as np
 
-from controller.billing.ledger import current
-from controller.billing.settlement import Obligation, obligation_at
-from controller.model.kinds import site_rule
-from controller.model.problem import Priority, Problem, Vector, once
-from controller.plant.market import Market
-from controller.plant.quantities import SITE
-from controller.situation import Situation
-from controller.timeline import Floats
+from stoker.controller.billing.ledger import current
+from stoker.controller.billing.settlement import Obligation, obligation_at
+from stoker.controller.model.kinds import site_rule
+from stoker.controller.model.problem import Priority, Problem, Vector, once
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.market import Market
+from stoker.controller.plant.quantities import SITE
+from stoker.controller.timeline import Floats
 
 UNDELIVERED = "a promise of flexibility is not kept"
 
@@ -57,7 +57,7 @@ class _Exchange:
         missing = problem.slack(self._market.grid, UNDELIVERED, Priority.TARGET)
         problem.at_most(way * (self._kwh / problem.hours - baseline + promised), missing)
 
-    def _obligations(self, now: Situation) -> list[Obligation]:
+    def _obligations(self, now: PlanInputs) -> list[Obligation]:
         stated, books = now.profiles[SITE].get("profile"), self._problem.books(now)
         return [
             obligation_at(self._market, books, start, None if stated is None else float(stated[step]))
@@ -65,7 +65,7 @@ class _Exchange:
         ]
 
     def _metered(self, key: str) -> Vector:
-        def in_the_first_step(now: Situation) -> Floats:
+        def in_the_first_step(now: PlanInputs) -> Floats:
             timeline, values = now.timeline, np.zeros(len(now.timeline))
             interval = current(
                 self._problem.books(now).settlement, timeline.start, timeline.step, timeline.zone

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import casadi as ca
 
-from controller.billing.metering import Metering
-from controller.model.problem import Problem, Vector
-from controller.plant.units.grid import FOOTPRINTS, Grid
+from stoker.controller.billing.metering import Metering
+from stoker.controller.model.problem import Problem, Vector
+from stoker.controller.plant.units.grid import FOOTPRINTS, Grid
 
 
 def formulate_meters(problem: Problem) -> None:

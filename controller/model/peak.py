@@ -11,13 +11,13 @@ today's fair share lies between 1 and 1/n. It is taken as 1/√n, which is never
 import casadi as ca
 import numpy as np
 
-from controller.billing.ledger import current, metering_interval
-from controller.model.kinds import site_rule
-from controller.model.periods import Periods
-from controller.model.problem import Problem, Vector, previous
-from controller.plant.units.grid import PeakCharge
-from controller.situation import Situation
-from controller.timeline import HOUR, INSTANT, Floats, step_start
+from stoker.controller.billing.ledger import current, metering_interval
+from stoker.controller.model.kinds import site_rule
+from stoker.controller.model.periods import Periods
+from stoker.controller.model.problem import Problem, Vector, previous
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.grid import PeakCharge
+from stoker.controller.timeline import HOUR, INSTANT, Floats, step_start
 
 
 @site_rule
@@ -27,12 +27,12 @@ def formulate_peaks(problem: Problem) -> None:
 
 
 def _formulate_peak(name: str, charge: PeakCharge, problem: Problem) -> None:
-    def already_paid(now: Situation) -> Floats:
+    def already_paid(now: PlanInputs) -> Floats:
         so_far = problem.books(now).of(charge.period).peaks.get(name, 0.0)
         expected = charge.expected * (periods.unseen(now) > 0)
         return np.asarray(np.maximum(so_far * periods.in_first(now), expected))
 
-    def share(now: Situation) -> Floats:
+    def share(now: PlanInputs) -> Floats:
         return (1 + periods.unseen(now) / (now.timeline.end - now.timeline.start)) ** -0.5
 
     periods = Periods(problem, charge.period)
@@ -47,7 +47,7 @@ def _formulate_peak(name: str, charge: PeakCharge, problem: Problem) -> None:
 def _interval_means(name: str, length: float, problem: Problem) -> tuple[Vector, Vector]:
     """In each step: of the interval that is open as it begins, and of any that lies wholly after that."""
 
-    def so_far(now: Situation) -> float:
+    def so_far(now: PlanInputs) -> float:
         interval = current(
             problem.books(now).intervals.get(name), now.timeline.start, length, now.timeline.zone
         )
@@ -62,7 +62,7 @@ def _interval_means(name: str, length: float, problem: Problem) -> tuple[Vector,
     return first, whole * bought
 
 
-def _parts(now: Situation, length: float) -> Floats:
+def _parts(now: PlanInputs, length: float) -> Floats:
     """By step, in intervals: its part of the open one, whether that stays open, whether a whole one follows,
     and its part of the one that it leaves open."""
     timeline, blur = now.timeline, INSTANT / length

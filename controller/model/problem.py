@@ -15,17 +15,17 @@ from typing import Any, TypeAlias, TypeVar
 import casadi as ca
 from numpy.typing import ArrayLike
 
-from controller.billing.books import open_books
-from controller.billing.metering import Usage
-from controller.plan import Plan, Schedule
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.timeline import Floats
+from stoker.controller.billing.books import open_books
+from stoker.controller.billing.metering import Usage
+from stoker.controller.plan import Plan, Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import Floats
 
 Vector: TypeAlias = Any  # a casadi.SX column, or a number
-Feed = Callable[[Situation], ArrayLike]
+Feed = Callable[[PlanInputs], ArrayLike]
 Recall = Callable[[Plan], ArrayLike]
-Reader = Callable[[Situation, Floats], Mapping[str, Schedule]]
+Reader = Callable[[PlanInputs, Floats], Mapping[str, Schedule]]
 Fact = TypeVar("Fact", bound=Hashable)
 Derived = TypeVar("Derived")
 
@@ -45,6 +45,8 @@ class Priority(IntEnum):
 
 @dataclass
 class Variable:
+    """A vector of decision variables with its bounds."""
+
     name: str
     symbols: Vector
     place: slice
@@ -56,6 +58,8 @@ class Variable:
 
 @dataclass(frozen=True)
 class Slack:
+    """A variable that lets a constraint be broken when nothing else is feasible."""
+
     variable: Variable
     what: str
     cause: str
@@ -64,7 +68,7 @@ class Slack:
 
 
 @dataclass(frozen=True)
-class Bracket:
+class Disjunction:
     """In each step some whole number lies between `low` and `high`."""
 
     low: Vector
@@ -96,6 +100,8 @@ class Stock:
 
 @dataclass
 class BusTerms:
+    """The flows that enter one bus's balance."""
+
     flow: Vector = 0.0
     on_site: Vector = 0.0  # the most that its units can move, grids aside
     grid_limits: dict[str, Vector] = field(default_factory=dict)  # 0 for a grid that has none
@@ -110,22 +116,24 @@ class BusTerms:
 
 @dataclass
 class Problem:
+    """Collects the variables, constraints and costs of the unit-commitment problem."""
+
     plant: Plant
-    first: Situation  # the situation that the structure is built for; read it only through `assume`
+    first: PlanInputs  # the situation that the structure is built for; read it only through `assume`
     exact: bool = False  # whether curves are to be solved as they are, and not as straight pieces
     variables: list[Variable] = field(default_factory=list)
     parameters: list[tuple[Vector, Feed]] = field(default_factory=list)
-    facts: list[tuple[Callable[[Situation], Hashable], Hashable]] = field(default_factory=list)
+    facts: list[tuple[Callable[[PlanInputs], Hashable], Hashable]] = field(default_factory=list)
     equalities: list[Vector] = field(default_factory=list)
     inequalities: list[Vector] = field(default_factory=list)
-    brackets: list[Bracket] = field(default_factory=list)
+    brackets: list[Disjunction] = field(default_factory=list)
     deviations: list[Deviation] = field(default_factory=list)
     slacks: list[Slack] = field(default_factory=list)
     stocks: list[Stock] = field(default_factory=list)
     buses: dict[str, BusTerms] = field(default_factory=lambda: defaultdict(BusTerms))
     balances: dict[str, Vector] = field(default_factory=dict)
     payments: dict[tuple[str, str], Vector] = field(default_factory=dict)
-    reluctance: Vector = 0.0  # by step: far too small to outweigh money, it only settles ties
+    tie_break: Vector = 0.0  # by step: far too small to outweigh money, it only settles ties
     steering: Vector = 0.0  # by step: money that the plan weighs, and that is not taken into its bill
     usages: dict[str, Usage] = field(default_factory=lambda: defaultdict(Usage))  # by machine
     dumped: dict[str, Vector] = field(default_factory=dict)
@@ -140,7 +148,7 @@ class Problem:
         self.hours = self.given(lambda now: now.timeline.hours)
         self.books = once(lambda now: open_books(self.plant, now.timeline.start, now.books))
 
-    def assume(self, fact: Callable[[Situation], Fact]) -> Fact:
+    def assume(self, fact: Callable[[PlanInputs], Fact]) -> Fact:
         """A fact that shapes the structure, which is built again when the fact changes."""
         value = fact(self.first)
         self.facts.append((fact, value))
@@ -197,7 +205,7 @@ class Problem:
         self, low: Vector, high: Vector, expected: Vector = 0.0, approximate: bool = False
     ) -> None:
         """An either-or rule. It gets an integer variable only in the steps where a solution breaks it."""
-        self.brackets.append(Bracket(low, high, expected, approximate))
+        self.brackets.append(Disjunction(low, high, expected, approximate))
 
     def never_both(
         self, one: Vector, one_limit: Vector, other: Vector, other_limit: Vector, expected: Vector = 0.0
@@ -231,7 +239,7 @@ class Problem:
         self.finishers.append(finish)
 
 
-def once(derive: Callable[[Situation], Derived]) -> Callable[[Situation], Derived]:
+def once(derive: Callable[[PlanInputs], Derived]) -> Callable[[PlanInputs], Derived]:
     """For several feeds that share one calculation."""
     return lru_cache(maxsize=1)(derive)
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from controller.timeline import Bools, Floats, Ints
+from stoker.controller.timeline import Bools, Floats, Ints
 
 TOLERANCE = 1e-8
 
@@ -81,7 +81,7 @@ class Program:
 
 
 @dataclass(frozen=True, eq=False)
-class Brackets:
+class Disjunctions:
     """Either-or rules: for each, a whole number ≥ 0 must lie between low(x) and high(x)."""
 
     low: Matrix

@@ -13,14 +13,14 @@ from math import inf
 import casadi as ca
 import numpy as np
 
-from controller.model.blocks import Lookback
-from controller.model.commitment import Commitment
-from controller.model.curves import output_range
-from controller.model.fleet import Fleet, available
-from controller.model.problem import Problem, Vector, once, previous
-from controller.plant.units.converter import Converter, StartKind
-from controller.situation import Situation
-from controller.timeline import HOUR, INSTANT, MINUTE, Bools, Floats
+from stoker.controller.model.blocks import Lookback
+from stoker.controller.model.commitment import Commitment
+from stoker.controller.model.curves import output_range
+from stoker.controller.model.fleet import Fleet, available
+from stoker.controller.model.problem import Problem, Vector, once, previous
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.converter import Converter, StartKind
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,14 @@ class RunUp:
 
 @dataclass(frozen=True)
 class RunUpTerms:
+    """The expressions for a machine's output while it runs up after a start."""
+
     warming: Vector
     first: Vector
     held_back: Vector
 
 
-def run_up(unit: Converter, name: str, kind: StartKind, began: Floats | float, now: Situation) -> RunUp:
+def run_up(unit: Converter, name: str, kind: StartKind, began: Floats | float, now: PlanInputs) -> RunUp:
     """`began` is when the start happens: one time, or one for each lag and step."""
     timeline, (least, most) = now.timeline, unit.setpoint_range()
     whole_starts = np.minimum(timeline.starts, timeline.ends - timeline.step)
@@ -66,7 +68,7 @@ def run_up(unit: Converter, name: str, kind: StartKind, began: Floats | float, n
     return RunUp(idle, first, np.where(idle, 0.0, most - np.clip(cap, lowest, most)))
 
 
-def run_up_under_way(unit: Converter, name: str, now: Situation) -> RunUp:
+def run_up_under_way(unit: Converter, name: str, now: PlanInputs) -> RunUp:
     """The rest of the run-up of a machine that started before the plan."""
     state, most = now.state[name], unit.setpoint_range()[1]
     goes_on = state.running & np.logical_and.accumulate(available(name, now))
@@ -107,7 +109,7 @@ def _after_starts(
     )
 
 
-def opening_output(unit: Converter, name: str, now: Situation) -> float | None:
+def opening_output(unit: Converter, name: str, now: PlanInputs) -> float | None:
     """The output that the first step ramps from, brought into the machine's range. None: no ramp applies."""
     state = now.state[name]
     if not state.running:
@@ -120,7 +122,7 @@ def opening_output(unit: Converter, name: str, now: Situation) -> float | None:
     return float(np.clip(state.output, lowest[0], highest[0]))
 
 
-def ramp_allowance(unit: Converter, name: str, ramp: float | None, now: Situation) -> Floats:
+def ramp_allowance(unit: Converter, name: str, ramp: float | None, now: PlanInputs) -> Floats:
     """kW in each step: the ramp, or more where the weather moves the machine's whole range faster."""
     most = unit.setpoint_range()[1]
     allowed = now.timeline.hours * HOUR / MINUTE * (ramp or inf)

@@ -15,19 +15,19 @@ from math import inf
 import casadi as ca
 import numpy as np
 
-from controller.model.blocks import Lookback
-from controller.model.kinds import above, audit, formulate, wherever
-from controller.model.problem import Priority, Problem, Stock, Vector, once, previous
-from controller.model.shiftable_agenda import Agenda, agenda_of, mean_power, spacing
-from controller.plan import Schedule
-from controller.plant.prices import replacement_prices
-from controller.plant.state import Activity
-from controller.plant.units.movable import lateness, meant_time
-from controller.plant.units.shiftable import Shiftable
-from controller.situation import Situation
-from controller.timeline import INSTANT, Bools, Floats, Timeline
+from stoker.controller.model.blocks import Lookback
+from stoker.controller.model.kinds import above, audit, formulate, wherever
+from stoker.controller.model.problem import Priority, Problem, Stock, Vector, once, previous
+from stoker.controller.model.shiftable_agenda import Agenda, agenda_of, mean_power, spacing
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.prices import replacement_prices
+from stoker.controller.plant.state import Activity
+from stoker.controller.plant.units.movable import lateness, meant_time
+from stoker.controller.plant.units.shiftable import Shiftable
+from stoker.controller.timeline import INSTANT, Bools, Floats, Timeline
 
-AgendaOf = Callable[[Situation], Agenda]
+AgendaOf = Callable[[PlanInputs], Agenda]
 
 
 @formulate.register
@@ -45,7 +45,7 @@ def formulate_shiftable(unit: Shiftable, name: str, problem: Problem) -> None:
     problem.buses[unit.bus].demand += load
     flow, started = problem.report(unserved - load), problem.report(start)
 
-    def read(now: Situation, table: Floats) -> dict[str, Schedule]:
+    def read(now: PlanInputs, table: Floats) -> dict[str, Schedule]:
         starts = (*agenda(now).fixed, *now.timeline.starts[table[started] > 0.5])
         return {name: Schedule({unit.bus: table[flow]}, running=_running(unit, now.timeline, starts))}
 
@@ -55,7 +55,7 @@ def formulate_shiftable(unit: Shiftable, name: str, problem: Problem) -> None:
 def _keep_apart(unit: Shiftable, problem: Problem, agenda: AgendaOf, start: Vector) -> None:
     past = Lookback(problem, spacing(unit, problem.step_seconds))
 
-    def too_recent(now: Situation) -> Bools:
+    def too_recent(now: PlanInputs) -> Bools:
         return agenda(now).meant < agenda(now).freed[past.earlier] - INSTANT
 
     problem.at_most(past.sum(start, too_recent), 1)
@@ -102,7 +102,7 @@ def _running(unit: Shiftable, timeline: Timeline, starts: tuple[float, ...]) -> 
 
 
 @audit.register
-def audit_shiftable(unit: Shiftable, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_shiftable(unit: Shiftable, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     if schedule.running is None:
         yield "has no on/off state"
         return

@@ -5,12 +5,12 @@ from math import ceil, floor, inf
 
 import numpy as np
 
-from controller.plant.state import Activity, UnitState
-from controller.plant.units.movable import meant_time
-from controller.plant.units.shiftable import Shiftable
-from controller.plant.window import Opening
-from controller.situation import Hold, Situation
-from controller.timeline import HOUR, INSTANT, Bools, Floats, Timeline
+from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.units.movable import meant_time
+from stoker.controller.plant.units.shiftable import Shiftable
+from stoker.controller.plant.window import Opening
+from stoker.controller.timeline import HOUR, INSTANT, Bools, Floats, Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Agenda:
     crowds_out: Floats  # cycles after the horizon that a start in this step leaves no room for
 
 
-def agenda_of(unit: Shiftable, name: str, now: Situation) -> Agenda:
-    timeline, hold = now.timeline, now.holds.get(name, Hold(until=-inf))
+def agenda_of(unit: Shiftable, name: str, now: PlanInputs) -> Agenda:
+    timeline, hold = now.timeline, now.holds.get(name, Restriction(until=-inf))
     meant = np.concatenate([[meant_time(timeline.start, timeline)], timeline.starts[1:]])
     state = _after_hold(unit, now.state[name], hold, timeline)
     freed = _freed(unit, timeline, meant)
@@ -58,7 +58,7 @@ def mean_power(unit: Shiftable, elapsed: Floats, hours: Floats) -> Floats:
     return (unit.drawn(elapsed + hours * HOUR) - unit.drawn(elapsed)) / hours
 
 
-def _after_hold(unit: Shiftable, state: UnitState, hold: Hold, timeline: Timeline) -> UnitState:
+def _after_hold(unit: Shiftable, state: UnitState, hold: Restriction, timeline: Timeline) -> UnitState:
     if hold.run is False and hold.until > timeline.start + INSTANT:
         return unit.advance(state, Activity(running=False), timeline.start, timeline.start, timeline.zone)
     return state

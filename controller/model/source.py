@@ -7,22 +7,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.billing.metering import Usage
-from controller.model.blocks import held_setpoint
-from controller.model.kinds import above, audit, formulate
-from controller.model.problem import Problem
-from controller.plan import Schedule
-from controller.plant.units.source import AnySource
-from controller.situation import Hold, Situation
-from controller.timeline import Bools, Floats
+from stoker.controller.billing.metering import Usage
+from stoker.controller.model.blocks import held_setpoint
+from stoker.controller.model.kinds import above, audit, formulate
+from stoker.controller.model.problem import Problem
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.timeline import Bools, Floats
 
 
-def _on_offer(now: Situation, name: str) -> Floats:
+def _on_offer(now: PlanInputs, name: str) -> Floats:
     return np.asarray(np.maximum(np.fmin(now.profiles[name]["power"], held_setpoint(now, name)), 0.0))
 
 
-def _ignores_its_limit(now: Situation, name: str) -> Bools:
-    hold = now.holds.get(name, Hold())
+def _ignores_its_limit(now: PlanInputs, name: str) -> Bools:
+    hold = now.holds.get(name, Restriction())
     return now.timeline.before(hold.until if hold.run else -np.inf)
 
 
@@ -38,7 +38,7 @@ def formulate_source(unit: AnySource, name: str, problem: Problem) -> None:
 
 
 @audit.register
-def audit_source(unit: AnySource, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_source(unit: AnySource, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     taken, offer = schedule.flows[unit.bus], _on_offer(now, name)
     yield from above(taken, offer, "gives more than is on offer")
     yield from above(

@@ -20,16 +20,18 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from controller.model.blocks import follow_held_setpoint
-from controller.model.kinds import TOLERANCE, above, apart, audit, formulate, wherever
-from controller.model.problem import Priority, Problem, Stock, Vector, previous
-from controller.plan import Schedule
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.timeline import HOUR, INSTANT, Floats
+from stoker.controller.model.blocks import follow_held_setpoint
+from stoker.controller.model.kinds import TOLERANCE, above, apart, audit, formulate, wherever
+from stoker.controller.model.problem import Priority, Problem, Stock, Vector, previous
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import HOUR, INSTANT, Floats
 
 
 class Flows(NamedTuple):
+    """A store's charging and discharging, as the model's expressions."""
+
     net: Vector
     charge: Vector
     discharge: Vector
@@ -67,13 +69,13 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     )
 
 
-def _lowest_soc(unit: Store, name: str, now: Situation) -> Floats:
+def _lowest_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     """Where losses alone take a store that is at its minimum now, or below it."""
     kept: Floats = np.power(1 - unit.loss_per_hour, np.cumsum(now.timeline.hours))
     return unit.ambient_soc + (min(unit.present_soc(now.state[name]), unit.min_soc) - unit.ambient_soc) * kept
 
 
-def _in_service(name: str, now: Situation) -> Floats:
+def _in_service(name: str, now: PlanInputs) -> Floats:
     hold = now.holds.get(name)
     return np.where(now.timeline.before(hold.until if hold and hold.run is False else -inf), 0.0, 1.0)
 
@@ -128,14 +130,14 @@ def _meet_wishes(unit: Store, name: str, problem: Problem, level: Vector) -> Non
         problem.at_most(-level - missing, -soc * unit.capacity)
 
 
-def _target_soc(unit: Store, name: str, now: Situation) -> Floats:
+def _target_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     wanted = now.profiles[name]["target"].copy()
     if unit.final_soc is not None:
         wanted[-1] = max(wanted[-1], unit.final_soc)
     return wanted
 
 
-def _reserve_soc(unit: Store, name: str, now: Situation) -> Floats:
+def _reserve_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     margin = now.profiles[name].get("reserve", np.zeros(len(now.timeline)))
     wanted = np.clip(margin, unit.reserve_soc or 0.0, unit.max_soc)
     if now.timeline.hours[0] * HOUR < now.timeline.step - INSTANT:
@@ -156,7 +158,7 @@ def _tapered_limits(
 
 
 @audit.register
-def audit_store(unit: Store, name: str, schedule: Schedule, now: Situation) -> Iterator[str]:
+def audit_store(unit: Store, name: str, schedule: Schedule, now: PlanInputs) -> Iterator[str]:
     if schedule.soc is None:
         yield "has no level"
         return

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from controller.billing.planned import tariff_bill
-from controller.errors import PlanningError
-from controller.model.bus import formulate_bus
-from controller.model.kinds import SITE_RULES, formulate, register_kinds
-from controller.model.meters import formulate_meters
-from controller.model.objective import formulate_objective
-from controller.model.problem import Problem, Vector
-from controller.model.program import Brackets, Matrix, Program
-from controller.plan import Schedule
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.timeline import Floats
+from stoker.controller.errors import PlanningError
+from stoker.controller.model.bus import formulate_bus
+from stoker.controller.model.kinds import SITE_RULES, formulate, register_kinds
+from stoker.controller.model.meters import formulate_meters
+from stoker.controller.model.objective import formulate_objective
+from stoker.controller.model.problem import Problem, Vector
+from stoker.controller.model.program import Disjunctions, Matrix, Program
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_billing import tariff_bill
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import Floats
 
 STRUCTURES_KEPT = 3
 WIDE_ROW = 16  # entries
@@ -60,14 +60,16 @@ class Affine:
 class Instance:
     """The structure with one situation's numbers in it. The program's first rows are the buses' balances."""
 
-    situation: Situation
+    inputs: PlanInputs
     parameters: Floats
     program: Program
-    brackets: Brackets
+    brackets: Disjunctions
 
 
 @dataclass(frozen=True)
-class Reading:
+class SolutionValues:
+    """The values of a solution, by the model's expressions."""
+
     units: dict[str, Schedule]
     dumped: dict[str, Floats]
     bill: dict[tuple[str, str], Floats]
@@ -75,7 +77,9 @@ class Reading:
 
 
 class Structure:
-    def __init__(self, plant: Plant, first: Situation, exact: bool = False) -> None:
+    """The compiled problem for one plant and one horizon."""
+
+    def __init__(self, plant: Plant, first: PlanInputs, exact: bool = False) -> None:
         register_kinds()
         self.problem = problem = Problem(plant, first, exact)
         for name, unit in plant.units.items():
@@ -90,13 +94,13 @@ class Structure:
         self._bill_rows = {item: problem.report(money) for item, money in problem.payments.items()}
         self._compile()
 
-    def fits(self, situation: Situation) -> bool:
-        return all(fact(situation) == value for fact, value in self.problem.facts)
+    def fits(self, inputs: PlanInputs) -> bool:
+        return all(fact(inputs) == value for fact, value in self.problem.facts)
 
-    def instance(self, situation: Situation) -> Instance:
+    def instance(self, inputs: PlanInputs) -> Instance:
         parameters = np.empty(self._parameter_count)
         for place, feed in self._feeds:
-            parameters[place] = feed(situation)
+            parameters[place] = feed(inputs)
         cost, offset, lower, upper, *affine, expected = self._numbers(parameters)
         entries, row_offset, low, low_offset, high, high_offset = affine
         if np.isnan(parameters).any() or not (np.isfinite(cost).all() and np.isfinite(entries).all()):
@@ -106,23 +110,21 @@ class Structure:
             cost, offset[0], lower, upper, self._whole, self._rows.matrix(entries), row_lower, -row_offset
         )
         lows, highs = self._lows.matrix(low), self._highs.matrix(high)
-        brackets = Brackets(lows, low_offset, highs, high_offset, expected > 0, self.problem.steps)
-        return Instance(situation, parameters, program, brackets)
+        brackets = Disjunctions(lows, low_offset, highs, high_offset, expected > 0, self.problem.steps)
+        return Instance(inputs, parameters, program, brackets)
 
-    def read(self, instance: Instance, x: Floats) -> Reading:
+    def read(self, instance: Instance, x: Floats) -> SolutionValues:
         table = self._reports(np.ascontiguousarray(x), instance.parameters)[0].reshape(-1, self.problem.steps)
         units = {
-            name: unit
-            for read in self.problem.readers
-            for name, unit in read(instance.situation, table).items()
+            name: unit for read in self.problem.readers for name, unit in read(instance.inputs, table).items()
         }
         dumped = {bus: table[row] for bus, row in self._dumped_rows.items()}
         bill = {item: table[row] for item, row in self._bill_rows.items()}
         metered = {name: table[row] for name, row in self._meter_rows.items()}
         if metered:
-            for item, money in tariff_bill(self.problem.plant, instance.situation, metered).items():
+            for item, money in tariff_bill(self.problem.plant, instance.inputs, metered).items():
                 bill[item] = bill.get(item, 0.0) + money
-        return Reading(units, dumped, bill, metered)
+        return SolutionValues(units, dumped, bill, metered)
 
     def _compile(self) -> None:
         problem, variables = self.problem, self.problem.variables
@@ -170,10 +172,10 @@ class Structures:
         self._plant, self._exact = plant, exact
         self._built: deque[Structure] = deque(maxlen=STRUCTURES_KEPT)
 
-    def fitting(self, situation: Situation) -> Structure:
-        structure = next((built for built in self._built if built.fits(situation)), None)
+    def fitting(self, inputs: PlanInputs) -> Structure:
+        structure = next((built for built in self._built if built.fits(inputs)), None)
         if structure is None:
-            self._built.appendleft(structure := Structure(self._plant, situation, self._exact))
+            self._built.appendleft(structure := Structure(self._plant, inputs, self._exact))
         return structure
 
 

@@ -14,14 +14,14 @@ from math import inf
 import casadi as ca
 import numpy as np
 
-from controller.model.kinds import site_rule
-from controller.model.meters import most_of
-from controller.model.periods import Periods
-from controller.model.problem import Problem, Vector, once
-from controller.plant.quantities import SITE, weighted
-from controller.plant.tariffs import Tariff
-from controller.situation import Situation
-from controller.timeline import DAY, Floats
+from stoker.controller.model.kinds import site_rule
+from stoker.controller.model.meters import most_of
+from stoker.controller.model.periods import Periods
+from stoker.controller.model.problem import Problem, Vector, once
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.quantities import SITE, weighted
+from stoker.controller.plant.tariffs import Tariff
+from stoker.controller.timeline import DAY, Floats
 
 CLEAR_OF_A_JUMP = 1e-3  # a plan takes the cheaper side of a threshold only when rounding cannot undo that
 SOONER = 1e-6  # per kWh: a cap is used up in the order of time
@@ -39,7 +39,7 @@ def formulate_tariffs(problem: Problem) -> None:
             problem.steer(problem.profile(SITE, f"{name}/price") * amount)
 
 
-def _outside(name: str, tariff: Tariff, periods: Periods, problem: Problem, now: Situation) -> Floats:
+def _outside(name: str, tariff: Tariff, periods: Periods, problem: Problem, now: PlanInputs) -> Floats:
     """For each step, what its period counts before the horizon and is expected to count after it."""
     tally, unseen = problem.books(now).of(tariff.counted_by), periods.unseen(now)
     rest = unseen * _pace(name, tariff, problem, now)
@@ -48,7 +48,7 @@ def _outside(name: str, tariff: Tariff, periods: Periods, problem: Problem, now:
     return np.asarray(tally.counted.get(name, 0.0) * periods.in_first(now) + rest)
 
 
-def _pace(name: str, tariff: Tariff, problem: Problem, now: Situation) -> float:
+def _pace(name: str, tariff: Tariff, problem: Problem, now: PlanInputs) -> float:
     """Per second. A month goes on as it began; a year's seasons differ too much for that."""
     books = problem.books(now)
     tally, last = books.of(tariff.counted_by), books.before(tariff.counted_by)
@@ -73,7 +73,7 @@ def _within_cap(name: str, tariff: Tariff, problem: Problem, amount: Vector) -> 
     problem.at_most(counted, amount * (room > 0))
     problem.at_most(0, left)
     problem.never_both(amount * (room > 0) - counted, 2 * most, left, room + ca.sum1(most))
-    problem.reluctance += SOONER * np.linspace(0, 1, problem.steps) * counted
+    problem.tie_break += SOONER * np.linspace(0, 1, problem.steps) * counted
     return counted
 
 

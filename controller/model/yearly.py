@@ -10,11 +10,11 @@ from math import inf
 
 import numpy as np
 
-from controller.model.kinds import site_rule
-from controller.model.problem import Priority, Problem, Vector, previous
-from controller.plant.quantities import SITE, weighted
-from controller.plant.yearly import ALLOWANCE, LOST, PRICE, Condition
-from controller.situation import Situation
+from stoker.controller.model.kinds import site_rule
+from stoker.controller.model.problem import Priority, Problem, Vector, previous
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.quantities import SITE, weighted
+from stoker.controller.plant.yearly import ALLOWANCE, LOST, PRICE, Condition
 
 
 @site_rule
@@ -35,7 +35,7 @@ def formulate_yearly(problem: Problem) -> None:
 
 
 def _steer(problem: Problem, condition: Condition, use: Vector) -> None:
-    def allowance(now: Situation) -> float:
+    def allowance(now: PlanInputs) -> float:
         left = max(condition.room(problem.books(now).year.amounts), 0.0) if condition.only_grows else inf
         return now.guidance.get(ALLOWANCE.format(condition.name), left)
 

@@ -1,65 +1,15 @@
 """The broker, the database, the page, the webhook and the Modbus devices."""
 
-import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from controller.plant.values import Count, Mistake, Name, Period, Positive, Section
+from stoker.controller.plant.addresses import Host, Port, Prefix, Secret, Text, Token, checked_url
+from stoker.controller.plant.services import WebConnection, WebhookConnection
+from stoker.controller.plant.values import Count, Mistake, Name, Period, Positive, Section
 
-LONGEST_TOPIC = 512
 LONGEST_TIMEOUT = 60.0
-HOST = r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?"
-IPV6 = r"[0-9A-Fa-f.]*:[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*(?:%\w+)?"
-URL = rf"https?://(?:{HOST}|\[{IPV6}\])(?::(?P<port>\d{{1,5}}))?(?:[/?][!-~]*)?"
 SERIAL_KEYS = frozenset({"baudrate", "parity", "stopbits"})
-
-
-def _topic(topic: str) -> str:
-    if "+" in topic or "#" in topic:
-        raise ValueError("must be one topic, without the wildcards + and #")
-    if not 0 < len(topic) <= LONGEST_TOPIC or not topic.isprintable():
-        raise ValueError(f"a topic has 1 to {LONGEST_TOPIC} printable characters")
-    return topic
-
-
-def _host(host: str) -> str:
-    if not re.fullmatch(f"{HOST}|{IPV6}", host):
-        raise ValueError("expected a host name or an IP address alone; the port has its own key")
-    return host
-
-
-def _url(url: str) -> str:
-    match = re.fullmatch(URL, url)
-    if not match or int(match["port"] or 0) > 65535:
-        raise ValueError("expected http://HOST:PORT or https://HOST/PATH, with no password or space in it")
-    return url
-
-
-def _secret_url(url: SecretStr) -> SecretStr:
-    _url(url.get_secret_value())
-    return url
-
-
-def _as_text(value: object) -> object:
-    if isinstance(value, int | float):  # 0123 and 1e3 would not come back as they were written
-        raise ValueError("put it in quotes, so that it is read as text")
-    return value
-
-
-def _fits_a_header(token: SecretStr) -> SecretStr:
-    if not re.fullmatch(r"[ -~]*", token.get_secret_value()):
-        raise ValueError("a token has only printable ASCII characters and no line break")
-    return token
-
-
-Topic = Annotated[str, AfterValidator(_topic)]
-Prefix = Annotated[Topic, AfterValidator(lambda prefix: _topic(prefix.rstrip("/")))]
-Host = Annotated[str, AfterValidator(_host)]
-Port = Annotated[Count, Field(ge=1, le=65535)]
-Text = Annotated[str, Field(min_length=1)]
-Secret = Annotated[SecretStr, BeforeValidator(_as_text)]
-Token = Annotated[Secret, AfterValidator(_fits_a_header)]
 
 
 class Tls(Section):
@@ -116,7 +66,7 @@ class MqttConnection(Section):
 class InfluxConnection(Section):
     """The database that keeps the history."""
 
-    url: Annotated[str, AfterValidator(_url)]
+    url: Annotated[str, AfterValidator(checked_url)]
     """Such as `http://127.0.0.1:8086`."""
     org: str = ""
     """The organisation, for InfluxDB 2."""
@@ -126,26 +76,6 @@ class InfluxConnection(Section):
     """A token that may write. For 1.x, `user:password`."""
     spool_megabytes: Positive = 256.0
     """The disk space for points that wait while the database is down. Past it, the oldest go."""
-
-
-class WebConnection(Section):
-    """The operator's page."""
-
-    host: Host = "127.0.0.1"
-    """The address to listen on."""
-    port: Annotated[Count, Field(le=65535)] = 8080
-    """The port to listen on; 0 takes any free one."""
-    token: Token | None = None
-    """Allows commands from the page. Without it the page is read-only."""
-
-
-class WebhookConnection(Section):
-    """Where alarms are posted as JSON, to reach someone who has gone home."""
-
-    url: Annotated[Secret, AfterValidator(_secret_url)]
-    """The address. It is kept out of logs, since many services put a key in it."""
-    token: Token | None = None
-    """Sent as `Authorization: Bearer TOKEN`."""
 
 
 class ModbusConnection(Section):

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from controller.plant.values import Count, Duration, Fraction, Mistake, Period, Section
-from controller.timeline import HOUR, MINUTE, Timeline
+from stoker.controller.plant.values import Count, Duration, Fraction, Mistake, Period, Section
+from stoker.controller.timeline import HOUR, MINUTE, Timeline
 
 MOST_STEPS = 40_000
 

@@ -10,8 +10,8 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from controller.plant.values import Amount, Fraction, Mistake, Name, Number, Outlook, Section
-from controller.timeline import Floats
+from stoker.controller.plant.values import Amount, Fraction, Mistake, Name, Number, Outlook, Section
+from stoker.controller.timeline import Floats
 
 MOST_POINTS = 64
 FINE_POINTS = 2001  # at which a polynomial is compared with its straight pieces

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from controller.forecast.calendar import public_holidays
-from controller.plant.values import Amount, Duration, Mistake, Name, Section
-from controller.timeline import DAY, HOUR
+from stoker.controller.plant.calendar import public_holidays
+from stoker.controller.plant.values import Amount, Duration, Mistake, Name, Section
+from stoker.controller.timeline import DAY, HOUR
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 Role = Literal["load", "generation", "price", "weather", "schedule"]
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import model_validator
 
-from controller.plant.time_of_use import AmountRate, Rate
-from controller.plant.units.grid import Grid
-from controller.plant.values import (
+from stoker.controller.plant.time_of_use import AmountRate, Rate
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.values import (
     Amount,
     Duration,
     Fraction,
@@ -17,11 +17,11 @@ from controller.plant.values import (
     Section,
     format_duration,
 )
-from controller.plant.window import TimeOfDay
-from controller.timeline import DAY, HOUR, MINUTE, Floats
+from stoker.controller.plant.window import TimeOfDay
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 LONGEST_DAY = 25 * HOUR
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Self
 
 from pydantic import model_validator
 
-from controller.plant.units.base import Profiles
-from controller.plant.values import Amount, Mistake, Positive, Section
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.values import Amount, Mistake, Positive, Section
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 LEAST_WEIGHT_OF_COST = 1e-3  # of two plans with the same footprint, the cheaper is taken
 

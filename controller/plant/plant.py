@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from controller.plant.control import Control
-from controller.plant.forecast import Forecasting
-from controller.plant.market import Market
-from controller.plant.objective import Objective
-from controller.plant.quantities import SITE, check_quantity
-from controller.plant.series import SeriesSource
-from controller.plant.site import Bus, Site
-from controller.plant.sizing import Sizing
-from controller.plant.state import Activity, PlantState, UnitState
-from controller.plant.tariffs import Tariff, Totals
-from controller.plant.units import unit_kinds
-from controller.plant.units.base import KeyPath, Unit
-from controller.plant.units.grid import FOOTPRINTS, Grid, PeakCharge
-from controller.plant.values import Mistake, Name, Outlook, Section, Varying
-from controller.plant.wiring import Connections, Point, check_points
-from controller.plant.yearly import Yearly
-from controller.timeline import Floats, Timeline
+from stoker.controller.plant.control import Control
+from stoker.controller.plant.forecast import Forecasting
+from stoker.controller.plant.market import Market
+from stoker.controller.plant.objective import Objective
+from stoker.controller.plant.quantities import SITE, check_quantity
+from stoker.controller.plant.series import SeriesSource
+from stoker.controller.plant.site import Bus, Site
+from stoker.controller.plant.sizing import Sizing
+from stoker.controller.plant.state import Activity, PlantState, UnitState
+from stoker.controller.plant.tariffs import Tariff, Totals
+from stoker.controller.plant.units import unit_kinds
+from stoker.controller.plant.units.base import KeyPath, Unit
+from stoker.controller.plant.units.grid import FOOTPRINTS, Grid, PeakCharge
+from stoker.controller.plant.values import Mistake, Name, Outlook, Section, Varying
+from stoker.controller.plant.wiring import Connections, Point, check_points
+from stoker.controller.plant.yearly import Yearly
+from stoker.controller.timeline import Floats, Timeline
 
 if TYPE_CHECKING:
     AnyUnit = Unit

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from controller.plant.connections import Text, Topic
-from controller.plant.values import Amount, Count, Duration, Mistake, Name, Number, Period, Section
+from stoker.controller.plant.addresses import Text, Topic
+from stoker.controller.plant.values import Amount, Count, Duration, Mistake, Name, Number, Period, Section
 
 Table = Literal["coil", "discrete", "input", "holding"]
 RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]

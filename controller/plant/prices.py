@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from controller.plant.plant import Plant
-from controller.plant.units.base import Profiles
-from controller.plant.units.converter import Converter, factor
-from controller.plant.units.grid import Grid
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.converter import Converter, factor
+from stoker.controller.plant.units.grid import Grid
 
 
 def replacement_prices(plant: Plant, profiles: Mapping[str, Profiles]) -> dict[str, float]:

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from controller.plant.units.base import KeyPath, Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import FOOTPRINTS, Grid
-from controller.plant.units.source import AnySource
-from controller.plant.values import Mistake, Number
+from stoker.controller.plant.units.base import KeyPath, Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import FOOTPRINTS, Grid
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.values import Mistake, Number
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 SITE = ""  # among the machines' profiles, those of the whole site; no unit can have this name
 CARRIERS = {"power": "electricity", "heat": "heat", "cooling": "cooling"}

@@ -7,14 +7,14 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from controller.plant.connections import URL
-from controller.plant.measures import find_measure, measure_names
-from controller.plant.synthetic import SyntheticSource
-from controller.plant.values import Mistake, Period, Section, format_duration
-from controller.timeline import HOUR, MINUTE
+from stoker.controller.plant.addresses import URL
+from stoker.controller.plant.measures import find_measure, measure_names
+from stoker.controller.plant.synthetic import SyntheticSource
+from stoker.controller.plant.values import Mistake, Period, Section, format_duration
+from stoker.controller.timeline import HOUR, MINUTE
 
 if TYPE_CHECKING:
-    from controller.plant.site import Site
+    from stoker.controller.plant.site import Site
 
 FeedName = Literal["entsoe", "energy-charts", "awattar", "open-meteo", "url"]
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator
 
-from controller.plant.values import Amount, Mistake, Section
+from stoker.controller.plant.values import Amount, Mistake, Section
 
 
 class Site(Section):

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from controller.plant.units.source import Source
-from controller.plant.units.store import Store
-from controller.plant.values import (
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import Source
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import (
     Amount,
     Count,
     Duration,
@@ -23,10 +23,10 @@ from controller.plant.values import (
     Positive,
     Section,
 )
-from controller.timeline import DAY, HOUR
+from stoker.controller.timeline import DAY, HOUR
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 MOST_SIZES = 1000
 MOST_CHOICES = 40

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.timeline import DAY, MINUTE, Floats
+from stoker.controller.timeline import DAY, MINUTE, Floats
 
 SAMPLE = 5 * MINUTE  # the sun moves about a degree in this time
 YEAR_DAYS = 365.2425

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from controller.plant.values import Count, Mistake, Number, Section
+from stoker.controller.plant.values import Count, Mistake, Number, Section
 
 Shape = Literal[
     "heat", "cooling", "electricity", "process", "price", "air", "irradiance", "wind", "water", "constant"

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from controller.plant.quantities import Quantity, machines_of, split
-from controller.plant.time_of_use import Rate
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import BillingPeriod
-from controller.plant.values import Amount, Mistake, Number, Outlook, Positive, Profile, Section
-from controller.timeline import Floats
+from stoker.controller.plant.quantities import Quantity, machines_of, split
+from stoker.controller.plant.time_of_use import Rate
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import BillingPeriod
+from stoker.controller.plant.values import Amount, Mistake, Number, Outlook, Positive, Profile, Section
+from stoker.controller.timeline import Floats
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 MOST_TIERS = 20
 WHOLE_SITE = "site"  # in the bill, for an item that belongs to no single unit

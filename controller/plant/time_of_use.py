@@ -8,9 +8,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.forecast.calendar import public_holidays
-from controller.plant.site import Site
-from controller.plant.values import (
+from stoker.controller.plant.calendar import public_holidays
+from stoker.controller.plant.site import Site
+from stoker.controller.plant.values import (
     Count,
     Mistake,
     Number,
@@ -20,8 +20,8 @@ from controller.plant.values import (
     as_profile,
     not_below_zero,
 )
-from controller.plant.window import WEEKDAYS, TimeOfDay, Weekday
-from controller.timeline import INSTANT, Floats, local_day, to_seconds
+from stoker.controller.plant.window import WEEKDAYS, TimeOfDay, Weekday
+from stoker.controller.timeline import INSTANT, Floats, local_day, to_seconds
 
 MOST_ROWS = 500
 

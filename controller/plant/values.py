@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from controller.timeline import DAY, HOUR, MINUTE, Floats, Timeline
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats, Timeline
 
 if TYPE_CHECKING:
-    from controller.plant.site import Site
+    from stoker.controller.plant.site import Site
 
 LARGEST_NUMBER = 1e12
 SECONDS_IN = {"d": DAY, "h": HOUR, "min": MINUTE, "s": 1.0, "ms": 1e-3}

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from controller.plant.values import Section
-from controller.timeline import INSTANT, local_day, to_seconds
+from stoker.controller.plant.values import Section
+from stoker.controller.timeline import INSTANT, local_day, to_seconds
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)

@@ -4,18 +4,17 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from math import isfinite
 
-from controller.plant.connections import (
+from stoker.controller.plant.connections import (
     Connections,
     InfluxConnection,
     ModbusConnection,
     MqttConnection,
     Tls,
-    WebConnection,
-    WebhookConnection,
 )
-from controller.plant.point import Point
-from controller.plant.units.base import Unit
-from controller.plant.values import Mistake
+from stoker.controller.plant.point import Point
+from stoker.controller.plant.services import WebConnection, WebhookConnection
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.values import Mistake
 
 __all__ = [
     "Connections",

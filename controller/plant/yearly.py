@@ -7,13 +7,22 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from controller.plant.quantities import Quantity, weighted
-from controller.plant.tariffs import Tariff
-from controller.plant.units.base import KeyPath
-from controller.plant.values import Amount, Count, Efficiency, Fraction, Mistake, Name, Positive, Section
+from stoker.controller.plant.quantities import Quantity, weighted
+from stoker.controller.plant.tariffs import Tariff
+from stoker.controller.plant.units.base import KeyPath
+from stoker.controller.plant.values import (
+    Amount,
+    Count,
+    Efficiency,
+    Fraction,
+    Mistake,
+    Name,
+    Positive,
+    Section,
+)
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 MOST_RULES = 20
 ROUNDING = 1e-7

@@ -3,11 +3,11 @@
 import casadi as ca
 import numpy as np
 
-from controller.model.program import Program
-from controller.solve.exact import ExactProblem
-from controller.solve.reduce import reduce
-from controller.solve.solvers import by_column, satisfies
-from controller.timeline import Floats
+from stoker.controller.model.program import Program
+from stoker.controller.solve.exact import ExactProblem
+from stoker.controller.solve.reduce import reduce
+from stoker.controller.solve.solvers import by_column, satisfies
+from stoker.controller.timeline import Floats
 
 SHARE_OF_THE_TIME = 0.6  # Bonmin overruns its limit by far
 OPTIONS = {"expand": True, "print_time": False, "error_on_fail": False, "calc_lam_p": False}

@@ -4,18 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.errors import PlanningError
-from controller.model.exact_curves import with_planned_levels
-from controller.model.kinds import RELATIVE_TOLERANCE, above, audit, register_kinds
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.units.demand import Demand
-from controller.situation import Situation
+from stoker.controller.errors import PlanningError
+from stoker.controller.model.exact_curves import with_planned_levels
+from stoker.controller.model.kinds import RELATIVE_TOLERANCE, above, audit, register_kinds
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.demand import Demand
 
 
-def checked(plant: Plant, situation: Situation, plan: Plan) -> Plan:
+def checked(plant: Plant, inputs: PlanInputs, plan: Plan) -> Plan:
     try:
-        fault = next(faults(plant, situation, plan), None)
+        fault = next(faults(plant, inputs, plan), None)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         fault = f"it is not a plan for this plant ({error!r})"
     if fault:
@@ -23,20 +23,20 @@ def checked(plant: Plant, situation: Situation, plan: Plan) -> Plan:
     return plan
 
 
-def faults(plant: Plant, situation: Situation, plan: Plan) -> Iterator[str]:
+def faults(plant: Plant, inputs: PlanInputs, plan: Plan) -> Iterator[str]:
     register_kinds()
-    if not np.array_equal(plan.timeline.edges, situation.timeline.edges):
+    if not np.array_equal(plan.timeline.edges, inputs.timeline.edges):
         yield "it covers other steps than were asked for"
     if not np.isfinite(plan.cost):
         yield "its cost is not a number"
-    situation = with_planned_levels(plant, situation, plan)
+    inputs = with_planned_levels(plant, inputs, plan)
     for name, unit in plant.machines.items():
-        yield from (f"{name} {fault}" for fault in audit(unit, name, plan.units[name], situation))
+        yield from (f"{name} {fault}" for fault in audit(unit, name, plan.units[name], inputs))
     short = {shortfall.what for shortfall in plan.shortfalls}
     for name, demand in plant.of_kind(Demand).items():
         if name not in short and demand.unserved_cost is None:
             missing = (
-                situation.profiles[name]["power"] + plan.units[name].flows[demand.bus]
+                inputs.profiles[name]["power"] + plan.units[name].flows[demand.bus]
             ) * plan.timeline.hours
             yield from above(missing, 0, f"{name} is not served, and that is not reported,")
     for name, bus in plant.buses.items():

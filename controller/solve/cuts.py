@@ -9,8 +9,8 @@ Solvers find these cuts too, but slowly. With them the relaxation is often the p
 
 import numpy as np
 
-from controller.model.program import Matrix, Program
-from controller.timeline import Floats, Ints
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.timeline import Floats, Ints
 
 NOBODY = -1
 WORTH_A_ROW = 1e-3  # r, as a share of P

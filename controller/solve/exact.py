@@ -7,11 +7,11 @@ from math import inf
 import casadi as ca
 import numpy as np
 
-from controller.model.program import Matrix, Program
-from controller.model.structure import Evaluator, Instance, Structure
-from controller.solve.search import Search, Solution, Tools
-from controller.solve.slacks import Slacks
-from controller.timeline import Floats
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.model.structure import Evaluator, Instance, Structure
+from stoker.controller.solve.search import Search, Solution, Tools
+from stoker.controller.solve.slacks import Slacks
+from stoker.controller.timeline import Floats
 
 
 class Curves:
@@ -34,6 +34,8 @@ curves_of = lru_cache(maxsize=3)(Curves)
 
 
 class ExactProblem:
+    """The nonlinear program with the machines' exact curves."""
+
     def __init__(
         self, structure: Structure, instance: Instance, linear: Search, unrestricted: Program, slacks: Slacks
     ) -> None:

@@ -4,17 +4,19 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controller.plan import Plan
-from controller.plant.objective import Objective
-from controller.plant.plant import Plant
-from controller.plant.units.store import Store
+from stoker.controller.plan import Plan
+from stoker.controller.plant.objective import Objective
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.store import Store
 
 NEARLY_NOTHING = 1e-4  # the weight that settles ties at either end
 SAME = 1e-6
 
 
 @dataclass(frozen=True)
-class Point:
+class ParetoPoint:
+    """One plan on the front between cost and a footprint."""
+
     plan: Plan
     aim: str
     objective: Objective  # under which it is the best
@@ -27,17 +29,17 @@ class Point:
     def footprint(self) -> float:
         return float(self.plan.metered[self.aim].sum())
 
-    def is_beaten_by(self, other: "Point") -> bool:
+    def is_beaten_by(self, other: "ParetoPoint") -> bool:
         """Or equalled."""
         pairs = ((other.cost, self.cost), (other.footprint, self.footprint))
         return all(theirs <= ours + SAME * max(abs(ours), 1.0) for theirs, ours in pairs)
 
 
-def pareto_front(plant: Plant, aim: str, points: int, solve: Callable[[Plant], Plan]) -> list[Point]:
+def pareto_front(plant: Plant, aim: str, points: int, solve: Callable[[Plant], Plan]) -> list[ParetoPoint]:
     """Cheapest first. Between two neighbours, the next is sought with weights that make them equal."""
 
-    def best(objective: Objective) -> Point:
-        return Point(solve(_comparable(plant, objective)), aim, objective)
+    def best(objective: Objective) -> ParetoPoint:
+        return ParetoPoint(solve(_comparable(plant, objective)), aim, objective)
 
     front = [
         best(Objective.model_validate({aim: NEARLY_NOTHING})),
@@ -66,8 +68,8 @@ def _comparable(plant: Plant, objective: Objective) -> Plant:
     return plant.model_copy(update={"objective": objective, "units": plant.units | closed})
 
 
-def _unbeaten(points: list[Point]) -> list[Point]:
-    kept: list[Point] = []
+def _unbeaten(points: list[ParetoPoint]) -> list[ParetoPoint]:
+    kept: list[ParetoPoint] = []
     for point in sorted(points, key=lambda point: point.cost):
         if not any(point.is_beaten_by(other) for other in kept):
             kept = [*(other for other in kept if not other.is_beaten_by(point)), point]

@@ -6,16 +6,16 @@ from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 
-from controller.errors import InputError
-from controller.model.exact_curves import store_corrections
-from controller.model.structure import Structures
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.solve.check import checked
-from controller.solve.dp.engine import DynamicProgramming
-from controller.solve.planning import Planning
-from controller.solve.request import PlanRequest
-from controller.solve.solvers import SOLVERS
+from stoker.controller.errors import InputError
+from stoker.controller.model.exact_curves import store_corrections
+from stoker.controller.model.structure import Structures
+from stoker.controller.plan import Plan
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.check import checked
+from stoker.controller.solve.dp.engine import DynamicProgramming
+from stoker.controller.solve.request import PlanRequest
+from stoker.controller.solve.solve_request import RequestSolver
+from stoker.controller.solve.solvers import SOLVERS
 
 SEARCH_SHARE = 0.85  # of the time limit; solvers overrun theirs, and the plan has yet to be read and sent
 EXACT_ENGINES = ("slp", "bonmin")
@@ -39,7 +39,7 @@ class Optimiser:
         self._linear = self._exact if store_corrections(plant) else Structures(plant)
 
     def plan(self, request: PlanRequest) -> Plan:
-        return checked(self._plant, request.situation, deque(self.improving(request), maxlen=1)[0])
+        return checked(self._plant, request.inputs, deque(self.improving(request), maxlen=1)[0])
 
     def improving(self, request: PlanRequest) -> Iterator[Plan]:
         """Ever better plans, at least one, not yet checked."""
@@ -53,7 +53,7 @@ class Optimiser:
         if request.effort.solver == "dp":
             return [self._dynamic_programming.plan(request, seconds_left)]
         structures = self._exact if request.effort.solver in EXACT_ENGINES else self._linear
-        return Planning(structures.fitting(request.situation), request, seconds_left).plans()
+        return RequestSolver(structures.fitting(request.inputs), request, seconds_left).plans()
 
     @cached_property
     def _dynamic_programming(self) -> DynamicProgramming:

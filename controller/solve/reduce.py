@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.model.program import Matrix, Program
-from controller.timeline import Bools, Floats, Ints
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.timeline import Bools, Floats, Ints
 
 ROUNDS = 3
 SETTLED = 1e-9
@@ -14,6 +14,8 @@ FEASIBLE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
+    """A program with its fixed variables and settled rows removed."""
+
     program: Program
     columns: Bools  # which of the original's are left
     rows: Bools

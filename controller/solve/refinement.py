@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from controller.errors import PlanningError
-from controller.solve.bonmin import branch_and_bound
-from controller.solve.exact import ExactProblem
-from controller.solve.request import Effort
-from controller.solve.search import Solution
-from controller.solve.slp import refine
-from controller.timeline import Floats
+from stoker.controller.errors import PlanningError
+from stoker.controller.solve.bonmin import branch_and_bound
+from stoker.controller.solve.exact import ExactProblem
+from stoker.controller.solve.request import Effort
+from stoker.controller.solve.search import Solution
+from stoker.controller.solve.slp import refine
+from stoker.controller.timeline import Floats
 
 
 def exact_solutions(problem: ExactProblem, linear: Floats, effort: Effort) -> Iterator[Solution]:

@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Protocol, Self
 
-from controller.plan import Plan
-from controller.plant.control import Control
-from controller.situation import Situation
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.control import Control
 
 
 @dataclass(frozen=True)
 class Effort:
+    """How hard the planner searches."""
+
     solver: str = "highs"
     gap: float = 0.001
     time_limit: float = 60.0
@@ -27,12 +29,14 @@ class PlanRequest:
     A thorough search values stored energy as `previous` did, so that their objectives can be compared.
     """
 
-    situation: Situation
+    inputs: PlanInputs
     previous: Plan | None = None
     thorough: bool = False
     effort: Effort = Effort()
 
 
 class Planner(Protocol):
+    """Anything that turns a request into a plan."""
+
     def plan(self, request: PlanRequest) -> Plan:
         """A checked plan, or a `PlanningError`."""

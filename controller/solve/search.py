@@ -9,10 +9,10 @@ from math import inf
 
 import numpy as np
 
-from controller.model.program import Brackets, Program
-from controller.solve.cuts import with_cuts
-from controller.solve.solvers import Answer, Limits, Solver
-from controller.timeline import Bools, Floats, Ints
+from stoker.controller.model.program import Disjunctions, Program
+from stoker.controller.solve.cuts import with_cuts
+from stoker.controller.solve.solvers import Limits, Solver, SolverResult
+from stoker.controller.timeline import Bools, Floats, Ints
 
 SETTLING_ROUNDS = 4
 SHORT_SEARCH_NODES = 1000
@@ -24,6 +24,8 @@ WHOLE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A feasible point of a program, with its cost."""
+
     x: Floats
     objective: float
     prices: Floats | None = None
@@ -31,8 +33,10 @@ class Solution:
 
 @dataclass(frozen=True)
 class Tools:
+    """The solvers and settings that a search uses."""
+
     solver: Solver
-    brackets: Brackets
+    brackets: Disjunctions
     priced_rows: int  # the buses' balances, which come first
     steps_of: Ints  # the step of each column
     seconds_left: Callable[[], float]
@@ -160,7 +164,7 @@ class Search:
                 return
             enforced = enforced | (brackets.families_of(broken) if earlier_rounds else broken)
 
-    def _branch(self, program: Program, enforced: Bools, limits: Limits) -> Answer:
+    def _branch(self, program: Program, enforced: Bools, limits: Limits) -> SolverResult:
         answer = self._solve(self.tools.brackets.enforced(program, enforced), limits)
         if answer.x is not None:
             self._settle(self._decided(answer.x), answer.x, enforced)
@@ -190,7 +194,7 @@ class Search:
                 self.offer(x, answer.prices)
                 return
 
-    def _solve(self, program: Program, limits: Limits | None = None) -> Answer:
+    def _solve(self, program: Program, limits: Limits | None = None) -> SolverResult:
         limits = limits or Limits(max(self.tools.seconds_left(), 0) + GRACE)
         answer = self.tools.solver.solve(program, limits, self.tools.priced_rows)
         return answer if answer.x is None else replace(answer, x=answer.x[: len(self.program.cost)])

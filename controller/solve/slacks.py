@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.model.problem import Priority, Slack
-from controller.model.program import Matrix, Program
-from controller.plan import Shortfall
-from controller.timeline import Floats, Timeline
+from stoker.controller.model.problem import Priority, Slack
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.plan import Shortfall
+from stoker.controller.timeline import Floats, Timeline
 
 FAR_ABOVE_ANY_PRICE = 100.0
 NOTHING = 1e-7
@@ -16,6 +16,8 @@ SOONER_IS_SURER = 0.01  # of two equal shortfalls, the later is taken: by then t
 
 
 class Slacks:
+    """Minimises the shortfalls before the cost."""
+
     def __init__(self, slacks: list[Slack], timeline: Timeline, width: int) -> None:
         self._slacks, self._hours = slacks, timeline.hours
         self.priorities, self.kwh = np.zeros(width), np.zeros(width)

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.model.program import Matrix, Program
-from controller.solve.exact import ExactProblem
-from controller.solve.search import Search, Solution
-from controller.timeline import Bools, Floats
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.solve.exact import ExactProblem
+from stoker.controller.solve.search import Search, Solution
+from stoker.controller.timeline import Bools, Floats
 
 ROUNDS = 60
 PENALTIES = 6

@@ -8,9 +8,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from controller.model.program import Matrix, Program
-from controller.solve.reduce import reduce
-from controller.timeline import Floats
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.solve.reduce import reduce
+from stoker.controller.timeline import Floats
 
 TOLERANCE = 1e-5
 CHECKS_LENIENCY = 5.0  # times the tolerance: about what the check of a finished plan allows
@@ -20,6 +20,8 @@ SHORTEST_LIMIT = 0.01  # seconds
 
 @dataclass(frozen=True)
 class Limits:
+    """When a solve stops: its time limit and its gap."""
+
     seconds: float
     gap: float = 0.0
     cutoff: float = inf  # only an objective below this is of interest
@@ -28,17 +30,21 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class SolverResult:
+    """What a solver returned, after it has been checked."""
+
     x: Floats | None
     bound: float  # no solution has a lower objective: inf if there is none, -inf if nothing is known
     prices: Floats | None = None  # of a linear program: what a unit more on each row's right side would cost
 
 
-NO_SOLUTION = Answer(None, inf)
+NO_SOLUTION = SolverResult(None, inf)
 
 
 @dataclass(frozen=True)
 class Backend:
+    """The interface of a mixed-integer solver."""
+
     plugin: str
     options: Callable[[Limits], dict[str, Any]]
     bound: Callable[[dict[str, Any], float, Limits], float]  # from the statistics and the objective found
@@ -103,22 +109,24 @@ def _cbc_bound(statistics: dict[str, Any], objective: float, limits: Limits) -> 
 
 @dataclass(frozen=True)
 class Solver:
+    """Runs one of the mixed-integer solvers and checks its answer."""
+
     linear: Backend
     mixed: Backend
 
-    def solve(self, program: Program, limits: Limits, priced_rows: int = 0) -> Answer:
+    def solve(self, program: Program, limits: Limits, priced_rows: int = 0) -> SolverResult:
         reduction = reduce(program, priced_rows)
         if reduction is None:
             return NO_SOLUTION
         left = reduction.program
         if not len(left.cost):
-            return Answer(reduction.settled, left.offset)
+            return SolverResult(reduction.settled, left.offset)
         answer = _call(self.mixed if left.whole.any() else self.linear, left, limits)
         prices = np.full(program.matrix.height, np.nan)
         if answer.prices is not None:
             prices[reduction.rows] = answer.prices
         x = None if answer.x is None else reduction.restore(answer.x)
-        return Answer(x, answer.bound, None if answer.prices is None else prices)
+        return SolverResult(x, answer.bound, None if answer.prices is None else prices)
 
 
 SOLVERS = {
@@ -135,9 +143,9 @@ def load_solvers() -> None:
     ca.has_conic("highs")
 
 
-def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
+def _call(backend: Backend, program: Program, limits: Limits) -> SolverResult:
     if np.isnan(program.cost).any():
-        return Answer(None, -inf)
+        return SolverResult(None, -inf)
     posed, mixed = _with_offset_as_a_column(program), bool(program.whole.any())
     sparsity, entries = by_column(posed.matrix, len(posed.cost))
     limits = replace(
@@ -164,9 +172,9 @@ def _call(backend: Backend, program: Program, limits: Limits) -> Answer:
         buffer.set_res(solver.index_out(name), values.data)
     run()
     if (x := within_bounds(program, found["x"][:-1])) is None:
-        return Answer(None, backend.bound(buffer.stats(), inf, limits))
+        return SolverResult(None, backend.bound(buffer.stats(), inf, limits))
     bound = backend.bound(buffer.stats(), program.objective(x), limits)
-    return Answer(x, bound, None if mixed else -found["lam_a"][:-1])
+    return SolverResult(x, bound, None if mixed else -found["lam_a"][:-1])
 
 
 def within_bounds(program: Program, x: Floats) -> Floats | None:

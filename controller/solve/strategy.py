@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.solve.search import Search
-from controller.solve.warm import near_switches
-from controller.timeline import Floats
+from stoker.controller.solve.search import Search
+from stoker.controller.solve.warm_start import near_switches
+from stoker.controller.timeline import Floats
 
 DISAGREEMENT = 0.1  # between the relaxation and a decision, beyond which the decision is opened
 REPAIR_NODES = 50

@@ -13,21 +13,21 @@ from math import ceil, inf, isfinite
 import casadi as ca
 import numpy as np
 
-from controller.forecast.series import Series
-from controller.model.program import Program
-from controller.model.structure import Evaluator, Instance, Structure, Structures
-from controller.plant.objective import Objective
-from controller.plant.plant import Plant
-from controller.plant.quantities import SITE
-from controller.plant.tariffs import Tariff, Totals
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from controller.plant.yearly import ALLOWANCE, PRICE
-from controller.situation import Situation
-from controller.solve.cuts import with_cuts
-from controller.solve.slacks import Slacks
-from controller.solve.solvers import SOLVERS, Limits
-from controller.timeline import DAY, Bools, Floats, Timeline
+from stoker.controller.model.program import Program
+from stoker.controller.model.structure import Evaluator, Instance, Structure, Structures
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.objective import Objective
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import SITE
+from stoker.controller.plant.tariffs import Tariff, Totals
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.yearly import ALLOWANCE, PRICE
+from stoker.controller.series import Series
+from stoker.controller.solve.cuts import with_cuts
+from stoker.controller.solve.slacks import Slacks
+from stoker.controller.solve.solvers import SOLVERS, Limits
+from stoker.controller.timeline import DAY, Bools, Floats, Timeline
 
 LIMITS = Limits(seconds=300.0)
 
@@ -35,6 +35,8 @@ Worth = Mapping[str, float]  # of a stored kWh, by store
 
 
 class WeekBounds:
+    """Lower bounds on each week's cost, at given prices for the yearly rules."""
+
     def __init__(self, plant: Plant, series: Mapping[str, Series], start: float, prices: Mapping[str, float]):
         self._plant, self._series, self._start = _without_memory(plant), series, start
         self._structures = Structures(self._plant)
@@ -46,16 +48,16 @@ class WeekBounds:
         """Not finite if none is proven, or if the week cannot do without a shortfall."""
         lead = min(ceil(_memory(self._plant) / week.step), round((week.start - self._start) / week.step))
         edges = np.append(week.start - week.step * np.arange(lead, 0, -1), week.edges)
-        situation = Situation.from_series(self._plant, Timeline(edges, week.step, week.zone), self._series)
-        structure = self._structures.fitting(situation)
-        instance = structure.instance(replace(situation, guidance=self._guidance))
+        inputs = PlanInputs.from_series(self._plant, Timeline(edges, week.step, week.zone), self._series)
+        structure = self._structures.fitting(inputs)
+        instance = structure.instance(replace(inputs, guidance=self._guidance))
         cost, offset = self._priced(structure, instance, lead)
         for stock in structure.problem.stocks:
             before = stock.level.place.start + lead - 1 if lead else stock.opening.place.start
             cost[before] += opening[stock.name]
             cost[stock.level.place.stop - 1] -= closing[stock.name]
         program = replace(instance.program, cost=cost, offset=offset)
-        program = Slacks(structure.problem.slacks, situation.timeline, len(cost)).forbidden(program)
+        program = Slacks(structure.problem.slacks, inputs.timeline, len(cost)).forbidden(program)
         brackets = instance.brackets
         enforced = brackets.expected & (np.arange(len(brackets.expected)) % brackets.steps >= lead)
         if program.whole.any():
@@ -106,9 +108,9 @@ def _without_memory(plant: Plant) -> Plant:
     return plant.model_copy(update={"units": units, "tariffs": tariffs, **left_out})
 
 
-def least_of_the_rest(plant: Plant, situations: list[Situation]) -> float:
+def least_of_the_rest(plant: Plant, inputs_builder: list[PlanInputs]) -> float:
     """The most that tariffs with tiers or caps could earn, as a cost. The weeks' bounds leave them out."""
-    months = len({situation.books.month.start for situation in situations if situation.books}) + 2
+    months = len({inputs.books.month.start for inputs in inputs_builder if inputs.books}) + 2
     least = 0.0
     for name, tariff in plant.tariffs.items():
         periods = months if tariff.counted_by == "month" else 1
@@ -117,6 +119,6 @@ def least_of_the_rest(plant: Plant, situations: list[Situation]) -> float:
             deepest_fall = float((np.maximum.accumulate(dues) - dues).max())
             least -= inf if tariff.tiers[-1].price < 0 else periods * deepest_fall
         elif isfinite(cap := tariff.cap(plant)):
-            prices = np.concatenate([situation.profiles[SITE][f"{name}/price"] for situation in situations])
+            prices = np.concatenate([inputs.profiles[SITE][f"{name}/price"] for inputs in inputs_builder])
             least += periods * cap * min(float(prices.min()), 0.0)
     return least

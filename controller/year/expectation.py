@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from controller.forecast.history import History, hour_of, picked
-from controller.forecast.roles import role_of
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.timeline import HOUR, Floats, Ints
+from stoker.controller.forecast.history import SeriesHistory, hour_of, picked
+from stoker.controller.forecast.roles import role_of
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR, Floats, Ints
 
 WEEK_HOURS = 7 * 24
 YEAR_HOURS = 52 * WEEK_HOURS  # so that weekdays stay
@@ -19,7 +19,9 @@ MOST_DEPARTURE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
+class YearForecast:
+    """The expected series for the rest of the year."""
+
     series: Mapping[str, Series]
     scales: Mapping[str, float]  # measured ÷ forecast, of loads and generation
     guessed: tuple[str, ...]
@@ -29,7 +31,7 @@ class Expectation:
         cls,
         plant: Plant,
         forecast: Mapping[str, Series],
-        known: Mapping[str, History],
+        known: Mapping[str, SeriesHistory],
         start: float,
         end: float,
     ) -> Self | None:
@@ -49,7 +51,7 @@ class Expectation:
 
 
 def departures(
-    plant: Plant, forecast: Mapping[str, Series], known: Mapping[str, History]
+    plant: Plant, forecast: Mapping[str, Series], known: Mapping[str, SeriesHistory]
 ) -> dict[str, float]:
     """How loads and generation have run against their forecast, once there is a week to judge by."""
     scales = {}

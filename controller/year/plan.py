@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from controller.billing.books import Item, itemised, open_books
-from controller.forecast.series import Series
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.yearly import Amounts
-from controller.solve.request import Planner
-from controller.timeline import Timeline, iso_time
-from controller.year.bound import WeekBounds, least_of_the_rest
-from controller.year.course import Course
-from controller.year.rolling import ByPrices, roll
-from controller.year.standing import MET, forfeits, verdict
-from controller.year.week_plans import PlannedWeek, WeekPlanner, end_to_end, stored_worth
-from controller.year.weeks import TypicalWeeks
+from stoker.controller.billing.books import Item, itemised, open_books
+from stoker.controller.plan import Plan
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.yearly import Amounts
+from stoker.controller.series import Series
+from stoker.controller.solve.request import Planner
+from stoker.controller.timeline import Timeline, iso_time
+from stoker.controller.year.bound import WeekBounds, least_of_the_rest
+from stoker.controller.year.rolling import ByPrices, roll
+from stoker.controller.year.standing import MET, forfeits, verdict
+from stoker.controller.year.trajectory import Trajectory
+from stoker.controller.year.week_plans import PlannedWeek, WeekPlanner, end_to_end, stored_worth
+from stoker.controller.year.weeks import TypicalWeeks
 
 Progress = Callable[
     [str, int, int | None], None
@@ -35,7 +35,7 @@ class YearPlan:
     plant: Plant
     weeks: list[PlannedWeek]
     worths: list[dict[str, float]]  # of a stored kWh: at the start, and at the end of each week
-    courses: list[Course]  # as each week began; none if there was nothing to steer by
+    courses: list[Trajectory]  # as each week began; none if there was nothing to steer by
     kinds: list[int]  # each week's typical week
     bound: float | None = None  # on `net_cost`
 
@@ -179,7 +179,7 @@ def _bound_at(
 ) -> float:
     plant = year.plant
     bounds = WeekBounds(plant, series, year.plan.timeline.start, prices)
-    total = least_of_the_rest(plant, [week.situation for week in year.weeks])
+    total = least_of_the_rest(plant, [week.inputs for week in year.weeks])
     total -= sum(
         prices[condition.name] * condition.room(year.opening) for condition in plant.yearly.conditions
     )

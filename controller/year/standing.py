@@ -3,30 +3,32 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.plant.yearly import Amounts, Condition
-from controller.year.course import Course
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.yearly import Amounts, Condition
+from stoker.controller.year.trajectory import Trajectory
 
 Bill = Mapping[str, Mapping[str, float]]  # unit → item → money
 
 MET, MISSED, ON_COURSE, AT_RISK, UNKNOWN = "met", "missed", "on_course", "at_risk", "unknown"
 
 
-def standing(plant: Plant, amounts: Amounts, bill: Bill, now: float, course: Course | None) -> dict[str, Any]:
+def standing(
+    plant: Plant, amounts: Amounts, bill: Bill, now: float, trajectory: Trajectory | None
+) -> dict[str, Any]:
     """During the year, by rule. `amounts` and `bill` are the year's so far."""
-    final = course.final(amounts, now) if course else None
+    final = trajectory.final(amounts, now) if trajectory else None
 
     def status(conditions: list[Condition]) -> str:
         if any(condition.only_grows and not condition.holds(amounts) for condition in conditions):
             return MISSED
-        if course is None or final is None:
+        if trajectory is None or final is None:
             return UNKNOWN
-        if any(course.is_lost(condition, amounts, now) for condition in conditions):
+        if any(trajectory.is_lost(condition, amounts, now) for condition in conditions):
             return MISSED
         return ON_COURSE if all(condition.holds(final) for condition in conditions) else AT_RISK
 
     return {
-        name: _entry(plant, name, status(list(rule.conditions(name))), amounts, final, bill, course)
+        name: _entry(plant, name, status(list(rule.conditions(name))), amounts, final, bill, trajectory)
         for name, rule in plant.yearly.rules.items()
     }
 
@@ -64,7 +66,7 @@ def _entry(
     amounts: Amounts,
     final: Amounts | None,
     bill: Bill,
-    course: Course | None,
+    trajectory: Trajectory | None,
 ) -> dict[str, Any]:
     rule = plant.yearly.rules[name]
     so_far, expected = rule.figures(amounts), {} if final is None else rule.figures(final)
@@ -77,7 +79,7 @@ def _entry(
                 "limit": rule.limits()[condition.what],
                 "so_far": _rounded(so_far[condition.what]),
                 "expected": _rounded(expected.get(condition.what)),
-                "price": _rounded(course.prices[condition.name] if course else None),
+                "price": _rounded(trajectory.prices[condition.name] if trajectory else None),
             }
             for condition in rule.conditions(name)
         },

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from controller.billing.books import Books, open_books
-from controller.billing.planned import books_after
-from controller.plan import Plan, Schedule, Seed
-from controller.plant.plant import Plant
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.solve.dp.stretches import joined, state_after
-from controller.solve.request import Effort, Planner, PlanRequest
-from controller.timeline import DAY, Floats, Timeline
+from stoker.controller.billing.books import Books, open_books
+from stoker.controller.plan import Plan, Schedule, WarmStart
+from stoker.controller.plan_billing import books_after
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.store import Store
+from stoker.controller.solve.dp.stretches import joined, state_after
+from stoker.controller.solve.request import Effort, Planner, PlanRequest
+from stoker.controller.timeline import DAY, Floats, Timeline
 
 FEWEST_STEPS = 24  # of a day's plan; coarser steps are planned several days at a time
 TIGHTEST_GAP = 0.003
@@ -27,7 +27,9 @@ Guide = Callable[
 
 @dataclass(frozen=True, eq=False)
 class PlannedWeek:
-    situation: Situation
+    """One week's cost and metered totals under a plan."""
+
+    inputs: PlanInputs
     plan: Plan
     books: Books  # at its end
 
@@ -38,13 +40,15 @@ class PlannedWeek:
 
 @dataclass(frozen=True)
 class WeekPlanner:
+    """Plans a week by a rolling horizon."""
+
     plant: Plant
     planner: Planner
 
     def steps_at_once(self, step: float) -> int:
         return max(FEWEST_STEPS, round(DAY / step))
 
-    def plan(self, week: Situation, guide: Guide) -> PlannedWeek:
+    def plan(self, week: PlanInputs, guide: Guide) -> PlannedWeek:
         plant, kept = self.plant, self.steps_at_once(week.timeline.step)
         effort = replace(
             Effort.of(plant.control), gap=max(plant.control.gap, TIGHTEST_GAP), most_nodes=MOST_NODES
@@ -80,10 +84,10 @@ def end_to_end(plans: Sequence[Plan]) -> Plan:
     edges = np.concatenate([*(plan.timeline.starts for plan in plans), [last.timeline.end]])
     metered = {name: np.concatenate([plan.metered[name] for plan in plans]) for name in last.metered}
     whole = joined(Timeline(edges, first.step, first.zone), plans)
-    return replace(whole, metered=metered, seed=Seed(worth=last.seed.worth))
+    return replace(whole, metered=metered, seed=WarmStart(worth=last.seed.worth))
 
 
-def _part(whole: Situation, first: int, last: int) -> Situation:
+def _part(whole: PlanInputs, first: int, last: int) -> PlanInputs:
     timeline = replace(whole.timeline, edges=whole.timeline.edges[first : last + 1])
     profiles = {name: _cut(own, first, last) for name, own in whole.profiles.items()}
     return replace(whole, timeline=timeline, profiles=profiles)

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from controller.forecast.roles import role_of
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.timeline import DAY, HOUR, INSTANT, Floats, Ints, Timeline
+from stoker.controller.forecast.roles import role_of
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, INSTANT, Floats, Ints, Timeline
 
 WEEK = 7 * DAY
 CLUSTERING_ROUNDS = 30
@@ -34,9 +34,11 @@ def weeks_between(start: float, end: float, step: float, zone: str) -> list[Time
 
 @dataclass(frozen=True, eq=False)
 class TypicalWeeks:
+    """Clusters the remaining weeks of the year into a few typical ones."""
+
     edges: Floats  # of the real weeks
     kinds: Ints  # for each real week, the place of its typical one
-    situations: tuple[Situation, ...]
+    inputs_builder: tuple[PlanInputs, ...]
 
     @classmethod
     def of(cls, plant: Plant, series: Mapping[str, Series], weeks: list[Timeline]) -> Self:
@@ -44,20 +46,20 @@ class TypicalWeeks:
         means = [{name: series[name].mean_over(week.edges) for name in plant.series_names} for week in weeks]
         whole = sum(len(week) == len(weeks[0]) for week in weeks)
         groups = _clusters(means[:whole], plant) + [[n] for n in range(whole, len(weeks))]
-        kinds, situations = np.zeros(len(weeks), dtype=np.int64), []
+        kinds, inputs_builder = np.zeros(len(weeks), dtype=np.int64), []
         for kind, group in enumerate(groups):
             kinds[group], week = kind, weeks[group[0]]
             profiles = plant.profiles(week, _with_mean_loads(plant, [means[n] for n in group]))
-            situations.append(Situation(week, profiles, plant.initial_state(week.start), goes_on=True))
-        return cls(np.array([*(week.start for week in weeks), weeks[-1].end]), kinds, tuple(situations))
+            inputs_builder.append(PlanInputs(week, profiles, plant.initial_state(week.start), goes_on=True))
+        return cls(np.array([*(week.start for week in weeks), weeks[-1].end]), kinds, tuple(inputs_builder))
 
     @property
     def are_exact(self) -> bool:
-        return len(self.situations) == len(self.kinds)
+        return len(self.inputs_builder) == len(self.kinds)
 
     def counts(self, start: float) -> Floats:
         """How many of each typical week (column) each real week (row) still holds, from `start` on."""
-        lengths = np.array([week.timeline.end - week.timeline.start for week in self.situations])
+        lengths = np.array([week.timeline.end - week.timeline.start for week in self.inputs_builder])
         is_kind = self.kinds[:, None] == np.arange(len(lengths))
         left = np.diff(np.maximum(self.edges, start))
         return np.asarray(np.where(left > INSTANT, left, 0.0)[:, None] * is_kind / lengths)

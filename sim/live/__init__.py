@@ -6,12 +6,12 @@ from threading import Event, RLock, Thread
 from time import monotonic
 from typing import Self
 
-from adapters.mqtt.link import MqttLink
-from controller.timeline import INSTANT, MINUTE
-from sim.live.modbus import ModbusServers
-from sim.live.mqtt import MqttDevices
-from sim.live.pace import Pace
-from sim.simulator import Settings, Simulator
+from stoker.adapters.mqtt.link import MqttLink
+from stoker.controller.timeline import INSTANT, MINUTE
+from stoker.sim.live.modbus import ModbusServers
+from stoker.sim.live.mqtt import MqttDevices
+from stoker.sim.live.pace import Pace
+from stoker.sim.simulator import Settings, Simulator
 
 LIVE = Settings(noise=0.003, tick=MINUTE)
 REPEAT = 0.25  # real seconds after which a clock that stands still is published again
@@ -79,7 +79,7 @@ class LiveSimulator:
 
     def _show(self, time: float) -> None:
         with self.lock:
-            self.simulator.panel.watchdog = self._watchdog or self._fair_watchdog()
+            self.simulator.plc.watchdog = self._watchdog or self._fair_watchdog()
             self.simulator.advance(time)
             readings = self.simulator.read()
             self.modbus.show(readings)

@@ -13,11 +13,11 @@ from pymodbus.exceptions import NoSuchIdException
 from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import SimData, SimDevice
 
-from adapters.modbus import codec
-from adapters.point_errors import Unreadable
-from controller.errors import InputError
-from controller.plant.wiring import ModbusConnection, Point, is_written
-from sim.simulator import Simulator
+from stoker.adapters.modbus import codec
+from stoker.adapters.point_errors import Unreadable
+from stoker.controller.errors import InputError
+from stoker.controller.plant.wiring import ModbusConnection, Point, is_written
+from stoker.sim.simulator import Simulator
 
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # a port in use is told once, in our words
 
@@ -33,7 +33,7 @@ class Registers:
         self._tables: dict[str | None, dict[int, int]] = {t: {} for t in (*TABLES.values(), "holding")}
         self._failing: set[tuple[str | None, int]] = set()
         for name, point in self._points.items():
-            held = simulator.panel.values.get(name, point.safe or 0.0)
+            held = simulator.plc.values.get(name, point.safe or 0.0)
             codec.serve(point, held, self._tables[point.table])
 
     def show(self, readings: Mapping[str, float]) -> None:

@@ -8,18 +8,20 @@ from functools import partial
 from math import inf
 from threading import RLock
 
-from adapters.mqtt import payload
-from adapters.mqtt.link import Message, MqttLink
-from adapters.mqtt.topics import from_level
-from adapters.point_errors import Unreadable, Unwritable
-from controller.plant.wiring import Point, is_written
-from controller.timeline import local_time
-from sim.simulator import Simulator
+from stoker.adapters.mqtt import payload
+from stoker.adapters.mqtt.link import Message, MqttLink
+from stoker.adapters.mqtt.topics import from_level
+from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.controller.plant.wiring import Point, is_written
+from stoker.controller.timeline import local_time
+from stoker.sim.simulator import Simulator
 
 CLOCK = "sim/clock"
 
 
 class MqttDevices:
+    """Serves the simulated plant's MQTT points."""
+
     def __init__(self, simulator: Simulator, lock: RLock, link: MqttLink) -> None:
         self._simulator, self._lock, self._link = simulator, lock, link
         self._read: dict[str, dict[str, Point]] = {}

@@ -7,7 +7,7 @@ from math import inf, isfinite
 from threading import Event
 from time import monotonic
 
-from adapters.mqtt.link import Message
+from stoker.adapters.mqtt.link import Message
 
 FRAME = 0.05  # real seconds between two advances
 LONGEST_FRAME = 0.5  # time that is lost beyond this is not caught up

@@ -5,19 +5,21 @@ from math import inf
 
 import numpy as np
 
-from controller.plant.state import UnitState
-from controller.plant.units.converter import Converter
-from controller.timeline import MINUTE
-from sim.machine.operating_map import OperatingMap
-from sim.machine.sequencer import Sequencer
-from sim.network import Network
-from sim.physics.base import TINY, Tick
+from stoker.controller.plant.state import UnitState
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.timeline import MINUTE
+from stoker.sim.device import TINY, Tick
+from stoker.sim.machine.operating_map import OperatingMap
+from stoker.sim.machine.sequencer import Sequencer
+from stoker.sim.network import Network
 
 ENGINE_DELAY = 30.0  # seconds to crank and synchronise, where the file states no delay
 ENGINE_RUN_UP = 2 * MINUTE  # from no load to full load, where the file states no ramp
 
 
 class Drive:
+    """Moves a simulated machine's output toward its setpoint, with its delay and ramps."""
+
     def __init__(
         self, unit: Converter, state: UnitState, sequencer: Sequencer, networks: Mapping[str, Network]
     ) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from itertools import combinations, product
 
-from controller.plant.curves import Curve
-from sim.physics.base import TINY
+from stoker.controller.plant.curves import Curve
+from stoker.sim.device import TINY
 
 Corner = tuple[float, ...]  # the output, then each bus's flow
 MOST_CORNERS = 16

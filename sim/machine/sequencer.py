@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from math import inf
 
-from controller.plant.state import UnitState
-from controller.plant.units.converter import Converter
-from controller.timeline import HOUR, INSTANT, MINUTE, step_start
-from sim.audit import DAILY_STARTS, MINIMUM_TIME
-from sim.physics.base import Tick
+from stoker.controller.plant.state import UnitState
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, step_start
+from stoker.sim.audit import DAILY_STARTS, MINIMUM_TIME
+from stoker.sim.device import Tick
 
 SLACK = 1.0  # seconds by which a minimum time may be missed
 OWN_RUN = 15 * MINUTE  # a machine that started by itself fires at least this long
@@ -17,6 +17,8 @@ Broken = list[tuple[str, str]]  # each rule's kind, and a detail
 
 
 class Sequencer:
+    """Starts and stops a simulated machine, and audits its minimum times."""
+
     def __init__(self, unit: Converter, state: UnitState, step: float, zone: str) -> None:
         self._unit, self._step, self._zone = unit, step, zone
         self.running, self._since = state.running, state.since

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from controller.plant.units.converter import Converter
-from sim.machine.drive import Drive
-from sim.network import Network
-from sim.physics.base import LESS, MORE, TINY, Control, Rank
+from stoker.controller.plant.units.converter import Converter
+from stoker.sim.device import LESS, MORE, TINY, BalancingOrder, LocalControl
+from stoker.sim.machine.drive import Drive
+from stoker.sim.network import Network
 
 
 class Thermostats:
+    """A simulated machine's own controls, which act when a bus is short or over."""
+
     def __init__(self, unit: Converter, drive: Drive, networks: Mapping[str, Network]) -> None:
         self._unit, self._drive, self._networks = unit, drive, networks
         self._is_engine = unit.type == "chp"
@@ -18,41 +20,55 @@ class Thermostats:
         self.has_orders = False
         self.warm = False  # it ran by itself in the last tick, so going on is no start
 
-    def controls(self) -> Iterator[Control]:
+    def controls(self) -> Iterator[LocalControl]:
         for bus in dict.fromkeys(bus for chart in self._drive.maps for bus in chart.given):
             yield from self._output_controls(bus)
         for bus in self._inputs:
             yield from self._input_controls(bus)
 
-    def _output_controls(self, bus: str) -> Iterator[Control]:
+    def _output_controls(self, bus: str) -> Iterator[LocalControl]:
         network, merit = self._networks[bus], self._merit
         serves = any(chart.curve.output_bus == bus for chart in self._drive.maps)
         has_thermostat = serves and not self._is_engine and not network.electric
         back_off = partial(self._back_off, bus, LESS)
         if has_thermostat:
-            yield Control(bus, MORE, Rank.OWN_CONTROL, partial(self._balance_alone, bus), None, merit)
-            yield Control(bus, MORE, Rank.THERMOSTAT, partial(self._step_in, bus, False), None, merit)
+            yield LocalControl(
+                bus, MORE, BalancingOrder.OWN_CONTROL, partial(self._balance_alone, bus), None, merit
+            )
+            yield LocalControl(
+                bus, MORE, BalancingOrder.THERMOSTAT, partial(self._step_in, bus, False), None, merit
+            )
             rank = (
-                Rank.THERMOSTAT if self._draws("fuel") else Rank.BACKING_OFF
+                BalancingOrder.THERMOSTAT if self._draws("fuel") else BalancingOrder.BACKING_OFF
             )  # fuel is not burnt for a dump
-            yield Control(bus, LESS, rank, partial(back_off, False), None, -merit)
+            yield LocalControl(bus, LESS, rank, partial(back_off, False), None, -merit)
         if self._is_engine and network.thermal:
-            yield Control(bus, MORE, Rank.GOVERNOR, partial(self._close_bypass, bus))
-        rank = Rank.STARTING if self._is_engine and self._has_thermostats(bus) else Rank.GOVERNOR
-        yield Control(bus, MORE, rank, partial(self._govern, bus, MORE), None, merit - 0.25)
-        yield Control(bus, LESS, Rank.GOVERNOR, partial(self._govern, bus, LESS), None, -merit)
-        yield Control(bus, MORE, Rank.STARTING, partial(self._stand_in, bus, has_thermostat), None, merit)
+            yield LocalControl(bus, MORE, BalancingOrder.GOVERNOR, partial(self._close_bypass, bus))
+        rank = (
+            BalancingOrder.STARTING
+            if self._is_engine and self._has_thermostats(bus)
+            else BalancingOrder.GOVERNOR
+        )
+        yield LocalControl(bus, MORE, rank, partial(self._govern, bus, MORE), None, merit - 0.25)
+        yield LocalControl(bus, LESS, BalancingOrder.GOVERNOR, partial(self._govern, bus, LESS), None, -merit)
+        yield LocalControl(
+            bus, MORE, BalancingOrder.STARTING, partial(self._stand_in, bus, has_thermostat), None, merit
+        )
         if network.electric or not self._is_engine:  # an engine has an emergency cooler instead
-            yield Control(bus, LESS, Rank.PROTECTION, partial(back_off, True), None, -merit)
+            yield LocalControl(bus, LESS, BalancingOrder.PROTECTION, partial(back_off, True), None, -merit)
 
-    def _input_controls(self, bus: str) -> Iterator[Control]:
+    def _input_controls(self, bus: str) -> Iterator[LocalControl]:
         if self._networks[bus].thermal and self._unit.type == "converter":
-            yield Control(bus, LESS, Rank.LETDOWN, partial(self._let_down, bus))
+            yield LocalControl(bus, LESS, BalancingOrder.LETDOWN, partial(self._let_down, bus))
             if self._has_thermostats(self._drive.map.curve.output_bus):  # they go before an engine here
-                yield Control(bus, MORE, Rank.STARTING, partial(self._back_off, bus, MORE, False), None, 3.5)
+                yield LocalControl(
+                    bus, MORE, BalancingOrder.STARTING, partial(self._back_off, bus, MORE, False), None, 3.5
+                )
         for below_minimum in (False, True):
             cut = partial(self._back_off, bus, MORE, below_minimum)
-            yield Control(bus, MORE, Rank.PROTECTION, cut, None, 100 * below_minimum - self._merit)
+            yield LocalControl(
+                bus, MORE, BalancingOrder.PROTECTION, cut, None, 100 * below_minimum - self._merit
+            )
 
     def _has_thermostats(self, bus: str) -> bool:
         """Whether some other machine is there to keep this bus warm or cold."""

@@ -6,8 +6,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
 
-from controller.plant.units.base import Unit
-from sim.physics.base import Device
+from stoker.controller.plant.units.base import Unit
+from stoker.sim.device import Device
 
 
 def _descendants(family: type[Device[Any]]) -> Iterator[type[Device[Any]]]:

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from math import inf
 
-from controller.plant.units.converter import Converter
-from sim.audit import MINIMUM_TIME
-from sim.machine.drive import Drive
-from sim.machine.sequencer import Broken, Sequencer
-from sim.machine.thermostats import Thermostats
-from sim.physics.base import LESS, MORE, TINY, Control, Device, Tick
+from stoker.controller.plant.units.converter import Converter
+from stoker.sim.audit import MINIMUM_TIME
+from stoker.sim.device import LESS, MORE, TINY, Device, LocalControl, Tick
+from stoker.sim.machine.drive import Drive
+from stoker.sim.machine.sequencer import Broken, Sequencer
+from stoker.sim.machine.thermostats import Thermostats
 
 TRICKLE = 0.005  # of full load
 
 
 class Machine(Device[Converter]):
+    """A simulated converter."""
+
     kind = Converter
 
     def prepare(self, now: float) -> None:
@@ -34,7 +36,7 @@ class Machine(Device[Converter]):
         drive = self._drive
         return {"run": 1.0, "setpoint": drive.level, "mode": drive.mode + 1.0} if self.running else {}
 
-    def controls(self) -> Iterator[Control]:
+    def controls(self) -> Iterator[LocalControl]:
         return self._thermostats.controls()
 
     def take_profile(self, profile: dict[str, float]) -> None:

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from math import inf
 
-from controller.plant.units.demand import Demand
-from sim.physics.base import MORE, TINY, Control, Device, Rank, Tick
+from stoker.controller.plant.units.demand import Demand
+from stoker.sim.device import MORE, TINY, BalancingOrder, Device, LocalControl, Tick
 
 
 class Load(Device[Demand]):
+    """A simulated demand."""
+
     kind = Demand
 
     def prepare(self, now: float) -> None:
@@ -15,11 +17,15 @@ class Load(Device[Demand]):
         self._asked = 0.0  # in the last tick, before any noise
         self._shed = 0.0
 
-    def controls(self) -> Iterator[Control]:
+    def controls(self) -> Iterator[LocalControl]:
         bus, price = self.unit.bus, self.unit.unserved_cost
         if price is not None:
-            yield Control(bus, MORE, Rank.CHEAP_SHEDDING, self._go_without, self._dearer_than_shedding, price)
-        yield Control(bus, MORE, Rank.SHEDDING, self._lose, self._served, inf if price is None else price)
+            yield LocalControl(
+                bus, MORE, BalancingOrder.CHEAP_SHEDDING, self._go_without, self._dearer_than_shedding, price
+            )
+        yield LocalControl(
+            bus, MORE, BalancingOrder.SHEDDING, self._lose, self._served, inf if price is None else price
+        )
 
     def begin(self, tick: Tick) -> None:
         self._asked, self._shed = self.profile["power"], 0.0

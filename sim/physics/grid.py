@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from math import inf
 
-from controller.plant.units.grid import Grid
-from sim.audit import GRID_LIMIT
-from sim.physics.base import LESS, MORE, Control, Device, Rank, Tick
+from stoker.controller.plant.units.grid import Grid
+from stoker.sim.audit import GRID_LIMIT
+from stoker.sim.device import LESS, MORE, BalancingOrder, Device, LocalControl, Tick
 
 NO_LIMIT = 1e9  # kW on a point that limits nothing
 TOLERANCE = 0.02  # of the limit, or of the bus's highest load if that is more
@@ -14,6 +14,8 @@ LIMITS = {MORE: ("max_import", "import_limit"), LESS: ("max_export", "export_lim
 
 
 class Connection(Device[Grid]):
+    """A simulated grid connection."""
+
     kind = Grid
 
     def prepare(self, now: float) -> None:
@@ -26,13 +28,17 @@ class Connection(Device[Grid]):
     def connected(self) -> bool:
         return "grid_loss" not in self.faults
 
-    def controls(self) -> Iterator[Control]:
+    def controls(self) -> Iterator[LocalControl]:
         bus = self.unit.bus
         for way in (MORE, LESS):
             move, price = partial(self._carry, way), partial(self._price, way)
-            yield Control(bus, way, Rank.GRID, move, partial(self._limits.__getitem__, way), price=price)
+            yield LocalControl(
+                bus, way, BalancingOrder.GRID, move, partial(self._limits.__getitem__, way), price=price
+            )
             if self._network.electric:
-                yield Control(bus, way, Rank.OVERLOAD, move, partial(self._overload, way), price=price)
+                yield LocalControl(
+                    bus, way, BalancingOrder.OVERLOAD, move, partial(self._overload, way), price=price
+                )
 
     def take_profile(self, profile: dict[str, float]) -> None:
         self.profile = profile

@@ -4,15 +4,17 @@ from collections import Counter
 from collections.abc import Iterator
 from math import inf
 
-from controller.plant.units.interruptible import Interruptible
-from controller.timeline import INSTANT, MINUTE
-from sim.physics.base import Tick
-from sim.physics.movable import SwitchedLoad
+from stoker.controller.plant.units.interruptible import Interruptible
+from stoker.controller.timeline import INSTANT, MINUTE
+from stoker.sim.device import Tick
+from stoker.sim.physics.movable import SwitchedLoad
 
 LATE = 5 * MINUTE  # by which a limit may be passed, as a controller only looks now and then
 
 
 class PausedLoad(SwitchedLoad[Interruptible]):
+    """A simulated interruptible load."""
+
     kind = Interruptible
 
     def prepare(self, now: float) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from math import inf
 from typing import TypeVar
 
-from controller.plant.units.movable import MovableLoad
-from sim.audit import MINIMUM_TIME
-from sim.physics.base import MORE, Control, Device, Rank, Tick
+from stoker.controller.plant.units.movable import MovableLoad
+from stoker.sim.audit import MINIMUM_TIME
+from stoker.sim.device import MORE, BalancingOrder, Device, LocalControl, Tick
 
 AnyLoad = TypeVar("AnyLoad", bound=MovableLoad)
 
@@ -17,8 +17,8 @@ class SwitchedLoad(Device[AnyLoad]):
     running = False
     asked = 0.0  # kW in this tick
 
-    def controls(self) -> Iterator[Control]:
-        yield Control(self.unit.bus, MORE, Rank.SHEDDING, self._go_without, self._served, inf)
+    def controls(self) -> Iterator[LocalControl]:
+        yield LocalControl(self.unit.bus, MORE, BalancingOrder.SHEDDING, self._go_without, self._served, inf)
 
     def ask(self, kw: float) -> None:
         self.asked, self.flows[self.unit.bus] = kw, -kw

@@ -2,14 +2,16 @@
 
 from collections import Counter
 
-from controller.plant.units.shiftable import Shiftable
-from controller.plant.window import Opening
-from controller.timeline import HOUR, INSTANT, MINUTE
-from sim.physics.base import Tick
-from sim.physics.movable import SwitchedLoad
+from stoker.controller.plant.units.shiftable import Shiftable
+from stoker.controller.plant.window import Opening
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE
+from stoker.sim.device import Tick
+from stoker.sim.physics.movable import SwitchedLoad
 
 
 class Programme(SwitchedLoad[Shiftable]):
+    """A simulated shiftable load."""
+
     kind = Shiftable
 
     def prepare(self, now: float) -> None:

@@ -3,20 +3,22 @@
 from collections.abc import Iterator
 from math import inf
 
-from controller.plant.units.source import AnySource
-from sim.physics.base import LESS, Control, Device, Rank, Tick
+from stoker.controller.plant.units.source import AnySource
+from stoker.sim.device import LESS, BalancingOrder, Device, LocalControl, Tick
 
 
-class Harvester(Device[AnySource]):
+class SourceDevice(Device[AnySource]):
+    """A simulated source."""
+
     kind = AnySource
 
     def prepare(self, now: float) -> None:
         self.flows[self.unit.bus] = 0.0
         self._offered = 0.0  # in the last tick, before any noise
 
-    def controls(self) -> Iterator[Control]:
+    def controls(self) -> Iterator[LocalControl]:
         if self.unit.curtailable:
-            yield Control(self.unit.bus, LESS, Rank.CURTAILING, self._curtail, self._giving)
+            yield LocalControl(self.unit.bus, LESS, BalancingOrder.CURTAILING, self._curtail, self._giving)
 
     def begin(self, tick: Tick) -> None:
         self._offered = self._on_offer()

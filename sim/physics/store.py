@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from functools import partial
 from math import inf
 
-from controller.plant.units.store import Store
-from sim.audit import STORE_LIMIT
-from sim.physics.base import LESS, MORE, Control, Device, Rank, Tick
+from stoker.controller.plant.units.store import Store
+from stoker.sim.audit import STORE_LIMIT
+from stoker.sim.device import LESS, MORE, BalancingOrder, Device, LocalControl, Tick
 
 TOLERANCE = 0.01  # of the capacity
 NEARLY = 0.05
 
 
-class Reservoir(Device[Store]):
+class StoreDevice(Device[Store]):
+    """A simulated tank or battery."""
+
     kind = Store
 
     def prepare(self, now: float) -> None:
@@ -25,15 +27,21 @@ class Reservoir(Device[Store]):
         self._free = False
         self._beyond = 0.0  # how far orders have driven it past a limit, in this spell
 
-    def controls(self) -> Iterator[Control]:
+    def controls(self) -> Iterator[LocalControl]:
         unit = self.unit
         working = max(unit.min_soc, unit.reserve_soc or 0.0)
         for way, level in ((MORE, working), (LESS, unit.max_soc)):
             move = partial(self._shift, way)
-            yield Control(unit.bus, way, Rank.FREE_STORE, move, partial(self._free_room, way, level))
-            yield Control(unit.bus, way, Rank.STORE_YIELDS, move, partial(self._yielding_room, way, level))
+            yield LocalControl(
+                unit.bus, way, BalancingOrder.FREE_STORE, move, partial(self._free_room, way, level)
+            )
+            yield LocalControl(
+                unit.bus, way, BalancingOrder.STORE_YIELDS, move, partial(self._yielding_room, way, level)
+            )
         if working > unit.min_soc:
-            yield Control(unit.bus, MORE, Rank.RESERVE, partial(self._shift, MORE), self._reserve_room)
+            yield LocalControl(
+                unit.bus, MORE, BalancingOrder.RESERVE, partial(self._shift, MORE), self._reserve_room
+            )
 
     def begin(self, tick: Tick) -> None:
         unit = self.unit

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from controller.plant.plant import Plant
-from controller.plant.units.base import Profiles
-from controller.plant.units.converter import Converter
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import Grid
-from controller.plant.units.store import Store
-from controller.timeline import Floats, Timeline, local_time
-from sim.record import Record
-from sim.report.page import Chart
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.store import Store
+from stoker.controller.timeline import Floats, Timeline, local_time
+from stoker.sim.record import Record
+from stoker.sim.report.page import Chart
 
 PALETTE = (
     *("#e8833a", "#2f7fc1", "#3aa57c", "#8e6bbf", "#e3bd35", "#d673a6", "#6cc3d9", "#96603f"),

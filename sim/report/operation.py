@@ -2,14 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import Grid
-from controller.timeline import Timeline, local_time
-from sim.comparison import Comparison
-from sim.hindsight import Hindsight
-from sim.record import Record
-from sim.report.charts import clock, dispatch_charts, price_charts, storage_charts
-from sim.report.page import NOTHING, Alert, Figure, Part, Section, Table, money_digits, number, page, percent
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.timeline import Timeline, local_time
+from stoker.sim.comparison import Comparison
+from stoker.sim.hindsight import Hindsight
+from stoker.sim.record import Record
+from stoker.sim.report.charts import clock, dispatch_charts, price_charts, storage_charts
+from stoker.sim.report.page import (
+    NOTHING,
+    Alert,
+    Figure,
+    Part,
+    Section,
+    Table,
+    money_digits,
+    number,
+    page,
+    percent,
+)
 
 NOTABLE = 0.05  # kWh
 FOOTPRINTS = {"co2": ("CO2", "kg"), "primary_energy": ("primary energy", "kWh")}

@@ -7,13 +7,15 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from adapters.web.assets import chart_library
+from stoker.adapters.web.assets import chart_library
 
 NOTHING = "–"
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table in a report."""
+
     head: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # the others hold numbers
@@ -31,11 +33,15 @@ class Figure:
 
 @dataclass(frozen=True)
 class Alert:
+    """A warning at the top of a report."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart in a report."""
+
     title: str
     content: Mapping[str, Any]  # as charts.js reads it
 
@@ -45,6 +51,8 @@ Part = str | Table | Chart | Alert | list[Figure]
 
 @dataclass(frozen=True)
 class Section:
+    """One headed part of a report."""
+
     title: str
     parts: Sequence[Part]
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sim.comparison import Comparison
-from sim.report.charts import GREYS, PALETTE, UNSERVED, clock
-from sim.report.operation import NOTABLE, operation_sections
-from sim.report.page import NOTHING, Alert, Chart, Figure, Part, Section, Table, number, page
+from stoker.sim.comparison import Comparison
+from stoker.sim.report.charts import GREYS, PALETTE, UNSERVED, clock
+from stoker.sim.report.operation import NOTABLE, operation_sections
+from stoker.sim.report.page import NOTHING, Alert, Chart, Figure, Part, Section, Table, number, page
 
 Entry = Mapping[str, Any]
 

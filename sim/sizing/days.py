@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from controller.plant.plant import Plant
-from controller.plant.quantities import SITE
-from controller.plant.units.converter import Converter
-from controller.plant.units.demand import Demand
-from controller.plant.units.grid import Grid
-from controller.plant.units.source import AnySource
-from controller.situation import Situation
-from controller.timeline import Floats
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import SITE
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.timeline import Floats
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class TypicalDays:
         return tuple(sorted(set(self.stand_ins)))
 
 
-def typical_days(plant: Plant, whole: Situation, days: int, count: int) -> TypicalDays:
+def typical_days(plant: Plant, whole: PlanInputs, days: int, count: int) -> TypicalDays:
     """The peak days, and the most central day of each of `count` groups of the rest (Ward's clustering)."""
     peaks = sorted(set(_peak_days(plant, whole, days)))
     stand_ins, rest = np.arange(days), np.setdiff1d(np.arange(days), peaks)
@@ -42,7 +42,7 @@ def typical_days(plant: Plant, whole: Situation, days: int, count: int) -> Typic
     return TypicalDays(tuple(stand_ins.tolist()), tuple(peaks))
 
 
-def _peak_days(plant: Plant, whole: Situation, days: int) -> Iterator[int]:
+def _peak_days(plant: Plant, whole: PlanInputs, days: int) -> Iterator[int]:
     """For each bus, the days of its highest step and of its most energy."""
     loads: dict[str, Floats] = {}
     for name, demand in plant.of_kind(Demand).items():
@@ -52,7 +52,7 @@ def _peak_days(plant: Plant, whole: Situation, days: int) -> Iterator[int]:
         yield int(load.sum(axis=1).argmax())
 
 
-def _shapes(plant: Plant, whole: Situation, days: int) -> Iterator[Floats]:
+def _shapes(plant: Plant, whole: PlanInputs, days: int) -> Iterator[Floats]:
     """Each load, price, offer and correction that varies, with a row for each day and a spread of 1."""
     units = (
         name for name, unit in plant.units.items() if isinstance(unit, Demand | Grid | AnySource | Converter)

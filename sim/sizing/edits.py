@@ -6,12 +6,12 @@ from functools import reduce
 from operator import getitem
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.plant.quantities import split
-from controller.plant.sizing import COUNTED
-from controller.plant.units.base import KeyPath, Unit
-from controller.plant.units.converter import Converter
-from sim.sizing.space import filed_size, is_built
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import split
+from stoker.controller.plant.sizing import COUNTED
+from stoker.controller.plant.units.base import KeyPath, Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.sim.sizing.space import filed_size, is_built
 
 Edit = tuple[KeyPath, Any]  # the new value, or None to take the key out
 Keys = Mapping[str, Any]

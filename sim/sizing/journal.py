@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from controller.errors import InputError
-from sim.sizing.operation import Outcome
+from stoker.controller.errors import InputError
+from stoker.sim.sizing.operation import Outcome
 
 VERSION = 1
 KIND = "stoker size"

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from controller.billing.books import Books, Item, itemised
-from controller.billing.planned import books_after, tariff_bill
-from controller.errors import PlanningError
-from controller.forecast.series import Series
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.prices import replacement_prices
-from controller.plant.quantities import SITE
-from controller.plant.state import PlantState
-from controller.plant.units.demand import Demand
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import DAY, HOUR, Timeline
-from sim.sizing.days import TypicalDays
+from stoker.controller.billing.books import Books, Item, itemised
+from stoker.controller.errors import PlanningError
+from stoker.controller.plan import Plan
+from stoker.controller.plan_billing import books_after, tariff_bill
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.prices import replacement_prices
+from stoker.controller.plant.quantities import SITE
+from stoker.controller.plant.state import PlantState
+from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.store import Store
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import DAY, HOUR, Timeline
+from stoker.sim.sizing.days import TypicalDays
 
 RUN_IN = 12 * HOUR  # before a typical day, in which stores and machines find their own state
 NO_LIMIT = 1e6  # seconds
@@ -57,17 +57,19 @@ class Setting:
     def to_a_year(self) -> float:
         return 1.0 if self.days == 366 else 365 / self.days
 
-    def situation(self, plant: Plant, first: int, last: int, state: PlantState | None = None) -> Situation:
+    def inputs(self, plant: Plant, first: int, last: int, state: PlantState | None = None) -> PlanInputs:
         """From one step up to another."""
         edges = self.start + self.step * np.arange(first, last + 1, dtype=float)
-        return Situation.from_series(plant, Timeline(edges, self.step, plant.zone), self.series, state)
+        return PlanInputs.from_series(plant, Timeline(edges, self.step, plant.zone), self.series, state)
 
-    def whole(self, plant: Plant) -> Situation:
-        return self.situation(plant, 0, self.days * self.steps_a_day)
+    def whole(self, plant: Plant) -> PlanInputs:
+        return self.inputs(plant, 0, self.days * self.steps_a_day)
 
 
 @dataclass(frozen=True)
 class PriceChange:
+    """A change of one price, for the sensitivity study."""
+
     grid: str
     key: str  # buy or sell
     change: float
@@ -106,9 +108,9 @@ def operate(job: Job) -> Outcome:
             return Outcome(unserved_kwh=inf, failure=str(error))
 
 
-def planned_days(plant: Plant, job: Job) -> Iterator[tuple[Situation, Plan]]:
+def planned_days(plant: Plant, job: Job) -> Iterator[tuple[PlanInputs, Plan]]:
     """The plans behind the outcome of all days. Each is followed until the next begins."""
-    return ((day.situation, day.plan) for day in _Operation(plant, job).in_turn(range(job.setting.days)))
+    return ((day.inputs, day.plan) for day in _Operation(plant, job).in_turn(range(job.setting.days)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +119,7 @@ class _Day:
 
     number: int
     plant: Plant
-    situation: Situation
+    inputs: PlanInputs
     plan: Plan
     steps: slice
 
@@ -130,14 +132,14 @@ class _Day:
         """The kWh that each store gains."""
         gains = {}
         for name, store in self.plant.of_kind(Store).items():
-            levels = np.r_[store.present_soc(self.situation.state[name]), self.plan.units[name].soc]
+            levels = np.r_[store.present_soc(self.inputs.state[name]), self.plan.units[name].soc]
             gains[name] = float(levels[self.steps.stop] - levels[self.steps.start]) * store.capacity
         return gains
 
     @cached_property
     def worth(self) -> dict[str, float]:
         """Of a kWh in each store: as the plan saw it, or else what it costs to replace."""
-        usual, seen = replacement_prices(self.plant, self.situation.profiles), self.plan.seed.worth
+        usual, seen = replacement_prices(self.plant, self.inputs.profiles), self.plan.seed.worth
         return {name: seen.get(name, usual[store.bus]) for name, store in self.plant.of_kind(Store).items()}
 
     @cached_property
@@ -145,7 +147,7 @@ class _Day:
         """A plan does not say when its other shortfalls are, so those count in proportion."""
         hours, demands = self.plan.timeline.hours, self.plant.of_kind(Demand)
         missing = sum(
-            (self.situation.profiles[name]["power"] + self.plan.units[name].flows[demand.bus]) * hours
+            (self.inputs.profiles[name]["power"] + self.plan.units[name].flows[demand.bus]) * hours
             for name, demand in demands.items()
             if demand.unserved_cost is None
         )
@@ -155,7 +157,7 @@ class _Day:
         return kwh if kwh > NOTHING else 0.0
 
     def state_after(self) -> PlantState:
-        state, edges = self.situation.state, self.plan.timeline.edges.tolist()
+        state, edges = self.inputs.state, self.plan.timeline.edges.tolist()
         for step in range(self.steps.stop):
             state = self.plant.advance(state, self.plan.activities(step), edges[step], edges[step + 1])
         return state
@@ -192,11 +194,11 @@ class _Operation:
             yield (day := self._planned(number, 0, state, books))
             state = day.state_after()
             if self._plant.metered:
-                books = books_after(self._plant, day.situation, day.plan, day.steps.stop)
+                books = books_after(self._plant, day.inputs, day.plan, day.steps.stop)
 
     def _rolling(self, numbers: range) -> tuple[list[_Day], dict[Item, float]]:
         calendar = list(self.in_turn(numbers))
-        prices = replacement_prices(self._plant, calendar[-1].situation.profiles)
+        prices = replacement_prices(self._plant, calendar[-1].inputs.profiles)
         stores = {
             (name, STORED): -prices[store.bus] * sum(day.stored[name] for day in calendar)
             for name, store in self._plant.of_kind(Store).items()
@@ -221,17 +223,17 @@ class _Operation:
         begins, ends = day * length, (day + 1) * length
         first = max(begins - run_in, 0)
         last = min(ends + ceil(setting.lookahead / setting.step), setting.days * length)
-        situation = self._repriced(setting.situation(self._plant, first, last, state))
-        situation = replace(situation, books=books, goes_on=True)
-        plan = self._optimiser.plan(PlanRequest(situation, effort=self._effort))
-        return _Day(day, self._plant, situation, plan, slice(begins - first, ends - first))
+        inputs = self._repriced(setting.inputs(self._plant, first, last, state))
+        inputs = replace(inputs, books=books, goes_on=True)
+        plan = self._optimiser.plan(PlanRequest(inputs, effort=self._effort))
+        return _Day(day, self._plant, inputs, plan, slice(begins - first, ends - first))
 
-    def _repriced(self, situation: Situation) -> Situation:
-        price, profiles = self._job.price, situation.profiles
+    def _repriced(self, inputs: PlanInputs) -> PlanInputs:
+        price, profiles = self._job.price, inputs.profiles
         if price is None or price.grid not in profiles:
-            return situation
+            return inputs
         changed = {**profiles[price.grid], price.key: profiles[price.grid][price.key] * (1 + price.change)}
-        return replace(situation, profiles={**profiles, price.grid: changed})
+        return replace(inputs, profiles={**profiles, price.grid: changed})
 
     def _tariffs(self, calendar: list[_Day]) -> dict[Item, float]:
         """Peaks, tiers and caps do not add up day by day: they are billed on a calendar of the stand-ins."""
@@ -241,7 +243,7 @@ class _Operation:
             for key in self._plant.metered
         }
         terms = {
-            key: np.concatenate([day.situation.profiles[SITE][key][day.steps] for day in calendar])
+            key: np.concatenate([day.inputs.profiles[SITE][key][day.steps] for day in calendar])
             for key in whole.profiles[SITE]
         }
         bill = tariff_bill(self._plant, replace(whole, profiles={SITE: terms}), metered)

@@ -9,11 +9,11 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
-from adapters.plant_file.document import Document, parse_document
-from adapters.plant_file.tree import Node
-from controller.errors import InputError
-from controller.plant.units.base import KeyPath
-from sim.sizing.edits import Edit, edited
+from stoker.adapters.plant_file.document import Document, parse_document
+from stoker.adapters.plant_file.tree import Node
+from stoker.controller.errors import InputError
+from stoker.controller.plant.units.base import KeyPath
+from stoker.sim.sizing.edits import Edit, edited
 
 FILE_KEYS = ("file", "history", "map", "ca", "cert", "key")
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
-from controller.timeline import Floats
+from stoker.controller.timeline import Floats
 
 Places = tuple[int, ...]  # for each choice, the place of a size among those on offer
 Rank = tuple[float, float]  # unserved kWh, and then money; lower is better

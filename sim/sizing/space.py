@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from math import prod
 
-from controller.plant.plant import Plant
-from controller.plant.sizing import RATINGS, Choice, Sizing
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.store import Store
-from controller.plant.values import Varying
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.sizing import RATINGS, Choice, Sizing
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import Varying
 
 Design = tuple[float, ...]  # a size for each of the section's choices, in their order
 
@@ -43,6 +43,8 @@ def is_built(sizes: Mapping[str, float]) -> bool:
 
 
 class Space:
+    """The designs that a sizing study may choose from."""
+
     def __init__(self, plant: Plant, sizing: Sizing) -> None:
         self._plant, self._sizing = plant, sizing
         self.keys = list(sizing.choices)

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
-from controller.plant.sizing import Sizing
-from controller.plant.units.grid import Grid
-from sim.sizing.days import TypicalDays, typical_days
-from sim.sizing.operation import Outcome, PriceChange
-from sim.sizing.search import Places, Rank, search
-from sim.sizing.space import Design
-from sim.sizing.trials import Trials
+from stoker.controller.plant.sizing import Sizing
+from stoker.controller.plant.units.grid import Grid
+from stoker.sim.sizing.days import TypicalDays, typical_days
+from stoker.sim.sizing.operation import Outcome, PriceChange
+from stoker.sim.sizing.search import Places, Rank, search
+from stoker.sim.sizing.space import Design
+from stoker.sim.sizing.trials import Trials
 
 ROUNDS = 4  # of screening, each with the days on which the last one's choice fell short
 DAYS_BEFORE = 3  # such a day is planned after these, which may have drained the stores
@@ -19,6 +19,8 @@ DISTINCT = 0.05  # of the investment
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The results of a sizing study."""
+
     days: TypicalDays
     added_days: tuple[int, ...]
     screened: dict[Design, Rank]
@@ -30,6 +32,8 @@ class Findings:
 
 
 class Study:
+    """Searches a space of designs for the lowest annual cost."""
+
     def __init__(self, trials: Trials, sizing: Sizing) -> None:
         self._trials, self._sizing, self._space = trials, sizing, trials.space
         plant, setting = trials.plant, trials.setting

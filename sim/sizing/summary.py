@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.plant.sizing import Sizing
-from controller.timeline import DAY, iso_time, local_time
-from sim.sizing.operation import Setting
-from sim.sizing.space import Design, Space, measure
-from sim.sizing.study import Findings
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.sizing import Sizing
+from stoker.controller.timeline import DAY, iso_time, local_time
+from stoker.sim.sizing.operation import Setting
+from stoker.sim.sizing.space import Design, Space, measure
+from stoker.sim.sizing.study import Findings
 
 UPKEEP = "fixed upkeep"
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
+    """Turns a study's findings into its JSON object."""
+
     plant: Plant
     sizing: Sizing
     setting: Setting

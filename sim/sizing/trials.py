@@ -7,14 +7,14 @@ from hashlib import sha256
 from importlib.metadata import version
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.plant.values import format_duration
-from sim.executor import Workers
-from sim.sizing.days import TypicalDays
-from sim.sizing.edits import edited, edits_for
-from sim.sizing.journal import Journal
-from sim.sizing.operation import Job, Outcome, PriceChange, Setting, operate
-from sim.sizing.space import Design, Space
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.values import format_duration
+from stoker.sim.executor import Workers
+from stoker.sim.sizing.days import TypicalDays
+from stoker.sim.sizing.edits import edited, edits_for
+from stoker.sim.sizing.journal import Journal
+from stoker.sim.sizing.operation import Job, Outcome, PriceChange, Setting, operate
+from stoker.sim.sizing.space import Design, Space
 
 Case = tuple[Design, PriceChange | None]
 Progress = Callable[[str, int, int], None]  # the stage, its jobs done, its jobs known so far
@@ -39,6 +39,8 @@ def study_digest(data: Mapping[str, Any], setting: Setting) -> str:
 
 
 class Trials:
+    """Evaluates designs, each at most once."""
+
     def __init__(
         self,
         plant: Plant,

@@ -8,9 +8,9 @@ import pandas as pd
 
 from stoker.api.plant import PlantSource, plant_and_path
 from stoker.api.series import SeriesInput, series_for, time_index
-from stoker.backtesting import run_backtest
 from stoker.options import parse_time
-from stoker.planning import with_options
+from stoker.studies.backtest import run_backtest
+from stoker.studies.plan import with_options
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from controller.plan import Plan
 from stoker.api.plant import PlantSource, plant_and_path
 from stoker.api.series import SeriesInput, series_for, time_index
+from stoker.controller.plan import Plan
 from stoker.options import parse_time
 from stoker.output.plan import plan_columns
-from stoker.planning import first_situation, solve, with_options
+from stoker.studies.plan import first_situation, solve, with_options
 
 
 @dataclass(frozen=True, eq=False)

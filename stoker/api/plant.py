@@ -3,8 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
-from adapters import plant_file
-from controller.plant.plant import Plant
+from stoker.adapters import plant_file
+from stoker.controller.plant.plant import Plant
 
 PlantSource = Plant | str | PathLike[str]
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adapters.series import Column, common_span, read_file
-from adapters.series.conversion import converted, values_at
-from adapters.series.intervals import row_ends
-from adapters.series.reader import file_options, naming
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.plant.series import SeriesSource
-from controller.timeline import Floats
-from stoker.plant_series import gather_series
+from stoker.adapters.series import Column, common_span, read_file
+from stoker.adapters.series.conversion import converted, values_at
+from stoker.adapters.series.intervals import row_ends
+from stoker.adapters.series.reader import file_options, naming
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.series import SeriesSource
+from stoker.controller.series import Series
+from stoker.controller.timeline import Floats
+from stoker.studies.series import gather_series
 
 File = str | PathLike[str]
 Source = pd.DataFrame | pd.Series | File

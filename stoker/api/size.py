@@ -9,15 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from adapters.plant_file import plant_files
-from controller.errors import InputError
-from sim.sizing.trials import Progress
+from stoker.adapters.plant_file import plant_files
 from stoker.api.plant import LoadedPlant, PlantSource, plant_and_path
 from stoker.api.series import SeriesInput, series_for
+from stoker.controller.errors import InputError
 from stoker.options import parse_time
 from stoker.output import check_writable, write_text
-from stoker.planning import with_options
-from stoker.sizing import run_sizing
+from stoker.sim.sizing.trials import Progress
+from stoker.studies.plan import with_options
+from stoker.studies.size import run_sizing
 
 
 @dataclass(frozen=True, eq=False)

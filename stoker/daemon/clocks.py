@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from controller.plant.control import Control
+from stoker.controller.plant.control import Control
 
 LEAST_STEP = 0.5  # seconds; slewing moves the wall clock and the monotonic one alike
 SILENCE = 5.0  # wall seconds after which simulator and daemon stop waiting for each other
@@ -38,6 +38,8 @@ class Clock(ABC):
 
 
 class SystemClock(Clock):
+    """The computer's own clock."""
+
     def __init__(self, wall: Callable[[], float] = time.time) -> None:
         self._wall = wall
         self.offset = wall() - time.monotonic()

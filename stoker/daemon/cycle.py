@@ -4,56 +4,31 @@ import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
-from typing import Any
 
-from controller.errors import InputError
-from controller.forecast.forecaster import Forecaster
-from controller.loop.controller import Controller, Decision
-from controller.loop.moment import Moment
-from controller.loop.trader import TOPIC as REQUESTS
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.timeline import HOUR, MINUTE
+from stoker.adapters.persistence import CARRIED, FORECASTS, StatePersistence
+from stoker.adapters.throttle import Throttle
+from stoker.controller.errors import InputError
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.controller import Controller, Decision
+from stoker.controller.loop.selection.trader import TOPIC as REQUESTS
+from stoker.controller.plan import Plan
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import HOUR, MINUTE
+from stoker.daemon.annual_pricing import AnnualPricingWorker
 from stoker.daemon.clocks import Clock, SimulatedClock
-from stoker.daemon.dealings import Dealings
-from stoker.daemon.inbox import Answer, Command, Letter, Offer, Reply, refusal
-from stoker.daemon.journal import Journal
-from stoker.daemon.keeper import CARRIED, FORECASTS, Keeper
-from stoker.daemon.navigation import Navigation
-from stoker.daemon.pacer import SIMULATOR_WAIT, Pacer
+from stoker.daemon.connections import PlantConnections
+from stoker.daemon.events import EventLog
+from stoker.daemon.inbox import Command, ForecastUpdate, InboxMessage, Reply, SolverAnswer, refusal
+from stoker.daemon.market import MarketPublisher
+from stoker.daemon.sim_sync import SIMULATOR_WAIT, SimulatorSync
 from stoker.daemon.solvers import Solvers
-from stoker.daemon.wires import Wires
+from stoker.hmi.view import View
 
 log = logging.getLogger(__name__)
 
 # Seconds that a poll gives a part that is usually prompt. One that is late is not waited for again.
 DEVICE_WAIT = 0.25
 DISK_WAIT = 0.1
-
-
-@dataclass(frozen=True)
-class View:
-    """The daemon after one poll, for any thread to read."""
-
-    time: float
-    state: Mapping[str, Any]  # the payload of the `state` topic
-    plan: Plan | None
-    overrides: Mapping[str, Any]
-    measured: Mapping[str, float]
-    moment: Moment | None  # only if there is a page
-
-
-class Rhythm:
-    """Says yes once in each `interval`, and at once when the clock has gone back."""
-
-    def __init__(self, interval: float) -> None:
-        self._interval, self._last = interval, -inf
-
-    def due(self, now: float, anyway: bool = False) -> bool:
-        due = anyway or not 0 <= now - self._last < self._interval
-        self._last = now if due else self._last
-        return due
 
 
 @dataclass
@@ -64,78 +39,82 @@ class Cycle:
     controller: Controller
     forecaster: Forecaster
     clock: Clock
-    wires: Wires
+    connections: PlantConnections
     solvers: Solvers
-    journal: Journal
-    keeper: Keeper
-    navigation: Navigation | None = None
+    journal: EventLog
+    persistence: StatePersistence
+    annual_pricing: AnnualPricingWorker | None = None
 
     def __post_init__(self) -> None:
-        self._samples = Rhythm(self.plant.control.poll / 2)
-        self._states, self._saves = Rhythm(10.0), Rhythm(MINUTE)  # these two in wall time
-        self._memories, self._errors = Rhythm(10.0), Rhythm(HOUR)
+        self._samples = Throttle(self.plant.control.poll / 2)
+        self._states, self._saves = Throttle(10.0), Throttle(MINUTE)  # these two in wall time
+        self._memories, self._errors = Throttle(10.0), Throttle(HOUR)
         self._memory_is_stale = False
-        self._bills = Rhythm(MINUTE)
-        self.dealings = Dealings(self.plant, self.controller, self.wires.topics, self.journal)
-        self.pacer = (
-            Pacer(self.plant, self.clock, self.wires) if isinstance(self.clock, SimulatedClock) else None
+        self._bills = Throttle(MINUTE)
+        self.market_publisher = MarketPublisher(
+            self.plant, self.controller, self.connections.topics, self.journal
+        )
+        self.sim_sync = (
+            SimulatorSync(self.plant, self.clock, self.connections)
+            if isinstance(self.clock, SimulatedClock)
+            else None
         )
 
-    def poll(self, letters: list[Letter], alarms: Mapping[str, str | None]) -> View:
+    def poll(self, messages: list[InboxMessage], alarms: Mapping[str, str | None]) -> View:
         self._follow_clock()
-        snapshot = self.wires.snapshot(self.plant.control, self._device_wait)
+        snapshot = self.connections.snapshot(self.plant.control, self._device_wait)
         now, began, plan = snapshot.time, time.monotonic(), self.controller.plan
         for name, cause in alarms.items():
             self.controller.set_alarm(name, cause)
-        replies = [(letter, self._open(letter, now)) for letter in letters]
+        replies = [(message, self._open(message, now)) for message in messages]
         decision = self.controller.poll(snapshot)
         self._act(decision, now, began)
         view = self._report(decision, now, plan)
-        for letter, reply in replies:  # last, so that what was accepted is saved and in force
-            if reply and not isinstance(letter, Answer):
-                letter.reply.set_result(reply)
-        self.dealings.report(now)
+        for message, reply in replies:  # last, so that what was accepted is saved and in force
+            if reply and not isinstance(message, SolverAnswer):
+                message.reply.set_result(reply)
+        self.market_publisher.report(now)
         if self._bills.due(now):
-            self.dealings.bill(now)
+            self.market_publisher.bill(now)
         self._remember(now)
-        if self.navigation:
-            self.navigation.serve(self.controller, now)
-        if self.pacer:
-            self.pacer.let_run(now)
+        if self.annual_pricing:
+            self.annual_pricing.serve(self.controller, now)
+        if self.sim_sync:
+            self.sim_sync.let_run(now)
         return view
 
     def let_go(self) -> bool:
         """Write the safe values, unless the file says otherwise. False if one has not arrived."""
-        arrived = self.wires.write_last(self.controller.release())
-        self.keeper.keep(CARRIED, self.controller.carried().as_json())
-        self.keeper.keep(FORECASTS, self.forecaster.memory())
-        self.wires.topics.state(self.controller.state())
-        self.dealings.close(self.clock.now())
+        arrived = self.connections.write_last(self.controller.release())
+        self.persistence.keep(CARRIED, self.controller.carried().as_json())
+        self.persistence.keep(FORECASTS, self.forecaster.memory())
+        self.connections.topics.state(self.controller.state())
+        self.market_publisher.close(self.clock.now())
         return arrived
 
     def close_solvers(self) -> None:
         self.solvers.close()
-        if self.navigation:
-            self.navigation.close()
+        if self.annual_pricing:
+            self.annual_pricing.close()
 
     @property
     def _device_wait(self) -> float:
-        return SIMULATOR_WAIT if self.pacer else min(DEVICE_WAIT, self.plant.control.poll / 2)
+        return SIMULATOR_WAIT if self.sim_sync else min(DEVICE_WAIT, self.plant.control.poll / 2)
 
     def _follow_clock(self) -> None:
         if step := self.clock.settle():
             log.warning("The clock was set %s by %.1f s", "forward" if step > 0 else "back", abs(step))
             self.controller.clock_stepped(step)
 
-    def _open(self, letter: Letter, now: float) -> Reply | None:
-        if isinstance(letter, Command) and letter.topic == REQUESTS:
-            self.dealings.enquire(letter, now)
+    def _open(self, message: InboxMessage, now: float) -> Reply | None:
+        if isinstance(message, Command) and message.topic == REQUESTS:
+            self.market_publisher.enquire(message, now)
             return None
-        if isinstance(letter, Command):
-            return self._obey(letter, now)
-        if isinstance(letter, Offer):
-            return self._take_forecast(letter, now)
-        self._take_answer(letter, now)
+        if isinstance(message, Command):
+            return self._obey(message, now)
+        if isinstance(message, ForecastUpdate):
+            return self._take_forecast(message, now)
+        self._take_answer(message, now)
         return None
 
     def _obey(self, command: Command, now: float) -> Reply:
@@ -144,7 +123,7 @@ class Cycle:
         self.journal.command(command, reply, now)
         return reply
 
-    def _take_forecast(self, offer: Offer, now: float) -> Reply | None:
+    def _take_forecast(self, offer: ForecastUpdate, now: float) -> Reply | None:
         try:
             self.forecaster.offer(offer.name, offer.series, now)
         except InputError as error:
@@ -154,29 +133,29 @@ class Cycle:
         self._memory_is_stale = True
         return None
 
-    def _take_answer(self, answer: Answer, now: float) -> None:
+    def _take_answer(self, answer: SolverAnswer, now: float) -> None:
         taken = False
         if isinstance(answer.outcome, Plan):
             taken = self.controller.take_plan(answer.request, answer.outcome)
         else:
             self.controller.plan_failed(answer.request, answer.outcome)
-        if self.pacer:
-            self.pacer.answered(answer.request)
+        if self.sim_sync:
+            self.sim_sync.answered(answer.request)
         self.journal.solve(answer, taken, now)
 
     def _act(self, decision: Decision, now: float, began: float) -> None:
         if self._saves.due(began, anyway=decision.save):
-            self.keeper.keep(
+            self.persistence.keep(
                 CARRIED, self.controller.carried().as_json(), DISK_WAIT if decision.save else 0.0
             )
-        self.wires.io.write(decision.writes)
+        self.connections.io.write(decision.writes)
         if request := decision.request:
             self.solvers.ask(request, began)
-            if self.pacer:
-                self.pacer.asked(request, now)
+            if self.sim_sync:
+                self.sim_sync.asked(request, now)
 
     def _report(self, decision: Decision, now: float, old_plan: Plan | None) -> View:
-        controller, topics = self.controller, self.wires.topics
+        controller, topics = self.controller, self.connections.topics
         moment = controller.moment() if self.plant.connections.web else None
         measured = dict(controller.measured)
         view = View(now, controller.state(), controller.plan, controller.overrides(), measured, moment)
@@ -198,5 +177,5 @@ class Cycle:
             self.journal.forecasts(self.forecaster.errors(), self.forecaster.ages(now), now)
             self._memory_is_stale = True
         if self._memory_is_stale and self._memories.due(time.monotonic()):
-            self.keeper.keep(FORECASTS, self.forecaster.memory())
+            self.persistence.keep(FORECASTS, self.forecaster.memory())
             self._memory_is_stale = False

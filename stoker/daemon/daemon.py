@@ -10,28 +10,29 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from adapters.solver_process import SolverProcess
-from adapters.state_folder import StateFolder
-from controller.errors import InputError
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.series import Series
-from controller.loop.carried import Carried
-from controller.loop.controller import Controller
-from controller.plant.connections import WebConnection
-from controller.plant.plant import Plant
+from stoker.adapters.persistence import StatePersistence
+from stoker.adapters.solver_process import SolverProcess
+from stoker.adapters.state_folder import StateFolder
+from stoker.controller.errors import InputError
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.saved_state import SavedState
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.services import WebConnection
+from stoker.controller.series import Series
+from stoker.daemon.annual_pricing import AnnualPricingWorker
 from stoker.daemon.clocks import Clock, SimulatedClock
-from stoker.daemon.cycle import Cycle, View
-from stoker.daemon.feeding import Feeding
-from stoker.daemon.inbox import Answer, Command, Inbox, Reply
-from stoker.daemon.journal import Journal
-from stoker.daemon.keeper import Keeper
-from stoker.daemon.navigation import Navigation
-from stoker.daemon.schedule import PollSchedule
+from stoker.daemon.connections import PlantConnections
+from stoker.daemon.cycle import Cycle
+from stoker.daemon.events import EventLog
+from stoker.daemon.feeds import FeedPoller
+from stoker.daemon.inbox import Command, Inbox, Reply, SolverAnswer
+from stoker.daemon.scheduler import PollSchedule
 from stoker.daemon.solvers import SolverFactory, Solvers
-from stoker.daemon.wires import Wires
+from stoker.hmi.view import View
 
 if TYPE_CHECKING:
-    from stoker.page.page import Page
+    from stoker.hmi.page import Page
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +74,7 @@ class Daemon:
         clock: Clock,
         *,
         solver: SolverFactory = SolverProcess,
-        on_answer: Callable[[Answer], None] = lambda answer: None,
+        on_answer: Callable[[SolverAnswer], None] = lambda answer: None,
     ) -> None:
         self._load, self._state, self._clock = load, state, clock
         self._solver, self._on_answer = solver, on_answer
@@ -88,13 +89,13 @@ class Daemon:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            self._keeper = Keeper(stack.enter_context(StateFolder(self._state)))
-            stack.callback(self._keeper.close)
-            self._wires = self._new_wires(self._setup)
-            self._journal = Journal(self.plant, self._keeper.path)
+            self._persistence = StatePersistence(stack.enter_context(StateFolder(self._state)))
+            stack.callback(self._persistence.close)
+            self._connections = self._new_wires(self._setup)
+            self._journal = EventLog(self.plant, self._persistence.path)
             stack.callback(lambda: self._journal.close())  # whichever is the journal by then
-            self._wires.open()
-            stack.callback(lambda: self._wires.close())
+            self._connections.open()
+            stack.callback(lambda: self._connections.close())
             stack.callback(self._serve_page, None)
             self._serve_page(self.plant.connections.web)
             stack.callback(self._stop)
@@ -124,8 +125,8 @@ class Daemon:
         simulated = isinstance(self._clock, SimulatedClock)
         series = self._load(self._clock.now()).series if simulated else self._setup.series
         forecaster = Forecaster(self.plant, series)
-        self._keeper.restore(forecaster)
-        self._begin(forecaster, self._keeper.load_carried(), series)
+        self._persistence.restore(forecaster)
+        self._begin(forecaster, self._persistence.load_carried(), series)
         self._schedule.start()
 
     def watch(self) -> None:
@@ -139,14 +140,14 @@ class Daemon:
         try:
             setup = self._checked(self._load(self._clock.now()))
             forecaster = Forecaster(setup.plant, setup.series)
-            same_wires = Wires.settings(setup.plant) == Wires.settings(self.plant)
-            wires = self._wires if same_wires else self._new_wires(setup)
+            same_wires = PlantConnections.settings(setup.plant) == PlantConnections.settings(self.plant)
+            connections = self._connections if same_wires else self._new_wires(setup)
         except Exception as error:  # whatever is wrong with a new file, the plant must not notice
             if not isinstance(error, InputError):
                 log.exception("The plant file could not be reloaded")
             self._bad_reload = f"the old plant file stays in force: {error}"
         else:
-            self._replace(setup, forecaster, wires)
+            self._replace(setup, forecaster, connections)
             self._serve_page(setup.plant.connections.web)
             log.info("The plant file is reloaded")
         self._schedule.wake()
@@ -162,11 +163,11 @@ class Daemon:
         _rehearse(setup.plant)
         return setup
 
-    def _new_wires(self, setup: Setup) -> Wires:
-        wires = Wires(setup.plant, setup.folder, self._clock, self._inbox)
+    def _new_wires(self, setup: Setup) -> PlantConnections:
+        connections = PlantConnections(setup.plant, setup.folder, self._clock, self._inbox)
         if isinstance(self._clock, SimulatedClock):
-            wires.topics.follow(self._clock, self._ticked)
-        return wires
+            connections.topics.follow(self._clock, self._ticked)
+        return connections
 
     def _serve_page(self, connection: WebConnection | None) -> None:
         if self.page and connection:
@@ -175,56 +176,58 @@ class Daemon:
             page, self.page = self.page, None
             page.close()
         elif connection:
-            from stoker.page.page import Page  # its server takes long to load
+            from stoker.hmi.page import Page  # its server takes long to load
 
-            self.page = Page(connection, self, self._keeper)
+            self.page = Page(connection, self, self._persistence)
 
     def _ticked(self) -> None:
-        if (cycle := self._cycle) and cycle.pacer and cycle.pacer.poll_is_due:
+        if (cycle := self._cycle) and cycle.sim_sync and cycle.sim_sync.poll_is_due:
             self._schedule.wake()
 
-    def _begin(self, forecaster: Forecaster, carried: Carried | None, series: Mapping[str, Series]) -> None:
+    def _begin(
+        self, forecaster: Forecaster, carried: SavedState | None, series: Mapping[str, Series]
+    ) -> None:
         plant, clock = self.plant, self._clock
         controller = Controller(plant, forecaster, clock.now(), carried, thorough=True)
         solvers = Solvers(plant, self._solver, self._deliver)
-        self._feeding = Feeding(plant, self._keeper.path, clock, self._inbox)
-        navigation = Navigation(plant, series, self._solver) if plant.yearly.rules else None
+        self._feeding = FeedPoller(plant, self._persistence.path, clock, self._inbox)
+        annual_pricing = AnnualPricingWorker(plant, series, self._solver) if plant.yearly.rules else None
         self._cycle = Cycle(
             plant,
             controller,
             forecaster,
             clock,
-            self._wires,
+            self._connections,
             solvers,
             self._journal,
-            self._keeper,
-            navigation,
+            self._persistence,
+            annual_pricing,
         )
         self._feeding.start()
-        self._wires.topics.announce()
+        self._connections.topics.announce()
 
-    def _deliver(self, answer: Answer) -> None:
+    def _deliver(self, answer: SolverAnswer) -> None:
         self._on_answer(answer)
         self._inbox.put(answer)
 
-    def _replace(self, setup: Setup, forecaster: Forecaster, wires: Wires) -> None:
+    def _replace(self, setup: Setup, forecaster: Forecaster, connections: PlantConnections) -> None:
         assert self._cycle
         with ExitStack() as afterwards, self._lock:
             old = self._cycle
             afterwards.callback(old.close_solvers)
             self._feeding.close()
-            old.dealings.close(self._clock.now())
-            old.wires.write_last(old.controller.hand_over(setup.plant))
-            if wires is not old.wires:
-                old.wires.close()
-                wires.open()
-            if Journal.settings(setup.plant) != Journal.settings(self.plant):
+            old.market_publisher.close(self._clock.now())
+            old.connections.write_last(old.controller.hand_over(setup.plant))
+            if connections is not old.connections:
+                old.connections.close()
+                connections.open()
+            if EventLog.settings(setup.plant) != EventLog.settings(self.plant):
                 self._journal.close()  # first: both would use one spool
-                self._journal = Journal(setup.plant, self._keeper.path)
-            self._setup, self._wires, self._bad_reload = setup, wires, None
-            wires.topics.plant = setup.plant
+                self._journal = EventLog(setup.plant, self._persistence.path)
+            self._setup, self._connections, self._bad_reload = setup, connections, None
+            connections.topics.plant = setup.plant
             forecaster.restore(old.forecaster.memory())
-            self._keeper.forget_damage()
+            self._persistence.forget_damage()
             self._begin(forecaster, old.controller.carried(), setup.series)
             self._schedule.set_interval(self._rest)
 
@@ -250,10 +253,10 @@ class Daemon:
 
     def _outside_alarms(self) -> dict[str, str | None]:
         """With None for each that has been raised before and is over."""
-        parts = (self._wires.alarms(), self._journal.alarms(), self._feeding.alarms())
+        parts = (self._connections.alarms(), self._journal.alarms(), self._feeding.alarms())
         self._alarms = dict.fromkeys(self._alarms) | {"plant file": self._bad_reload}
         self._alarms["page"] = page.server.problem if (page := self.page) else None
-        for alarms in (*parts, self._keeper.alarms(self._clock.now())):
+        for alarms in (*parts, self._persistence.alarms(self._clock.now())):
             self._alarms |= alarms
         return self._alarms
 
@@ -269,6 +272,8 @@ class Daemon:
             self.failure = "the last poll did not end"
         try:
             if not cycle.let_go():
-                log.error("Not every safe value has arrived: %s", self._wires.io.write_errors() or "no reply")
+                log.error(
+                    "Not every safe value has arrived: %s", self._connections.io.write_errors() or "no reply"
+                )
         finally:
             cycle.close_solvers()

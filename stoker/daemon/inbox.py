@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.forecast.series import Series
-from controller.plan import Plan
-from controller.solve.request import PlanRequest
+from stoker.controller.plan import Plan
+from stoker.controller.series import Series
+from stoker.controller.solve.request import PlanRequest
 
 Reply = dict[str, Any]
 
@@ -27,7 +27,7 @@ class Command:
 
 
 @dataclass(frozen=True)
-class Offer:
+class ForecastUpdate:
     """A newer forecast. It has a reply only if it is refused."""
 
     name: str
@@ -40,7 +40,7 @@ class Offer:
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolverAnswer:
     """A plan, or the cause of there being none. `seconds` count from the snapshot."""
 
     request: PlanRequest
@@ -48,8 +48,8 @@ class Answer:
     seconds: float
 
 
-Letter = Command | Offer | Answer
-MOST_WAITING: dict[type, int] = {Command: 5000, Offer: 100}  # forecasts never keep a command out
+InboxMessage = Command | ForecastUpdate | SolverAnswer
+MOST_WAITING: dict[type, int] = {Command: 5000, ForecastUpdate: 100}  # forecasts never keep a command out
 
 
 def refusal(topic: str, reason: str) -> Reply:
@@ -57,24 +57,26 @@ def refusal(topic: str, reason: str) -> Reply:
 
 
 class Inbox:
+    """A bounded queue of messages for the poll job."""
+
     def __init__(self, wake: Callable[[], None]) -> None:
         self._wake = wake
-        self._letters: list[Letter] = []
+        self._messages: list[InboxMessage] = []
         self._counts: Counter[type] = Counter()
         self._lock = threading.Lock()
 
-    def put(self, letter: Letter) -> None:
-        kind = type(letter)
+    def put(self, message: InboxMessage) -> None:
+        kind = type(message)
         with self._lock:
-            if isinstance(letter, Answer) or self._counts[kind] < MOST_WAITING[kind]:
-                self._letters.append(letter)
+            if isinstance(message, SolverAnswer) or self._counts[kind] < MOST_WAITING[kind]:
+                self._messages.append(message)
                 self._counts[kind] += 1
             else:
-                letter.reply.set_result(refusal(letter.topic, "too many messages are waiting"))
+                message.reply.set_result(refusal(message.topic, "too many messages are waiting"))
         self._wake()
 
-    def take(self) -> list[Letter]:
+    def take(self) -> list[InboxMessage]:
         with self._lock:
-            letters, self._letters = self._letters, []
+            messages, self._messages = self._messages, []
             self._counts.clear()
-        return letters
+        return messages

@@ -7,10 +7,10 @@ from reprlib import repr as short
 
 import numpy as np
 
-from controller.errors import InputError
-from controller.forecast.series import Series
-from controller.plant.values import LARGEST_NUMBER, parse_duration
-from controller.timeline import to_seconds
+from stoker.controller.errors import InputError
+from stoker.controller.plant.values import LARGEST_NUMBER, parse_duration
+from stoker.controller.series import Series
+from stoker.controller.timeline import to_seconds
 
 MOST_BYTES = 1_000_000
 MOST_VALUES = 20_000

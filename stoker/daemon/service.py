@@ -7,14 +7,14 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from adapters.plant_file import load_plant
-from adapters.series import with_history
-from adapters.systemd import Notifier
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import with_history
+from stoker.adapters.systemd import Notifier
 from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.daemon import Daemon, Setup
-from stoker.daemon.logbook import logging_in_the_background
+from stoker.daemon.log_queue import logging_in_the_background
 from stoker.daemon.signals import Signals
-from stoker.plant_series import gather_series
+from stoker.studies.series import gather_series
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from controller.errors import PlanningError
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.solve.request import PlanRequest
-from stoker.daemon.inbox import Answer
-from stoker.daemon.worker import Worker
+from stoker.adapters.worker import Worker
+from stoker.controller.errors import PlanningError
+from stoker.controller.plan import Plan
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.request import PlanRequest
+from stoker.daemon.inbox import SolverAnswer
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,9 @@ WORTH_WAITING = 2.0  # seconds: an outdated solve gets this long, since ending i
 CALM = 1.0  # seconds without a newer request before a thorough search begins
 
 
-class Solver(Protocol):
+class PlanSolver(Protocol):
+    """Solves one plan request at a time, and can be interrupted."""
+
     def plan(self, request: PlanRequest) -> Plan: ...
 
     def cancel(self) -> None: ...
@@ -29,7 +31,9 @@ class Solver(Protocol):
 
 
 class SolverFactory(Protocol):
-    def __call__(self, plant: Plant, *, background: bool) -> Solver: ...
+    """Makes a solver for a plant."""
+
+    def __call__(self, plant: Plant, *, background: bool) -> PlanSolver: ...
 
 
 @dataclass(frozen=True)
@@ -38,12 +42,14 @@ class _Job:
     asked: float  # monotonic
 
 
-class _Lane:
+class _SolverWorker:
     """One solver, which works on the newest request that it was given."""
 
-    def __init__(self, make: Callable[[], Solver], deliver: Callable[[Answer], None], delay: float) -> None:
+    def __init__(
+        self, make: Callable[[], PlanSolver], deliver: Callable[[SolverAnswer], None], delay: float
+    ) -> None:
         self._make, self._deliver, self._delay = make, deliver, delay
-        self._solver: Solver | None = None
+        self._solver: PlanSolver | None = None
         self._newest: _Job | None = None
         self._running: _Job | None = None
         self._began = 0.0
@@ -83,7 +89,7 @@ class _Lane:
             if job is not self._newest:
                 return
             self._newest = None
-        self._deliver(Answer(job.request, outcome, time.monotonic() - job.asked))
+        self._deliver(SolverAnswer(job.request, outcome, time.monotonic() - job.asked))
 
     def _solve(self, request: PlanRequest) -> Plan | str:
         try:
@@ -99,9 +105,9 @@ class _Lane:
 class Solvers:
     """Thorough searches have a process of their own, at low priority: they never delay a re-plan."""
 
-    def __init__(self, plant: Plant, factory: SolverFactory, deliver: Callable[[Answer], None]) -> None:
-        self._urgent = _Lane(lambda: factory(plant, background=False), deliver, delay=0.0)
-        self._thorough = _Lane(lambda: factory(plant, background=True), deliver, delay=CALM)
+    def __init__(self, plant: Plant, factory: SolverFactory, deliver: Callable[[SolverAnswer], None]) -> None:
+        self._urgent = _SolverWorker(lambda: factory(plant, background=False), deliver, delay=0.0)
+        self._thorough = _SolverWorker(lambda: factory(plant, background=True), deliver, delay=CALM)
 
     def ask(self, request: PlanRequest, asked: float) -> None:
         """Outdates every earlier request. `asked` is the snapshot's monotonic time."""

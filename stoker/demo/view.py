@@ -13,17 +13,17 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from controller.plan import Plan, Schedule
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.grid import Grid
-from controller.plant.units.store import Store
-from controller.plant.values import Outlook
-from controller.timeline import Floats, Timeline, local_time
-from sim.simulator import Simulator
-from stoker.daemon.cycle import View
-from stoker.demo.scene import Scene
+from stoker.controller.plan import Plan, Schedule
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import Outlook
+from stoker.controller.timeline import Floats, Timeline, local_time
+from stoker.demo.scenario import DemoScenario
+from stoker.hmi.view import View
 from stoker.output import printable
+from stoker.sim.simulator import Simulator
 
 BARS = " ▁▂▃▄▅▆▇█"
 COLOURS = {"electricity": "yellow", "heat": "red", "cooling": "cyan", "fuel": "magenta"}
@@ -33,7 +33,7 @@ LONGEST_NAME = 16
 
 
 @dataclass(frozen=True)
-class Glimpse:
+class DemoFrame:
     """The simulated plant at one moment."""
 
     time: float
@@ -55,12 +55,14 @@ def main_bus(unit: Unit) -> str:
     return unit.curves[0].output_bus if isinstance(unit, Converter) else next(unit.bus_keys())[1]
 
 
-class Picture:
-    def __init__(self, scene: Scene, address: str) -> None:
-        self._scene, self._plant, self._address = scene, scene.plant, address
-        self._past: list[Glimpse] = []
+class TerminalView:
+    """Draws the demo in the terminal."""
 
-    def add(self, glimpse: Glimpse) -> None:
+    def __init__(self, scene: DemoScenario, address: str) -> None:
+        self._scene, self._plant, self._address = scene, scene.plant, address
+        self._past: list[DemoFrame] = []
+
+    def add(self, glimpse: DemoFrame) -> None:
         forgotten = glimpse.time - self._plant.control.horizon
         self._past = [*(old for old in self._past if forgotten < old.time < glimpse.time), glimpse]
 
@@ -73,7 +75,7 @@ class Picture:
         title = Text(f"Stoker · {self._plant.site.name}", "bold")
         return Panel(body, title=title, subtitle=Text(self._address, "dim"), border_style="blue")
 
-    def _headline(self, now: Glimpse, view: View | None) -> Table:
+    def _headline(self, now: DemoFrame, view: View | None) -> Table:
         source = view.state["source"] if view and view.plan else "starting"
         line = Table.grid(expand=True)
         for justify in ("left", "center", "right"):
@@ -89,7 +91,7 @@ class Picture:
         )
         return line
 
-    def _units(self, now: Glimpse, plan: Plan | None, cells: int) -> Table:
+    def _units(self, now: DemoFrame, plan: Plan | None, cells: int) -> Table:
         past, width = round(cells * PAST_SHARE), self._plant.control.horizon / cells
         times = now.time + width * (np.arange(cells) - past + 0.5)
         table = Table(box=None, header_style="dim", pad_edge=False)
@@ -150,7 +152,7 @@ def _strip(heights: Floats, past: int, colour: str, exports: bool = False) -> Te
     return strip
 
 
-def _doing(name: str, unit: Unit, now: Glimpse) -> Text:
+def _doing(name: str, unit: Unit, now: DemoFrame) -> Text:
     kw = round(now.power[name])
     if name in now.socs:
         return Text(f"{now.socs[name]:.0%} {'↓' if kw > 0 else '↑' if kw < 0 else ''}")

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 
 from pydantic import SecretStr, ValidationError
 
-from controller.errors import InputError
-from controller.plant.connections import WebConnection
-from controller.plant.plant import Plant
-from controller.plant.wiring import Connections, ModbusConnection, MqttConnection, is_written
-from sim.autowire import LOOPBACK, autowire
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.services import WebConnection
+from stoker.controller.plant.wiring import Connections, ModbusConnection, MqttConnection, is_written
+from stoker.sim.autowire import LOOPBACK, autowire
 
 
 def rewired(plant: Plant, broker_port: int, page: WebConnection | None = None) -> Plant:

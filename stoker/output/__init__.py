@@ -9,7 +9,7 @@ from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -4,21 +4,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from controller.forecast.series import Series
-from controller.loop.layout import Layout
-from controller.plant.plant import Plant
-from controller.plant.point import BIT_TABLES, Point
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.store import Store
-from controller.plant.values import format_duration
-from controller.plant.wiring import is_written, split_point
-from controller.timeline import iso_time
+from stoker.controller.loop.topology import Topology
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.point import BIT_TABLES, Point
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import format_duration
+from stoker.controller.plant.wiring import is_written, split_point
+from stoker.controller.series import Series
+from stoker.controller.timeline import iso_time
 from stoker.output import printable
 from stoker.output.table import rows_text
 
 if TYPE_CHECKING:
-    from adapters.probe import Probed
+    from stoker.adapters.probe import Probed
 
 Facts = dict[str, Any]
 
@@ -142,7 +142,7 @@ def _warnings(plant: Plant) -> Iterator[str]:
 
 
 def _capped_at_a_forecast(plant: Plant) -> list[str]:
-    layout = Layout(plant)
+    layout = Topology(plant)
     exposed = {
         bus
         for bus in layout.thermal

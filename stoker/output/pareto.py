@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from controller.plant.plant import Plant
-from controller.solve.pareto import Point
+from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.pareto import ParetoPoint
 from stoker.output.table import rows_text
 
 UNITS = {"primary_energy": "kWh", "co2": "kg"}
 
 
-def front_json(front: list[Point]) -> dict[str, Any]:
+def front_json(front: list[ParetoPoint]) -> dict[str, Any]:
     points = [
         {
             "cost": round(point.cost, 6),
@@ -22,7 +22,7 @@ def front_json(front: list[Point]) -> dict[str, Any]:
     return {"against": front[0].aim, "points": points}
 
 
-def front_text(plant: Plant, front: list[Point]) -> str:
+def front_text(plant: Plant, front: list[ParetoPoint]) -> str:
     aim, money = front[0].aim, plant.site.currency
     rows = [["plan", money, f"{aim}, {UNITS[aim]}", f"{money} per further {UNITS[aim]} saved", "short, kWh"]]
     for number, (before, point) in enumerate(zip([None, *front], front, strict=False), start=1):

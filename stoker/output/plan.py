@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.plan import Plan, Schedule
-from controller.plant.plant import Plant
-from controller.plant.units.grid import Grid
-from controller.situation import Situation
-from controller.timeline import MINUTE, Floats, Timeline, iso_time, local_time
+from stoker.controller.plan import Plan, Schedule
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.grid import Grid
+from stoker.controller.timeline import MINUTE, Floats, Timeline, iso_time, local_time
 from stoker.output import printable
 from stoker.output.table import Column, columns_text, rows_text
 
@@ -38,21 +38,21 @@ def _unused(title: str, columns: dict[str, Any]) -> str:
     return _unused(f"{title}_", columns) if title in columns else title
 
 
-def plan_text(plant: Plant, situation: Situation, plan: Plan, *, with_steps: bool = True) -> str:
+def plan_text(plant: Plant, inputs: PlanInputs, plan: Plan, *, with_steps: bool = True) -> str:
     timeline = plan.timeline
     begins, ends = (
         f"{local_time(t, timeline.zone):%a %Y-%m-%d %H:%M}" for t in (timeline.start, timeline.end)
     )
     title = f"{printable(plant.site.name)}: {begins} to {ends} ({timeline.zone}), {len(timeline)} steps"
-    steps = [_steps(plant, situation, plan), LEGEND] if with_steps else []
+    steps = [_steps(plant, inputs, plan), LEGEND] if with_steps else []
     return "\n\n".join(
-        [title, *steps, _totals(plant, situation, plan), *_bill(plant, plan), verdict(plant, plan)]
+        [title, *steps, _totals(plant, inputs, plan), *_bill(plant, plan), verdict(plant, plan)]
     )
 
 
-def _steps(plant: Plant, situation: Situation, plan: Plan) -> str:
+def _steps(plant: Plant, inputs: PlanInputs, plan: Plan) -> str:
     currency = printable(plant.site.currency)
-    columns = [*_prices(plant, situation, currency)]
+    columns = [*_prices(plant, inputs, currency)]
     for name, schedule in plan.units.items():
         columns += _unit_columns(plant, name, schedule)
     for bus, kw in plan.dumped.items():
@@ -72,9 +72,9 @@ def _times(timeline: Timeline) -> list[str]:
     return [moment.strftime(layout + (" %Z" if clocks_change else "")) for moment in moments]
 
 
-def _prices(plant: Plant, situation: Situation, currency: str) -> Iterator[Column]:
+def _prices(plant: Plant, inputs: PlanInputs, currency: str) -> Iterator[Column]:
     for name in plant.of_kind(Grid):
-        prices = situation.profiles[name]["buy"]
+        prices = inputs.profiles[name]["buy"]
         if np.ptp(prices) > 0:
             yield _column(name, f"{currency}/kWh", (f"{price:.3f}" for price in prices))
 
@@ -111,11 +111,11 @@ def _money(amount: float) -> str:
     return f"{round(amount, 2) + 0.0:,.2f}"
 
 
-def _totals(plant: Plant, situation: Situation, plan: Plan) -> str:
+def _totals(plant: Plant, inputs: PlanInputs, plan: Plan) -> str:
     rows = [["unit", "kWh", "hours", "starts", plant.site.currency]]
     for entry in dict.fromkeys([*plant.groups, *(entry for entry, _ in plan.bill)]):
         money = [amounts.sum() for (payer, _), amounts in plan.bill.items() if payer == entry]
-        use = _use(plant, situation, plan, [*plant.groups.get(entry, ())])
+        use = _use(plant, inputs, plan, [*plant.groups.get(entry, ())])
         rows.append([entry, *use, _money(sum(money)) if np.any(money) else ""])
     return rows_text([*rows, ["total", "", "", "", _money(plan.cost)]], right=range(1, 5))
 
@@ -129,12 +129,12 @@ def _bill(plant: Plant, plan: Plan) -> Iterator[str]:
         yield rows_text([["metered", ""], *amounts], right=range(1, 2))
 
 
-def _use(plant: Plant, situation: Situation, plan: Plan, machines: list[str]) -> list[str]:
+def _use(plant: Plant, inputs: PlanInputs, plan: Plan, machines: list[str]) -> list[str]:
     """Net energy, running hours and starts of one entry's machines."""
     hours = plan.timeline.hours
     kwh = sum(float(_main_flow(plant, name, plan.units[name]) @ hours) for name in machines)
     switched = {name: flags for name in machines if (flags := plan.units[name].running) is not None}
-    before = {name: np.append(situation.state[name].running, on[:-1]) for name, on in switched.items()}
+    before = {name: np.append(inputs.state[name].running, on[:-1]) for name, on in switched.items()}
     starts = sum(int((on & ~before[name]).sum()) for name, on in switched.items())
     running = [f"{sum(on @ hours for on in switched.values()):,.1f}", str(starts)] if switched else ["", ""]
     return [f"{round(kwh):,}" if machines else "", *running]

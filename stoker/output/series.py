@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.series import Column
-from controller.plant.series import find_zone
-from controller.plant.values import format_duration
-from controller.timeline import Floats
+from stoker.adapters.series import Column
+from stoker.controller.plant.series import find_zone
+from stoker.controller.plant.values import format_duration
+from stoker.controller.timeline import Floats
 from stoker.output import printable
 
 HEADINGS = ("series", "unit", "from", "until", "step", "values", "gaps", "lowest", "mean", "highest")

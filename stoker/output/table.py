@@ -15,6 +15,8 @@ GUTTER = "  "
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a text table."""
+
     cells: Sequence[str]
     right: bool = False
 

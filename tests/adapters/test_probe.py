@@ -1,6 +1,6 @@
 from contextlib import closing
 
-from adapters.probe import Probed, probe
+from stoker.adapters.probe import Probed, probe
 from tests.support.servers import wait_for
 from tests.support.wiring import Registers, TcpServer, at, wired_plant
 

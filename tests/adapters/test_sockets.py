@@ -1,7 +1,7 @@
 import socket
 from contextlib import suppress
 
-from adapters.sockets import discard_unsent
+from stoker.adapters.sockets import discard_unsent
 
 
 def test_what_the_kernel_still_holds_is_not_delivered_after_the_close():

@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from adapters.solver_process import SolverProcess
-from controller.errors import PlanningError
-from controller.solve.request import Effort, PlanRequest
+from stoker.adapters.solver_process import SolverProcess
+from stoker.controller.errors import PlanningError
+from stoker.controller.solve.request import Effort, PlanRequest
 from tests.support.plants import plant_of, situation_of
 
 PLANT = plant_of("{grid: {type: grid, bus: power, buy: 0.2}, load: {type: demand, bus: power, power: 10}}")
@@ -27,8 +27,8 @@ def child_whose_search(body):
     script = f"""
 import ctypes, os, sys
 from dataclasses import replace
-from adapters import solver_child
-from controller.solve.planner import Optimiser
+from stoker.adapters import solver_child
+from stoker.controller.solve.planner import Optimiser
 real, hang = Optimiser.improving, ctypes.PyDLL(None).pause  # in C, holding the interpreter's lock
 def improving(self, request):
     plans = list(real(self, request))

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from adapters.state_folder import Loaded, StateFolder
-from controller.errors import InputError
+from stoker.adapters.state_folder import Loaded, StateFolder
+from stoker.controller.errors import InputError
 from tests.support.plants import DATA
 
 

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from adapters.systemd import Notifier
+from stoker.adapters.systemd import Notifier
 
 
 @pytest.fixture(params=["path", "abstract"])

@@ -3,8 +3,8 @@ import logging
 import threading
 from contextlib import closing
 
-from adapters.webhook import MOST_WAITING, Webhook
-from controller.plant.wiring import WebhookConnection
+from stoker.adapters.webhook import MOST_WAITING, Webhook
+from stoker.controller.plant.wiring import WebhookConnection
 from tests.support.servers import PATIENCE, wait_for
 from tests.support.web_receiver import Receiver
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from adapters.plant_file import load_plant
+from stoker.adapters.plant_file import load_plant
 from tests.support.wiring import wired_document
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "connect"
 
 
 def snippets(page):

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from adapters.plant_file import load_plant
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY, HOUR, to_seconds
-from sim.backtest import backtest
-from sim.synthetic import synthetic_series
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY, HOUR, to_seconds
+from stoker.sim.backtest import backtest
+from stoker.sim.synthetic import synthetic_series
 from tests.support.plants import DATA
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "config" / "plants").glob("*.yaml"))

@@ -16,19 +16,29 @@ PACKAGES = ("stoker", "sim", "adapters", "controller")
 IMPORT = r"(?m)^ *(?:from (?=[\w.]+ import )|import )(\w+)"
 
 
+def build(target, source, folder):
+    command = [sys.executable, "-m", "hatchling", "build", "--target", target, "--directory", folder]
+    subprocess.run(command, cwd=source, check=True, capture_output=True)
+    return next(folder.iterdir())
+
+
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder]
-    subprocess.run(build, cwd=CHECKOUT, check=True, capture_output=True)
-    return next(folder.glob("*.whl"))
+    return build("wheel", CHECKOUT, tmp_path_factory.mktemp("wheel"))
+
+
+def test_the_sdist_builds_the_same_wheel(wheel, tmp_path):
+    shutil.unpack_archive(build("sdist", CHECKOUT, tmp_path / "sdist"), tmp_path / "source")
+    rebuilt = build("wheel", next((tmp_path / "source").iterdir()), tmp_path / "wheel")
+    assert sorted(zipfile.ZipFile(rebuilt).namelist()) == sorted(zipfile.ZipFile(wheel).namelist())
 
 
 def test_the_wheel_holds_every_module_and_data_file(wheel):
     files = (path for package in PACKAGES for path in (CHECKOUT / package).rglob("*") if path.is_file())
-    wanted = {path.relative_to(CHECKOUT).as_posix() for path in files if "__pycache__" not in path.parts}
+    names = {path.relative_to(CHECKOUT).as_posix() for path in files if "__pycache__" not in path.parts}
+    wanted = {"stoker/" + name.removeprefix("stoker/") for name in names}
     assert any(name.endswith(".yaml") for name in wanted)
-    assert wanted - set(zipfile.ZipFile(wheel).namelist()) == set()
+    assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name} == wanted
 
 
 def test_the_demo_runs_from_the_wheel_with_no_checkout(wheel, tmp_path):
@@ -36,8 +46,10 @@ def test_the_demo_runs_from_the_wheel_with_no_checkout(wheel, tmp_path):
     script = (
         f"import sys; sys.path = [p for p in sys.path if p != {str(CHECKOUT)!r}]\n"
         f"sys.path.insert(0, {str(tmp_path / 'site')!r})\n"
-        "import stoker.cli; assert stoker.cli.__file__.startswith(sys.path[0]); stoker.cli.main()"
+        "from stoker.cli import main; assert main.__file__.startswith(sys.path[0]); main.main()"
     )
+    for name in ("sim", "controller", "adapters"):  # a user's own scripts must not hide Stoker's packages
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('imported by mistake')")
     command = [sys.executable, "-c", script, "demo", "--for", "30min", "--json"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, '"heat_led_cost"' in result.stdout) == (0, True), result.stderr

@@ -1,4 +1,4 @@
-"""The kind in docs/adding-a-unit.md, added to a copy of Stoker with no other change."""
+"""The kind in docs/design/adding-a-unit.md, added to a copy of Stoker with no other change."""
 
 import json
 import shutil
@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.pages import DOCS, code_by_heading
 
-PAGE = "adding-a-unit.md"
+PAGE = "design/adding-a-unit.md"
 OFFERS = "time,offer\n2026-01-12T00:00Z,0.09\n2026-01-12T01:00Z,0.06\n2026-01-12T02:00Z,0.08\n"
 
 
@@ -17,7 +17,7 @@ OFFERS = "time,offer\n2026-01-12T00:00Z,0.09\n2026-01-12T01:00Z,0.06\n2026-01-12
 def stoker(tmp_path_factory):
     folder = tmp_path_factory.mktemp("copy")
     for package in ("stoker", "sim", "adapters", "controller"):
-        shutil.copytree(DOCS.parent / package, folder / package)
+        shutil.copytree(DOCS.parent / package, folder / package, symlinks=True)
     for code in code_by_heading(PAGE, "python").values():
         path = folder / code.splitlines()[0].removeprefix("# ")
         assert not path.exists()

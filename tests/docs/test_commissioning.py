@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from adapters.plant_file import parse_plant
+from stoker.adapters.plant_file import parse_plant
 from tests.support.command import CHECKOUT, STOKER, stoker
 from tests.support.servers import program, unused_port, wait_for
 
@@ -68,7 +68,7 @@ class Engineer:
 
 @pytest.mark.timeout(600)
 def test_the_guide_leads_to_a_plant_in_auto(tmp_path, broker):
-    guide = (CHECKOUT / "docs" / "commissioning.md").read_text(encoding="utf-8")
+    guide = (CHECKOUT / "docs" / "start" / "commissioning.md").read_text(encoding="utf-8")
     with ExitStack() as stack:
         engineer = Engineer(tmp_path, broker, stack)
         for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", guide):

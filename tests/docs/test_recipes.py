@@ -1,4 +1,4 @@
-"""Each snippet of docs/recipes.md, in surroundings that make its best use plain."""
+"""Each snippet of docs/model/recipes.md, in surroundings that make its best use plain."""
 
 from dataclasses import dataclass, field
 
@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
-from controller.forecast.series import Series
-from controller.solve.planner import Optimiser
-from controller.timeline import HOUR
-from sim.backtest import backtest
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import HOUR
+from stoker.sim.backtest import backtest
 from tests.support.pages import code_by_heading
 from tests.support.plants import MONDAY, SOLVERS, plan_of, plant_of
 
-SNIPPETS = code_by_heading("recipes.md", "yaml")
+SNIPPETS = code_by_heading("model/recipes.md", "yaml")
 BUSES = {"water": {"carrier": "fuel"}, "far_heat": {"carrier": "heat"}}
 AROUND = YAML(typ="safe").load("""
 gas: {type: supply, bus: gas, buy: 0.03}

@@ -9,17 +9,17 @@ from typing import get_args
 import pytest
 from pytest import approx
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
 from benchmarks.fault_campaign import campaign
-from controller.errors import InputError, PlanningError
-from controller.forecast.series import Series
-from controller.loop.ladder import Source
-from controller.solve.planner import Optimiser
-from controller.timeline import HOUR
-from sim.backtest import POLICIES, backtest
-from sim.faults import Fault
-from stoker.backtesting import run_backtest
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.errors import InputError, PlanningError
+from stoker.controller.loop.selection.fallback import ControlSource
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import HOUR
+from stoker.sim.backtest import POLICIES, backtest
+from stoker.sim.faults import Fault
+from stoker.studies.backtest import run_backtest
 from tests.support.plants import DATA, MONDAY, plant_of
 from tests.support.simulated import BOILER, GAS, GRID, HEATING, breaches, engine, hourly
 
@@ -139,7 +139,7 @@ def test_a_short_fault_campaign_reaches_every_rung_and_finds_nothing():
     tallies = [campaign(12, seed) for seed in (2, 3)]
     assert [tally.struck.total() for tally in tallies] == [12, 12]
     assert [finding for tally in tallies for finding in tally.findings] == []
-    assert {source for tally in tallies for source in tally.sources} == set(get_args(Source))
+    assert {source for tally in tallies for source in tally.sources} == set(get_args(ControlSource))
 
 
 CASE = DATA / "cases" / "negative-prices.yaml"

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 from pytest import approx
 
-from sim.simulator import Settings
+from stoker.sim.simulator import Settings
 from tests.support.simulated import (
     BOILER,
     GAS,

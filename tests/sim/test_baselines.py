@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from controller.loop.rules import POLICIES
-from controller.timeline import DAY
-from sim.backtest import backtest
+from stoker.controller.loop.rules.policies import POLICIES
+from stoker.controller.timeline import DAY
+from stoker.sim.backtest import backtest
 from tests.support.plants import MONDAY, plant_of
 
 SITE = {

@@ -3,13 +3,13 @@
 import pytest
 from pytest import approx
 
-from controller.solve.planner import Optimiser
-from controller.timeline import HOUR
-from sim.backtest import backtest
-from sim.comparison import compare
-from sim.faults import Fault
-from sim.hindsight import hindsight
-from sim.record import Record
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import HOUR
+from stoker.sim.backtest import backtest
+from stoker.sim.comparison import compare
+from stoker.sim.faults import Fault
+from stoker.sim.hindsight import hindsight
+from stoker.sim.record import Record
 from tests.support.plants import MONDAY, plant_of
 from tests.support.simulated import BOILER, GAS, GRID, HEATING, engine, hourly
 

@@ -7,9 +7,9 @@ import sys
 import pytest
 from distributed import LocalCluster
 
-from controller.errors import InputError, PlanningError
-from sim import executor
-from sim.executor import open_workers
+from stoker.controller.errors import InputError, PlanningError
+from stoker.sim import executor
+from stoker.sim.executor import open_workers
 from tests.support.sizing import BOILER_AND_TANK, MORNING_PEAK, hourly, sized
 
 PLANT = BOILER_AND_TANK.replace("price_change: 0", "price_change: 0.2").replace(

@@ -1,10 +1,10 @@
 import pytest
 
-from controller.errors import InputError
-from controller.timeline import HOUR
-from sim.faults import Fault
-from sim.scenario import load_scenario
-from sim.simulator import Settings
+from stoker.controller.errors import InputError
+from stoker.controller.timeline import HOUR
+from stoker.sim.faults import Fault
+from stoker.sim.scenario import load_scenario
+from stoker.sim.simulator import Settings
 from tests.support.plants import MONDAY
 from tests.support.simulated import BOILER, GAS, GRID, HEATING, engine, kw, run, simulated, strike
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from adapters.plant_file import load_plant
-from controller.forecast.series import Series
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY, HOUR
-from sim.backtest import backtest
-from sim.synthetic import synthetic_series
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY, HOUR
+from stoker.sim.backtest import backtest
+from stoker.sim.synthetic import synthetic_series
 from tests.support.plants import DATA, MONDAY
 
 START, END = MONDAY + 6 * HOUR, MONDAY + 13 * HOUR  # it ends just as Tuesday's prices come out

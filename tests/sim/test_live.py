@@ -12,11 +12,11 @@ import pytest
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ModbusIOException
 
-from adapters.plant_file import parse_plant
-from controller.errors import InputError
-from controller.timeline import iso_time
-from sim.live import LiveSimulator
-from sim.simulator import Simulator
+from stoker.adapters.plant_file import parse_plant
+from stoker.controller.errors import InputError
+from stoker.controller.timeline import iso_time
+from stoker.sim.live import LiveSimulator
+from stoker.sim.simulator import Simulator
 from tests.support.plants import MONDAY
 from tests.support.servers import program, wait_for
 from tests.support.simulated import hourly, strike
@@ -137,7 +137,7 @@ def test_mqtt_points_go_both_ways(broker, free_port):
     with live_plant(f"host: 127.0.0.1, port: {free_port()}", broker) as live:
         assert json.loads(wait_for(lambda: heard.payloads("meters/heat"))[0]) == {"kw": 300, "air": 4.5}
         broker.publish("boiler/set", "640")
-        wait_for(lambda: live.simulator.panel.values.get("boiler.setpoint") == 640)
+        wait_for(lambda: live.simulator.plc.values.get("boiler.setpoint") == 640)
         wait_for(lambda: clock_times(heard)[-1] > MONDAY + 60)
 
 

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from sim.simulator import Settings
+from stoker.sim.simulator import Settings
 from tests.support.simulated import BOILER, GAS, GRID, HEATING, engine, kw, kwh, run, simulated
 
 DUMP = {"heat": {"dump": True}}

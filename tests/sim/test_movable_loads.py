@@ -4,16 +4,16 @@ import json
 
 import pytest
 
-from controller.forecast.foresight import Foresight
-from controller.forecast.series import Series
-from controller.loop.carried import Carried
-from controller.loop.controller import Controller
-from controller.solve.planner import Optimiser
-from controller.timeline import HOUR, MINUTE
-from sim.autowire import autowire
-from sim.backtest import backtest
-from sim.closed_loop import ClosedLoop
-from sim.simulator import Settings, Simulator
+from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.saved_state import SavedState
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import HOUR, MINUTE
+from stoker.sim.autowire import autowire
+from stoker.sim.backtest import backtest
+from stoker.sim.closed_loop import ClosedLoop
+from stoker.sim.simulator import Settings, Simulator
 from tests.support.movable import on_a_grid
 from tests.support.plants import MONDAY, plant_of
 
@@ -85,7 +85,7 @@ def live(load, restart_at=None, commands=(), unwired=()):
     loop = started()
     for minute in range(7 * 60 - 1):
         if minute == restart_at:
-            loop = started(Carried.from_json(json.loads(json.dumps(loop.controller.carried().as_json()))))
+            loop = started(SavedState.from_json(json.loads(json.dumps(loop.controller.carried().as_json()))))
         if minute in commands:
             assert loop.controller.command("override/it/set", commands[minute], simulator.now)["accepted"]
         loop.poll()

@@ -3,15 +3,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adapters.plant_file import load_plant
-from controller.plant.site import Site
-from controller.plant.synthetic import Synthetic
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import DAY, HOUR, Timeline
-from sim.synthetic import synthetic_series
-from sim.synthetic_shapes import generate
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.site import Site
+from stoker.controller.plant.synthetic import Synthetic
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import DAY, HOUR, Timeline
+from stoker.sim.synthetic import synthetic_series
+from stoker.sim.synthetic_shapes import generate
 from tests.support.forecasts import HEATED, PRICED, site_of
 from tests.support.plants import DATA, MONDAY, shortfalls
 
@@ -79,5 +79,5 @@ def test_a_stated_shape_and_range_win():
 def test_the_reference_plants_can_serve_their_synthetic_loads(path, start):
     plant = load_plant(path)
     timeline = Timeline.regular(start, DAY, HOUR, plant.zone)
-    situation = Situation.from_series(plant, timeline, synthetic_series(plant, start, timeline.end))
-    assert not shortfalls(Optimiser(plant).plan(PlanRequest(situation, effort=Effort(gap=0.05))))
+    inputs = PlanInputs.from_series(plant, timeline, synthetic_series(plant, start, timeline.end))
+    assert not shortfalls(Optimiser(plant).plan(PlanRequest(inputs, effort=Effort(gap=0.05))))

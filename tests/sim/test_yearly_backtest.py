@@ -2,9 +2,9 @@
 
 import pytest
 
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY, HOUR
-from sim.backtest import backtest
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY, HOUR
+from stoker.sim.backtest import backtest
 from tests.support.yearly import NEW_YEAR, REFERENCES, budget, cogeneration, plant_with, until_new_year
 
 RULE = cogeneration(f"efficiency: 0.75, credit: 0.02, {REFERENCES}")

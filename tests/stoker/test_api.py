@@ -94,7 +94,9 @@ def test_a_file_is_read_in_utc_and_one_with_no_zone_is_left_for_the_site(tmp_pat
 
 
 def test_the_manuals_examples_run_as_a_plain_script(tmp_path):
-    blocks = re.findall(r"(?s)```python\n(.*?)```", (CHECKOUT / "docs/python.md").read_text(encoding="utf-8"))
+    blocks = re.findall(
+        r"(?s)```python\n(.*?)```", (CHECKOUT / "docs/reference/python.md").read_text(encoding="utf-8")
+    )
     (tmp_path / "script.py").write_text("\n".join(blocks))
     for command in (["-m", "stoker", "init", "--yes"], ["script.py"]):
         result = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)

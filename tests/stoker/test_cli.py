@@ -2,7 +2,7 @@ import re
 import subprocess
 import sys
 
-from stoker.cli import app
+from stoker.cli.main import app
 from tests.support.command import CHECKOUT, stoker_here
 
 HEAVY = {"numpy", "pandas", "pydantic", "casadi", "pvlib", "pymodbus", "paho", "influxdb_client", "rich"}
@@ -26,5 +26,5 @@ def test_an_unknown_option_is_bad_input():
 
 
 def test_the_manual_lists_every_command():
-    manual = (CHECKOUT / "docs/commands.md").read_text(encoding="utf-8")
+    manual = (CHECKOUT / "docs/reference/commands.md").read_text(encoding="utf-8")
     assert [c.name for c in app.registered_commands if f"`stoker {c.name}" not in manual] == []

@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from adapters.plant_file import parse_plant
+from stoker.adapters.plant_file import parse_plant
 from tests.support.command import CHECKOUT, stoker
 
 
@@ -13,7 +13,7 @@ def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (CHECKOUT / page).read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/commands.md"])
 def test_its_commands_run_in_order(page, tmp_path):
     lines = [
         line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("stoker ")
@@ -29,12 +29,14 @@ def test_its_commands_run_in_order(page, tmp_path):
 def test_its_plant_files_are_valid(monkeypatch):
     for name in ("MQTT_PASSWORD", "INFLUX_TOKEN", "STOKER_TOKEN"):
         monkeypatch.setenv(name, "secret")
-    plant, *additions = blocks("docs/plant-file.md", "yaml") + blocks("docs/deployment.md", "yaml")
+    plant, *additions = blocks("docs/model/plant-file.md", "yaml") + blocks(
+        "docs/operate/deployment.md", "yaml"
+    )
     assert additions and all("engine" in parse_plant(plant + addition).units for addition in additions)
 
 
 def test_every_link_between_pages_leads_somewhere():
-    pages = [CHECKOUT / "README.md", *(CHECKOUT / "docs").glob("*.md")]
+    pages = [CHECKOUT / "README.md", *(CHECKOUT / "docs").rglob("*.md")]
     links = [
         (page, link) for page in pages for link in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text("utf-8"))
     ]

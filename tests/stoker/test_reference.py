@@ -5,14 +5,14 @@ import pytest
 from jsonschema import Draft202012Validator
 from ruamel.yaml import YAML
 
-from adapters.plant_file import read_document
-from stoker.reference.schema import editor_schema, plain_schema
+from stoker.adapters.plant_file import read_document
+from stoker.cli.reference.schema import editor_schema, plain_schema
 from tests.support.command import CHECKOUT, stoker
 
 FOLDERS = ("config/plants", "stoker/demo", "tests/data/cases", "tests/data/sites")
 WIRED = CHECKOUT / "tests/data/wired.yaml"
 PLANTS = [WIRED, *(path for folder in FOLDERS for path in sorted((CHECKOUT / folder).glob("*.yaml")))]
-PAGE = CHECKOUT / "docs/plant-reference.md"
+PAGE = CHECKOUT / "docs/reference/plant-reference.md"
 
 
 @pytest.fixture(scope="module")

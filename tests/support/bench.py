@@ -5,16 +5,16 @@ import json
 import numpy as np
 from ruamel.yaml import YAML
 
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.series import Series
-from controller.loop.carried import Carried
-from controller.loop.controller import Controller
-from controller.loop.snapshot import Snapshot
-from controller.plan import Plan, Schedule
-from controller.plant.plant import Plant
-from controller.plant.units.converter import Converter
-from controller.plant.wiring import is_written
-from controller.timeline import DAY, HOUR, MINUTE
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.saved_state import SavedState
+from stoker.controller.loop.snapshot import Snapshot
+from stoker.controller.plan import Plan, Schedule
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.wiring import is_written
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, MINUTE
 from tests.support.plants import BUSES, MONDAY
 
 UNITS = """
@@ -73,8 +73,8 @@ def wired_plant(units=None, points=POINTS, more="", keys=None, buses=None, **con
 
 def scripted(request, plant, outputs, objective=0.0):
     """An unchecked plan. `outputs`: machine → kW, (kW, mode), or a list with one for each step."""
-    situation, units = request.situation, {}
-    steps = len(situation.timeline)
+    inputs, units = request.inputs, {}
+    steps = len(inputs.timeline)
     for name, unit in plant.machines.items():
         wanted = outputs.get(name)
         if isinstance(unit, Converter):
@@ -91,14 +91,12 @@ def scripted(request, plant, outputs, objective=0.0):
                 {unit.bus: np.full(steps, -float(wanted or 0))}, np.full(steps, bool(wanted))
             )
         else:
-            offer = situation.profiles[name].get("power", np.zeros(steps)) * (
-                -1 if unit.type == "demand" else 1
-            )
-            soc = situation.state[name].soc
+            offer = inputs.profiles[name].get("power", np.zeros(steps)) * (-1 if unit.type == "demand" else 1)
+            soc = inputs.state[name].soc
             flow = offer if wanted is None else np.full(steps, float(wanted))
             units[name] = Schedule({unit.bus: flow}, soc=None if soc is None else np.full(steps, soc))
     dumped = {bus: np.zeros(steps) for bus in plant.buses}
-    return Plan(situation.timeline, units, dumped, {}, objective=objective)
+    return Plan(inputs.timeline, units, dumped, {}, objective=objective)
 
 
 class Bench:
@@ -112,7 +110,7 @@ class Bench:
         self.controller = Controller(self.plant, self.forecaster, start, **{"strict": True} | options)
 
     def restart(self, plant=None, remember=True):
-        saved = Carried.from_json(
+        saved = SavedState.from_json(
             json.loads(json.dumps(self.controller.carried().as_json(), allow_nan=False))
         )
         self.plant = plant or self.plant
@@ -164,8 +162,8 @@ class Bench:
         return {alarm.name for alarm in self.controller.alarms}
 
     @property
-    def situation(self):
-        return self.requests[-1].situation
+    def inputs(self):
+        return self.requests[-1].inputs
 
     def _decide(self, snapshot):
         decision = self.controller.poll(snapshot)

@@ -19,7 +19,7 @@ def stoker(*arguments, **options):
 
 def stoker_here(*arguments):
     """In this process, which saves a second of imports."""
-    from stoker.cli import main
+    from stoker.cli.main import main
 
     out, err, words = io.StringIO(), io.StringIO(), ["stoker", *map(str, arguments)]
     with mock.patch("sys.argv", words), contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.timeline import HOUR, Timeline
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR, Timeline
 from tests.support.plants import MONDAY, plant_of
 
 HEATED = """

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from datetime import datetime
 
-from controller.forecast.series import Series
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import Timeline
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import Timeline
 from tests.support.plants import MONDAY, flow, plant_of
 
 
@@ -30,8 +30,8 @@ def plan_from(plant, now, prices, state=None, holds=None, previous=None, optimis
     """From `now`, which may lie inside a step, to the end of `prices`, which begin on Monday."""
     series = Series.regular(MONDAY, plant.control.step, prices)
     timeline = Timeline.ahead(now, series.end - MONDAY, plant.control.step, plant.zone).until(series.end)
-    situation = replace(Situation.from_series(plant, timeline, {"price": series}, state), holds=holds or {})
-    request = PlanRequest(situation, previous, effort=Effort(solver, gap=0.0))
+    inputs = replace(PlanInputs.from_series(plant, timeline, {"price": series}, state), holds=holds or {})
+    request = PlanRequest(inputs, previous, effort=Effort(solver, gap=0.0))
     return (optimiser or Optimiser(plant)).plan(request)
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from ruamel.yaml import YAML
 
-from controller.forecast.series import Series
-from controller.plant.plant import Plant
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import Timeline
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import Timeline
 
 DATA = Path(__file__).parents[1] / "data"
 MONDAY = datetime.fromisoformat("2026-01-12T00:00:00+01:00").timestamp()
@@ -42,12 +42,12 @@ def situation_of(plant, steps=None, start=MONDAY, holds=None, state=None, **seri
     steps = steps or len(next(iter(series.values())))
     timeline = Timeline.regular(start, steps * step, step, plant.zone)
     known = {name: Series.regular(start, step, values) for name, values in series.items()}
-    made = Situation.from_series(plant, timeline, known, state)
-    return Situation(timeline, made.profiles, made.state, holds or {})
+    made = PlanInputs.from_series(plant, timeline, known, state)
+    return PlanInputs(timeline, made.profiles, made.state, holds or {})
 
 
-def plan_of(plant, solver="highs", **situation):
-    request = PlanRequest(situation_of(plant, **situation), effort=Effort(solver, gap=0.0))
+def plan_of(plant, solver="highs", **inputs):
+    request = PlanRequest(situation_of(plant, **inputs), effort=Effort(solver, gap=0.0))
     return Optimiser(plant).plan(request)
 
 

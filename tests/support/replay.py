@@ -9,7 +9,7 @@ import numpy as np
 from pytest import approx
 from scipy.optimize import nnls
 
-from controller.plant.values import parse_duration
+from stoker.controller.plant.values import parse_duration
 
 EPS = 1e-4
 

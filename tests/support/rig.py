@@ -9,14 +9,14 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
-from adapters.plant_file import load_plant
-from adapters.series import load_series
-from controller.timeline import DAY, HOUR, iso_time
-from sim.live import LIVE, LiveSimulator
-from sim.simulator import Simulator
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import load_series
+from stoker.controller.timeline import DAY, HOUR, iso_time
 from stoker.daemon.clocks import SystemClock
 from stoker.daemon.daemon import Daemon
 from stoker.daemon.service import read_setup
+from stoker.sim.live import LIVE, LiveSimulator
+from stoker.sim.simulator import Simulator
 from tests.support.servers import unused_port, wait_for
 
 PREFIX = "stoker/rig"

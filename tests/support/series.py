@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 import openpyxl
 
-from adapters.plant_file import parse_plant
-from adapters.series.reader import read_bytes
-from controller.plant.series import FileOptions
+from stoker.adapters.plant_file import parse_plant
+from stoker.adapters.series.reader import read_bytes
+from stoker.controller.plant.series import FileOptions
 
 PLANT = """version: 1
 site: {timezone: Europe/Berlin, latitude: 52.5, longitude: 13.4}

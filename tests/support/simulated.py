@@ -1,10 +1,10 @@
 """Small simulated plants, driven by hand."""
 
-from controller.forecast.series import Series
-from controller.timeline import HOUR
-from sim.autowire import autowire
-from sim.faults import Fault
-from sim.simulator import Settings, Simulator
+from stoker.controller.series import Series
+from stoker.controller.timeline import HOUR
+from stoker.sim.autowire import autowire
+from stoker.sim.faults import Fault
+from stoker.sim.simulator import Settings, Simulator
 from tests.support.plants import MONDAY, plant_of
 
 GRID = "grid: {type: grid, bus: power, buy: 0.2, sell: 0.1}\n"

@@ -1,7 +1,7 @@
 """Small plants with tariffs."""
 
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
 from tests.support.plants import plant_of
 
 
@@ -20,8 +20,8 @@ def site(grid="", engine="", more="", step="1h", **sections):
     )
 
 
-def solved(plant, solver, situation):
-    return Optimiser(plant).plan(PlanRequest(situation, effort=Effort(solver, gap=0.0)))
+def solved(plant, solver, inputs):
+    return Optimiser(plant).plan(PlanRequest(inputs, effort=Effort(solver, gap=0.0)))
 
 
 def green(**sections):

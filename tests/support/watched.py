@@ -1,15 +1,15 @@
 """A plant in closed loop against the simulator, as the page sees it poll by poll."""
 
-from adapters.plant_file import load_plant
-from controller.forecast.foresight import Foresight
-from controller.loop.controller import Controller
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY, HOUR
-from sim.autowire import autowire
-from sim.closed_loop import ClosedLoop
-from sim.simulator import Settings, Simulator
-from sim.synthetic import synthetic_series
-from stoker.demo.scene import BUNDLED_PLANT
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.loop.controller import Controller
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY, HOUR
+from stoker.demo.scenario import BUNDLED_PLANT
+from stoker.sim.autowire import autowire
+from stoker.sim.closed_loop import ClosedLoop
+from stoker.sim.simulator import Settings, Simulator
+from stoker.sim.synthetic import synthetic_series
 from tests.support.plants import MONDAY
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import serial
 
-from controller.plant.plant import Plant
+from stoker.controller.plant.plant import Plant
 
 UNITS = {
     "grid": {"type": "grid", "bus": "power", "buy": 0.2},

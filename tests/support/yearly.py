@@ -9,12 +9,12 @@ from datetime import datetime
 
 import numpy as np
 
-from adapters.plant_file import parse_plant
-from controller.forecast.series import Series
-from controller.solve.planner import Optimiser
-from controller.timeline import DAY
-from controller.year.plan import plan_year
-from controller.year.weeks import weeks_between
+from stoker.adapters.plant_file import parse_plant
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import DAY
+from stoker.controller.year.plan import plan_year
+from stoker.controller.year.weeks import weeks_between
 
 NEW_YEAR = datetime.fromisoformat("2027-01-01T00:00:00+00:00").timestamp()
 PLANT = """\

@@ -7,11 +7,11 @@ from itertools import product
 
 import pytest
 
-from adapters.plant_file import parse_plant
-from adapters.plant_io import PlantIO
-from controller.forecast.series import Series
-from sim.live import LiveSimulator
-from sim.simulator import Simulator
+from stoker.adapters.plant_file import parse_plant
+from stoker.adapters.plant_io import PlantIO
+from stoker.controller.series import Series
+from stoker.sim.live import LiveSimulator
+from stoker.sim.simulator import Simulator
 from tests.support.servers import program, unused_port
 
 # Each type's `struct` code, and a value whose bytes all differ, so that any swap shows.

@@ -7,17 +7,17 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from adapters.solver_process import SolverProcess
-from adapters.state_folder import StateFolder
-from controller.loop.controller import Controller
+from stoker.adapters.solver_process import SolverProcess
+from stoker.adapters.state_folder import StateFolder
+from stoker.controller.loop.controller import Controller
 from tests.support.rig import PATIENCE, PREFIX
 from tests.support.servers import wait_for
 
 # Stands between the daemon and the real optimiser, and misbehaves while a file says how.
 FAULTY_SOLVER = """
 import dataclasses, os, pathlib, sys, time
-from adapters import solver_child
-from controller.solve.planner import Optimiser
+from stoker.adapters import solver_child
+from stoker.controller.solve.planner import Optimiser
 
 fault, improving = pathlib.Path(sys.argv[1]), Optimiser.improving
 

@@ -8,7 +8,7 @@ import threading
 import pytest
 from playwright.sync_api import expect
 
-from stoker.demo.scene import BUNDLED_PLANT
+from stoker.demo.scenario import BUNDLED_PLANT
 from tests.support.browser import PHONE, WIDE, chromium, demo
 from tests.support.http import ask
 from tests.support.rig import PATIENCE, PREFIX
@@ -119,8 +119,8 @@ def test_a_stuck_page_leaves_the_loop_running_and_a_stuck_loop_shows(wired, monk
     wired.await_state()
     address, entered, free = daemon.page.server.address, threading.Event(), threading.Event()
     with monkeypatch.context() as patch:
-        patch.setattr("stoker.page.page.content", lambda *_: (entered.set(), free.wait(PATIENCE), {})[-1])
-        patch.setattr("stoker.page.comparison.Comparison.follow", lambda *_: free.wait(PATIENCE))
+        patch.setattr("stoker.hmi.page.content", lambda *_: (entered.set(), free.wait(PATIENCE), {})[-1])
+        patch.setattr("stoker.hmi.savings.Savings.follow", lambda *_: free.wait(PATIENCE))
         (visitor := threading.Thread(target=ask, args=(address, "/api/page"))).start()
         assert entered.wait(PATIENCE)
         wired.await_polls(5)
@@ -128,7 +128,7 @@ def test_a_stuck_page_leaves_the_loop_running_and_a_stuck_loop_shows(wired, monk
         free.set()
         visitor.join()
 
-    monkeypatch.setattr("stoker.daemon.schedule.STUCK", 1.0)
+    monkeypatch.setattr("stoker.daemon.scheduler.STUCK", 1.0)
     with daemon._lock:
         wait_for(lambda: ask(address, "/healthz").status == 503)
         assert ask(address, "/api/page").json["is_live"] is False

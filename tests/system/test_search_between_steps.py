@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from adapters.solver_process import SolverProcess
-from controller.situation import Hold
+from stoker.adapters.solver_process import SolverProcess
+from stoker.controller.plan_inputs import Restriction
 from tests.support.servers import wait_for
 
 
@@ -11,8 +11,8 @@ class Hasty(SolverProcess):
     def plan(self, request):
         if request.thorough:
             return super().plan(request)
-        blinkered = replace(request.situation, holds={"engine": Hold(run=False)})
-        return replace(super().plan(replace(request, situation=blinkered)), status="feasible", gap=None)
+        blinkered = replace(request.inputs, holds={"engine": Restriction(run=False)})
+        return replace(super().plan(replace(request, inputs=blinkered)), status="feasible", gap=None)
 
 
 def test_a_better_plan_from_the_full_search_replaces_the_one_in_force(broker, rig_with):

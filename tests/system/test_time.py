@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from controller.timeline import DAY, HOUR
+from stoker.controller.timeline import DAY, HOUR
 from stoker.daemon.clocks import SimulatedClock, SystemClock
 from tests.support.rig import PATIENCE
 from tests.support.servers import wait_for

@@ -5,7 +5,7 @@ import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
-from controller.timeline import HOUR, iso_time
+from stoker.controller.timeline import HOUR, iso_time
 from stoker.daemon.payloads import MOST_BYTES
 from tests.support.rig import PREFIX
 from tests.support.servers import wait_for

@@ -4,8 +4,8 @@ import threading
 import time
 from datetime import datetime
 
-from controller.timeline import DAY
-from controller.year.navigator import Navigator
+from stoker.controller.timeline import DAY
+from stoker.controller.year.pricing import AnnualPricer
 from stoker.daemon.clocks import SystemClock
 
 START = datetime.fromisoformat("2026-12-30T12:10+01:00").timestamp()
@@ -16,8 +16,10 @@ connections:"""
 
 
 def test_polls_go_on_while_rules_are_priced_and_state_says_how_they_stand(broker, rig_with, monkeypatch):
-    may_answer, course = threading.Event(), Navigator.course
-    monkeypatch.setattr(Navigator, "course", lambda *asked: may_answer.wait(DAY) and course(*asked))
+    may_answer, trajectory = threading.Event(), AnnualPricer.trajectory
+    monkeypatch.setattr(
+        AnnualPricer, "trajectory", lambda *asked: may_answer.wait(DAY) and trajectory(*asked)
+    )
     rig = rig_with(broker, start=START)
     rig.edit("connections:", RULES)
     error = START - time.time()

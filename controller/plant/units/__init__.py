@@ -5,7 +5,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import get_args
 
-from controller.plant.units.base import Unit
+from stoker.controller.plant.units.base import Unit
 
 
 def _descendants(family: type[Unit]) -> Iterator[type[Unit]]:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from controller.plant.state import Activity, UnitState
-from controller.plant.values import Name, Outlook, Section
-from controller.timeline import Floats
+from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.values import Name, Outlook, Section
+from stoker.controller.timeline import Floats
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 KeyPath = tuple[str | int, ...]
 Profiles = Mapping[str, Floats]

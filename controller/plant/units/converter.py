@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from controller.plant.curves import Curve, Mode
-from controller.plant.state import LONG_AGO, Activity, UnitState
-from controller.plant.units.base import KeyPath, Profiles, Unit
-from controller.plant.units.store import Store
-from controller.plant.values import (
+from stoker.controller.plant.curves import Curve, Mode
+from stoker.controller.plant.state import LONG_AGO, Activity, UnitState
+from stoker.controller.plant.units.base import KeyPath, Profiles, Unit
+from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import (
     Amount,
     Count,
     Duration,
@@ -25,10 +25,10 @@ from controller.plant.values import (
     Profile,
     Section,
 )
-from controller.timeline import HOUR, INSTANT, Floats, local_day, to_seconds
+from stoker.controller.timeline import HOUR, INSTANT, Floats, local_day, to_seconds
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 MOST_MACHINES = 200
 

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from controller.plant.units.base import OneBusUnit
-from controller.plant.values import Amount, AmountProfile
+from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.plant.values import Amount, AmountProfile
 
 
 class Demand(OneBusUnit):

@@ -6,11 +6,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import field_validator
 
-from controller.plant.state import Activity, UnitState
-from controller.plant.time_of_use import AmountRate, Rate
-from controller.plant.units.base import OneBusUnit
-from controller.plant.values import Amount, Outlook, Period, Section
-from controller.timeline import DAY, HOUR, MINUTE, Floats, local_day
+from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.time_of_use import AmountRate, Rate
+from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.plant.values import Amount, Outlook, Period, Section
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats, local_day
 
 BillingPeriod = Literal["month", "year"]
 FOOTPRINTS = ("co2", "primary_energy")

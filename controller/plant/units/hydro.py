@@ -5,9 +5,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from controller.plant.units.source import AnySource
-from controller.plant.values import Amount, AmountProfile, Efficiency, Mistake, Outlook, Positive
-from controller.timeline import Floats
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.values import Amount, AmountProfile, Efficiency, Mistake, Outlook, Positive
+from stoker.controller.timeline import Floats
 
 KW_PER_M3_S_AND_M = 9.81
 

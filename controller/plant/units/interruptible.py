@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from controller.plant.state import LONG_AGO, Activity, UnitState
-from controller.plant.units.movable import MovableLoad
-from controller.plant.values import Amount, AmountProfile, Count, Duration, Outlook, Period, Section
-from controller.plant.window import Window
-from controller.timeline import INSTANT, Floats
+from stoker.controller.plant.state import LONG_AGO, Activity, UnitState
+from stoker.controller.plant.units.movable import MovableLoad
+from stoker.controller.plant.values import Amount, AmountProfile, Count, Duration, Outlook, Period, Section
+from stoker.controller.plant.window import Window
+from stoker.controller.timeline import INSTANT, Floats
 
 
 class PauseStart(Section):

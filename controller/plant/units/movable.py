@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from controller.plant.units.base import OneBusUnit
-from controller.timeline import INSTANT, MINUTE, Timeline
+from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.timeline import INSTANT, MINUTE, Timeline
 
 
 def lateness(step: float) -> float:

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from pydantic import Field
 
-from controller.plant.sunlight import on_plane
-from controller.plant.units.source import AnySource
-from controller.plant.values import Amount, AmountProfile, Fraction, Mistake, Outlook, Profile, Varying
-from controller.timeline import Floats
+from stoker.controller.plant.sunlight import on_plane
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.values import Amount, AmountProfile, Fraction, Mistake, Outlook, Profile, Varying
+from stoker.controller.timeline import Floats
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 
 class Panels(AnySource):

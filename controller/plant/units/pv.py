@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from controller.plant.units.panels import Panels
-from controller.plant.values import Efficiency, Number, Outlook, Positive
-from controller.timeline import Floats
+from stoker.controller.plant.units.panels import Panels
+from stoker.controller.plant.values import Efficiency, Number, Outlook, Positive
+from stoker.controller.timeline import Floats
 
 
 class Pv(Panels):

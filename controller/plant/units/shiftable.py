@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from controller.plant.state import LONG_AGO, Activity, UnitState
-from controller.plant.units.movable import MovableLoad
-from controller.plant.values import (
+from stoker.controller.plant.state import LONG_AGO, Activity, UnitState
+from stoker.controller.plant.units.movable import MovableLoad
+from stoker.controller.plant.values import (
     Amount,
     Count,
     Duration,
@@ -19,11 +19,11 @@ from controller.plant.values import (
     Section,
     format_duration,
 )
-from controller.plant.window import Window
-from controller.timeline import HOUR, INSTANT, MINUTE, Floats
+from stoker.controller.plant.window import Window
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Floats
 
 if TYPE_CHECKING:
-    from controller.plant.plant import Plant
+    from stoker.controller.plant.plant import Plant
 
 
 class Phase(Section):

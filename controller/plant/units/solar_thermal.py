@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from controller.plant.units.panels import Panels
-from controller.plant.values import Amount, Efficiency, Outlook, Positive, Profile, Varying
-from controller.timeline import Floats
+from stoker.controller.plant.units.panels import Panels
+from stoker.controller.plant.values import Amount, Efficiency, Outlook, Positive, Profile, Varying
+from stoker.controller.timeline import Floats
 
 
 class SolarThermal(Panels):

@@ -5,9 +5,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from controller.plant.units.base import OneBusUnit
-from controller.plant.values import AmountProfile, Outlook
-from controller.timeline import Floats
+from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.plant.values import AmountProfile, Outlook
+from stoker.controller.timeline import Floats
 
 
 class AnySource(OneBusUnit):

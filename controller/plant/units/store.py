@@ -9,10 +9,19 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from controller.plant.state import Activity, UnitState
-from controller.plant.units.base import OneBusUnit
-from controller.plant.values import Amount, Efficiency, Fraction, Mistake, Number, Outlook, Positive, Section
-from controller.timeline import INSTANT, Floats, Timeline, local_time, to_seconds
+from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.plant.values import (
+    Amount,
+    Efficiency,
+    Fraction,
+    Mistake,
+    Number,
+    Outlook,
+    Positive,
+    Section,
+)
+from stoker.controller.timeline import INSTANT, Floats, Timeline, local_time, to_seconds
 
 Level = TypeVar("Level", float, Floats)
 

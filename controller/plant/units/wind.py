@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from controller.plant.units.source import AnySource
-from controller.plant.values import (
+from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.values import (
     Amount,
     AmountProfile,
     Count,
@@ -17,7 +17,7 @@ from controller.plant.values import (
     Positive,
     Section,
 )
-from controller.timeline import Floats
+from stoker.controller.timeline import Floats
 
 
 class PowerCurve(Section):

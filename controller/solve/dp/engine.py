@@ -5,25 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.model.structure import Structure, Structures
-from controller.plan import Plan
-from controller.plant.plant import Plant
-from controller.plant.prices import replacement_prices, salvage_prices
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.solve.dp.memory import Memory, memory_of
-from controller.solve.dp.reach import out_of_reach, require_within_reach
-from controller.solve.dp.recursion import LEVELS, Recursion
-from controller.solve.dp.stages import SHORTFALL_PRICE, commitments, decisions_of, forgetful, stage_costs
-from controller.solve.dp.stretches import joined, state_after, stretches
-from controller.solve.planning import Planning
-from controller.solve.request import PlanRequest
-from controller.timeline import Floats, Ints
+from stoker.controller.model.structure import Structure, Structures
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.prices import replacement_prices, salvage_prices
+from stoker.controller.plant.units.store import Store
+from stoker.controller.solve.dp.commitment_states import CommitmentStates, memory_of
+from stoker.controller.solve.dp.recursion import LEVELS, Recursion
+from stoker.controller.solve.dp.scope import out_of_reach, require_within_reach
+from stoker.controller.solve.dp.stages import (
+    SHORTFALL_PRICE,
+    commitments,
+    decisions_of,
+    forgetful,
+    stage_costs,
+)
+from stoker.controller.solve.dp.stretches import joined, state_after, stretches
+from stoker.controller.solve.request import PlanRequest
+from stoker.controller.solve.solve_request import RequestSolver
+from stoker.controller.timeline import Floats, Ints
 
 BELOW_ANY_DEMAND = 1e-2  # the price of a missed target, against that of unserved demand
 
 
 class DynamicProgramming:
+    """Plans by Bellman's recursion over commitments and one store's state of charge."""
+
     def __init__(self, plant: Plant) -> None:
         require_within_reach(plant)
         self._plant = plant
@@ -45,21 +53,21 @@ class DynamicProgramming:
         self._whole = Structures(plant)
 
     def plan(self, request: PlanRequest, seconds_left: Callable[[], float]) -> Plan:
-        now, parts = request.situation, stretches(request.situation)
+        now, parts = request.inputs, stretches(request.inputs)
         if any(hold.setpoint is not None or name == self._name for name, hold in now.holds.items()):
             raise out_of_reach("it cannot follow an override of a setpoint or of the store")
         state, plans = now.state, []
         for part, (decisions, soc) in zip(parts, self._course(now, parts), strict=True):
-            last, situation = part is parts[-1], replace(part, state=state)
-            structure = (self._whole if last else self._on_course).fitting(situation)
-            planning = Planning(structure, PlanRequest(situation, effort=request.effort), seconds_left)
+            last, inputs = part is parts[-1], replace(part, state=state)
+            structure = (self._whole if last else self._on_course).fitting(inputs)
+            planning = RequestSolver(structure, PlanRequest(inputs, effort=request.effort), seconds_left)
             plans.append(
                 planning.following(decisions, {} if last else {self._name: soc * self._store.capacity})
             )
             state = state_after(self._plant, state, plans[-1])
         return joined(now.timeline, plans)
 
-    def _course(self, now: Situation, parts: list[Situation]) -> Iterator[tuple[dict[str, Ints], float]]:
+    def _course(self, now: PlanInputs, parts: list[PlanInputs]) -> Iterator[tuple[dict[str, Ints], float]]:
         """For each stretch, the decisions by name and the store's level at its end."""
         store, prices = self._store, replacement_prices(self._plant, now.profiles)
         memory, dearest = memory_of(self._plant, now), max(1e-3, *prices.values())
@@ -82,7 +90,7 @@ class DynamicProgramming:
             chosen, state, soc = recursion.forward(costs, part.timeline.hours, values, state, soc)
             yield {variable.name: ways[chosen, n] for n, variable in enumerate(decisions_of(structure))}, soc
 
-    def _at_the_end(self, now: Situation, soc: Floats, dearest: float) -> Floats:
+    def _at_the_end(self, now: PlanInputs, soc: Floats, dearest: float) -> Floats:
         store, worth = self._store, self._store.end_value
         if worth is None:
             buying, selling = (
@@ -95,7 +103,7 @@ class DynamicProgramming:
             store.capacity * (BELOW_ANY_DEMAND * SHORTFALL_PRICE * dearest * missing - worth * soc)
         )
 
-    def _pairs(self, memory: Memory, structure: Structure, ways: Ints) -> tuple[Ints, Ints]:
+    def _pairs(self, memory: CommitmentStates, structure: Structure, ways: Ints) -> tuple[Ints, Ints]:
         """Each state with each commitment in which as many of each fleet are on."""
         fits = np.ones((len(memory.running), len(ways)), dtype=bool)
         for column, variable in enumerate(decisions_of(structure)):

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.plant.units.store import Store
-from controller.solve.dp.memory import Memory
-from controller.solve.dp.stages import StageCosts
-from controller.timeline import Floats, Ints
+from stoker.controller.plant.units.store import Store
+from stoker.controller.solve.dp.commitment_states import CommitmentStates
+from stoker.controller.solve.dp.stages import StageCosts
+from stoker.controller.timeline import Floats, Ints
 
 LEVELS = 41
 MOVES = np.array([-LEVELS, -8, -3, -1, 0, 1, 3, 8, LEVELS]) / (LEVELS - 1)  # of the store's usable range
@@ -23,8 +23,10 @@ EDGE = 1e-9
 
 @dataclass(frozen=True)
 class Recursion:
+    """The backward recursion over a grid of levels, and the forward pass along it."""
+
     store: Store
-    memory: Memory
+    memory: CommitmentStates
     states: Ints  # with `ways`: each pair of a state and a commitment that fits it, ordered by state
     ways: Ints
     soc: Floats  # the grid

@@ -8,7 +8,7 @@ follows it from corner to corner.
 
 import numpy as np
 
-from controller.timeline import Bools, Floats, Ints
+from stoker.controller.timeline import Bools, Floats, Ints
 
 TINY = 1e-9
 FEASIBLE = 1e-7
@@ -16,6 +16,8 @@ MOST_PIVOTS = 200
 
 
 class Batch:
+    """Many small linear programs of one shape, solved together."""
+
     def __init__(self, matrix: Floats, cost: Floats, lower: Floats, upper: Floats) -> None:
         """`matrix` is by program, row and column. The bounds have the logicals after the columns."""
         count, rows, columns = matrix.shape

@@ -9,19 +9,19 @@ from itertools import product
 
 import numpy as np
 
-from controller.model.problem import Priority, Variable
-from controller.model.program import Program
-from controller.model.structure import Structure
-from controller.plant.plant import Plant
-from controller.plant.units.base import Unit
-from controller.plant.units.converter import Converter
-from controller.plant.units.source import Source
-from controller.plant.units.store import Store
-from controller.situation import Situation
-from controller.solve.dp.reach import out_of_reach
-from controller.solve.dp.simplex import FEASIBLE, Batch
-from controller.solve.slacks import Slacks
-from controller.timeline import Floats, Ints
+from stoker.controller.model.problem import Priority, Variable
+from stoker.controller.model.program import Program
+from stoker.controller.model.structure import Structure
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.source import Source
+from stoker.controller.plant.units.store import Store
+from stoker.controller.solve.dp.scope import out_of_reach
+from stoker.controller.solve.dp.simplex import FEASIBLE, Batch
+from stoker.controller.solve.slacks import Slacks
+from stoker.controller.timeline import Floats, Ints
 
 MOST_COMMITMENTS = 300
 SHORTFALL_PRICE = 1000  # times the dearest energy, for a kWh of demand
@@ -77,7 +77,7 @@ def _ways(plant: Plant, label: str, modes: int) -> list[tuple[int, ...]]:
 
 
 def stage_costs(
-    structure: Structure, now: Situation, ways: Ints, store: str, span: tuple[float, float], dearest: float
+    structure: Structure, now: PlanInputs, ways: Ints, store: str, span: tuple[float, float], dearest: float
 ) -> StageCosts:
     """`span` is the store's lowest and highest discharge."""
     plant, steps = structure.problem.plant, len(now.timeline)

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from controller.plan import Plan, Schedule, Shortfall
-from controller.plant.plant import Plant
-from controller.plant.state import PlantState
-from controller.situation import Situation
-from controller.timeline import Floats, Timeline
+from stoker.controller.plan import Plan, Schedule, Shortfall
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.state import PlantState
+from stoker.controller.timeline import Floats, Timeline
 
 STRETCH = 168  # steps
 
 
-def stretches(now: Situation) -> list[Situation]:
+def stretches(now: PlanInputs) -> list[PlanInputs]:
     """Each has the whole's state, for now."""
     timeline, parts = now.timeline, []
     for first in range(0, len(timeline), STRETCH):

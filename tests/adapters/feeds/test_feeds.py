@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
-from adapters.feeds import Feeds
-from adapters.feeds.cache import load_kept
+from stoker.adapters.feeds import Feeds
+from stoker.adapters.feeds.cache import load_kept
 from tests.support.series import market_document, plant_with, utc, values_of
 
 NOW = utc("2024-01-31T08:00")

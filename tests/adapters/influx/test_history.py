@@ -10,9 +10,9 @@ from math import inf, nan
 import numpy as np
 import pytest
 
-from adapters.influx.history import History
-from adapters.influx.spool import Spool
-from controller.plant.wiring import InfluxConnection
+from stoker.adapters.influx.history import HistoryWriter
+from stoker.adapters.influx.spool import Spool
+from stoker.controller.plant.wiring import InfluxConnection
 from tests.support.plants import DATA, MONDAY
 from tests.support.servers import PATIENCE, InfluxDb, Server, program, wait_for
 from tests.support.web_receiver import Receiver
@@ -33,7 +33,7 @@ def influxdb(running_influxdb):
 
 @pytest.fixture
 def history_at(tmp_path):
-    return lambda url, **keys: History(
+    return lambda url, **keys: HistoryWriter(
         InfluxConnection(**{"url": url, "bucket": "plant"} | keys), tmp_path / "spool"
     )
 

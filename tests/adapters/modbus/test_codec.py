@@ -4,10 +4,10 @@ from math import inf, nan
 
 import pytest
 
-from adapters.modbus.blocks import plan_blocks
-from adapters.modbus.codec import FORMATS, decode, encode, serve
-from adapters.point_errors import Unreadable, Unwritable
-from controller.plant.wiring import Point
+from stoker.adapters.modbus.blocks import plan_blocks
+from stoker.adapters.modbus.codec import FORMATS, decode, encode, serve
+from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.controller.plant.wiring import Point
 from tests.support.wiring import at
 
 

@@ -4,10 +4,10 @@ from contextlib import closing
 import pytest
 from sunspec2.device import Model
 
-from adapters.modbus.register_maps import BUNDLED, RegisterMap, bundled_maps
-from adapters.plant_file import load_plant, read_document, validate
-from adapters.probe import probe
-from controller.errors import InputError
+from stoker.adapters.plant_file import load_plant, read_document, validate
+from stoker.adapters.plant_file.register_maps import BUNDLED, RegisterMap, bundled_maps
+from stoker.adapters.probe import probe
+from stoker.controller.errors import InputError
 from tests.support.wiring import Registers, TcpServer, wired_document
 
 MODELS = {

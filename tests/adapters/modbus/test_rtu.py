@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from adapters.plant_io import PlantIO
+from stoker.adapters.plant_io import PlantIO
 from tests.support.servers import PATIENCE, program, wait_for
 from tests.support.wiring import Registers, RtuServer, at, wired_plant
 

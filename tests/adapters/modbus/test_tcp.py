@@ -5,7 +5,7 @@ from math import nan
 
 import pytest
 
-from adapters.plant_io import PlantIO
+from stoker.adapters.plant_io import PlantIO
 from tests.support.servers import PATIENCE, program, wait_for
 from tests.support.wiring import Registers, TcpServer, at, wired_plant
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from adapters.mqtt.link import MqttLink
-from controller.errors import InputError
-from controller.plant.wiring import MqttConnection
+from stoker.adapters.mqtt.link import MqttLink
+from stoker.controller.errors import InputError
+from stoker.controller.plant.wiring import MqttConnection
 from tests.support.servers import PATIENCE, Broker, program, wait_for
 
 EXAMPLE = Path(__file__).parents[3] / "config" / "mosquitto"

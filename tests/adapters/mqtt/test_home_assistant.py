@@ -7,9 +7,9 @@ from contextlib import suppress
 import pytest
 from jinja2.sandbox import SandboxedEnvironment
 
-from adapters.mqtt.home_assistant import Discovery
-from adapters.mqtt.link import MqttLink
-from controller.plant.connections import HomeAssistant, MqttConnection
+from stoker.adapters.mqtt.home_assistant import Discovery
+from stoker.adapters.mqtt.link import MqttLink
+from stoker.controller.plant.connections import HomeAssistant, MqttConnection
 from tests.support.bench import BATTERY, Bench, wired_plant
 from tests.support.servers import PATIENCE, wait_for
 

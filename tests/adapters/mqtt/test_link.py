@@ -7,10 +7,10 @@ from contextlib import closing
 import psutil
 import pytest
 
-from adapters.mqtt import session
-from adapters.mqtt.link import MqttLink
-from adapters.mqtt.topics import from_level, to_level
-from controller.plant.wiring import MqttConnection
+from stoker.adapters.mqtt import session
+from stoker.adapters.mqtt.link import MqttLink
+from stoker.adapters.mqtt.topics import from_level, to_level
+from stoker.controller.plant.wiring import MqttConnection
 from stoker.demo.broker import EmbeddedBroker
 from tests.support.servers import PATIENCE, Broker, Listener, wait_for
 
@@ -61,7 +61,7 @@ def test_status_is_online_and_then_offline(broker):
 def test_the_will_speaks_for_a_killed_process(broker):
     listener = broker.listen()
     script = (
-        "from adapters.mqtt.link import *\n"
+        "from stoker.adapters.mqtt.link import *\n"
         f"MqttLink(MqttConnection(port={broker.port}), status=True).start()\ninput()"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as process:

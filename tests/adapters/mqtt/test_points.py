@@ -6,11 +6,11 @@ from time import sleep
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from adapters.mqtt.link import MqttLink
-from adapters.mqtt.payload import decode, encode
-from adapters.plant_io import PlantIO
-from adapters.point_errors import Unreadable
-from controller.plant.wiring import Point
+from stoker.adapters.mqtt.link import MqttLink
+from stoker.adapters.mqtt.payload import decode, encode
+from stoker.adapters.plant_io import PlantIO
+from stoker.adapters.point_errors import Unreadable
+from stoker.controller.plant.wiring import Point
 from tests.support.servers import PATIENCE, Broker, wait_for
 from tests.support.wiring import wired_plant
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from adapters.plant_file import load_plant, locate, parse_plant
-from controller.errors import InputError
+from stoker.adapters.plant_file import load_plant, locate, parse_plant
+from stoker.controller.errors import InputError
 
 SAMPLE = Path(__file__).parents[2] / "data" / "wired.yaml"
 TEXT = SAMPLE.read_text(encoding="utf-8")

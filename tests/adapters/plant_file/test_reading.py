@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from adapters.plant_file import beside, load_plant, parse_plant
-from controller.errors import InputError
-from controller.plant.plant import Plant
+from stoker.adapters.plant_file import beside, load_plant, parse_plant
+from stoker.controller.errors import InputError
+from stoker.controller.plant.plant import Plant
 
 TEXT = (Path(__file__).parents[2] / "data" / "wired.yaml").read_text(encoding="utf-8")
 CLEAN = Plant.model_validate(YAML(typ="safe").load(TEXT))

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 from tests.support.series import only, outline, read
 
 MIDNIGHT = "2024-01-30T23:00"  # of 31 January in Berlin

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from adapters.series import read_file
+from stoker.adapters.series import read_file
 from tests.support.command import stoker_here
 
 BERLIN, VIENNA = "Europe/Berlin", "Europe/Vienna"

@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 
 import pytest
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 from tests.support.series import market_document, only, outline, read, workbook
 
 TIMES = ["2024-01-31T00:00:00Z", "2024-01-31T01:00:00Z", "2024-01-31T02:00:00Z"]

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from adapters.series import limits, read_file
-from controller.errors import InputError
+from stoker.adapters.series import limits, read_file
+from stoker.controller.errors import InputError
 from tests.support.series import market_document, only, outline, read, workbook
 
 CSV = "Title\nDatum;von;bis;Wert [kWh];Status\n" + "".join(

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from adapters.plant_file import load_plant
-from adapters.series import common_span, load_series, require_series, with_history
-from controller.errors import InputError
-from stoker.plant_series import gather_series
+from stoker.adapters.plant_file import load_plant
+from stoker.adapters.series import common_span, load_series, require_series, with_history
+from stoker.controller.errors import InputError
+from stoker.studies.series import gather_series
 from tests.support.series import plant_text, plant_with, utc, values_of
 
 START = utc("2024-01-31T00:00")

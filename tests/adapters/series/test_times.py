@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 from tests.support.series import only, outline, read
 
 SPRING, AUTUMN = "2024-03-31", "2024-10-27"

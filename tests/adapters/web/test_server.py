@@ -9,11 +9,11 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from adapters.web import routes
-from adapters.web.allowance import Allowance
-from adapters.web.assets import chart_library
-from adapters.web.server import MOST_CONNECTIONS, WebServer
-from controller.plant.connections import WebConnection
+from stoker.adapters.web import routes
+from stoker.adapters.web.assets import chart_library
+from stoker.adapters.web.rate_limit import RateLimiter
+from stoker.adapters.web.server import MOST_CONNECTIONS, WebServer
+from stoker.controller.plant.services import WebConnection
 from tests.support.http import ask
 from tests.support.servers import PATIENCE, wait_for
 
@@ -176,7 +176,7 @@ def test_over_the_rate_only_the_health_check_is_answered(serve, monkeypatch):
 
 def test_each_client_has_its_own_allowance_which_grows_back():
     times = iter([0, 0, 0, 0, 0.5, 0.5])
-    allowance = Allowance(2, 2, lambda: next(times))
+    allowance = RateLimiter(2, 2, lambda: next(times))
 
     assert [allowance.grants(client) for client in "aaabaa"] == [True, True, False, True, True, False]
 

@@ -3,11 +3,11 @@ from datetime import datetime
 import pytest
 from pytest import approx
 
-from controller.billing.books import open_books, period_around
-from controller.billing.ledger import Ledger
-from controller.billing.planned import books_after
-from controller.billing.statement import bill_json
-from controller.timeline import DAY, HOUR
+from stoker.controller.billing.books import open_books, period_around
+from stoker.controller.billing.ledger import Ledger
+from stoker.controller.billing.statement import bill_json
+from stoker.controller.plan_billing import books_after
+from stoker.controller.timeline import DAY, HOUR
 from tests.support.plants import MONDAY, plan_of, plant_of, situation_of
 
 UNITS = """

@@ -6,13 +6,13 @@ from dataclasses import replace
 import pytest
 from ruamel.yaml import YAML
 
-from controller.explain import explain
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.series import Series
-from controller.loop.controller import Controller
-from controller.loop.snapshot import Snapshot
-from controller.solve.planner import Optimiser
-from controller.timeline import HOUR
+from stoker.controller.explain import explain
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.snapshot import Snapshot
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.timeline import HOUR
 from tests.support.bench import Bench, wired_plant
 from tests.support.plants import MONDAY, plant_of
 

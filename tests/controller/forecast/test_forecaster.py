@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from controller.errors import InputError
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.history import KEPT_HOURS
-from controller.forecast.series import Series
-from controller.forecast.track import MOST_INTERVALS
-from controller.timeline import DAY, HOUR, Timeline
+from stoker.controller.errors import InputError
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.forecast.history import KEPT_HOURS
+from stoker.controller.forecast.track import MOST_INTERVALS
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR, Timeline
 from tests.support.forecasts import HEATED, PRICED, ahead, hourly, office_load, site_of, wandering
 from tests.support.plants import MONDAY
 

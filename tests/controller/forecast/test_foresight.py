@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from controller.forecast.foresight import Foresight
-from controller.timeline import DAY, HOUR
+from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.timeline import DAY, HOUR
 from tests.support.forecasts import HEATED, PRICED, ahead, hourly, office_load, site_of, wandering
 from tests.support.plants import MONDAY
 

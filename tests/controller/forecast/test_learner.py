@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.forecast_error import errors
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.series import Series
-from controller.timeline import DAY, HOUR
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY, HOUR
 from tests.support.forecasts import PRICED, ahead, hourly, office_load, relative_error, site_of, wandering
 from tests.support.plants import MONDAY
 

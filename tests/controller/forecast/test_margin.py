@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from controller.forecast.forecaster import Forecaster
-from controller.forecast.margin import reserves
-from controller.timeline import HOUR, Timeline
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.forecast.margin import reserves
+from stoker.controller.timeline import HOUR, Timeline
 from tests.support.forecasts import HEATED, TANK, hourly, site_of
 from tests.support.plants import MONDAY
 

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.forecast.roles import role_of
+from stoker.controller.forecast.roles import role_of
 from tests.support.forecasts import HEATED, PRICED, site_of
 
 UNITS = f"""{HEATED}{PRICED}

@@ -111,6 +111,6 @@ def test_an_override_is_planned_around_and_expires(bench):
     bench.send("battery", {"setpoint": 60, "for": "10min", "by": "night shift"}, who="http")
     assert bench.controller.overrides()["battery"]["by"] == "'night shift' by http"
     bench.expect((1, {}, {"battery.setpoint": 60}))
-    assert bench.situation.holds["battery"].setpoint == 60
+    assert bench.inputs.holds["battery"].setpoint == 60
     bench.expect((8, {}, {"battery.setpoint": 60}), (1, {}, {"battery.setpoint": 0}))
-    assert (bench.controller.overrides(), bench.situation.holds) == ({}, {})
+    assert (bench.controller.overrides(), bench.inputs.holds) == ({}, {})

@@ -17,7 +17,7 @@ def test_a_trip_is_planned_around_and_the_engine_comes_back_after_min_down():
     bench = running_bench()
     bench.expect((1, {"engine.fault": 1, "engine.running": 0}, OFF | {"alarm": 1}))
     assert bench.alarms == {"fault:engine"}
-    assert bench.situation.holds["engine"].run is False
+    assert bench.inputs.holds["engine"].run is False
     assert "fault" in bench.send("engine", "on")["reason"]
     bench.expect((5, {}, OFF), (1, {"engine.fault": 0, "engine.running": None}, OFF | {"alarm": 0}))
     bench.expect((53, {}, OFF), (1, {}, ON))
@@ -32,7 +32,7 @@ def test_failed_starts_are_retried_then_locked_out_until_a_reset():
     bench = Bench(wired_plant({"engine": {"min_down": "0s"}}, retries=1), plan={"engine": 300})
     bench.expect((0, {"engine.running": 0}, ON), (4, {}, ON), (1, {}, OFF))
     assert bench.alarms == {"failure:engine"}
-    assert bench.situation.holds["engine"].until == bench.now + 15 * 60
+    assert bench.inputs.holds["engine"].until == bench.now + 15 * 60
     bench.expect((14, {}, OFF), (1, {}, ON), (5, {}, OFF), (1, {"engine.running": None}, OFF), (60, {}, OFF))
     bench.restart()
     bench.expect((1, {}, OFF))
@@ -107,14 +107,14 @@ def test_a_battery_that_ignores_its_setpoint_is_planned_around():
     bench = Bench(plant, plan={"battery": 80, "grid": 220})
     bench.expect((0, {"battery.power": 0}, {"battery.setpoint": 80}), (12, {}, {"battery.setpoint": 0}))
     assert bench.alarms == {"failure:battery"}
-    assert bench.situation.holds["battery"].run is False
+    assert bench.inputs.holds["battery"].run is False
 
 
 def test_hand_mode_is_obeyed_in_one_poll_and_planned_with():
     bench = running_bench()
     by_hand = {"engine.available": 0, "engine.running": 1, "engine.output": 350}
     bench.expect((1, by_hand, OFF), (20, {}, OFF))
-    assert (bench.situation.holds["engine"].run, bench.situation.holds["engine"].setpoint) == (True, 350)
+    assert (bench.inputs.holds["engine"].run, bench.inputs.holds["engine"].setpoint) == (True, 350)
     assert bench.alarms == {"hand:engine"}
     bench.expect((1, dict.fromkeys(by_hand), OFF))  # back in auto it obeys the 0 in its register
     assert not bench.alarms
@@ -134,7 +134,7 @@ def test_a_lost_level_is_carried_by_the_model_then_left_to_the_rules(reading):
     bench.run(30, {"tank.soc": reading})
     assert bench.alarms == {"reading:tank.soc"}
     assert bench.last.source == "plan"
-    assert bench.situation.state["tank"].soc == pytest.approx(0.5 - 400 * 0.5 / 2000, abs=0.01)
+    assert bench.inputs.state["tank"].soc == pytest.approx(0.5 - 400 * 0.5 / 2000, abs=0.01)
     bench.run(34)
     assert (bench.last.source, "level:tank" in bench.alarms) == ("rules", True)
     assert bench.registers["engine.setpoint"] == pytest.approx(320)  # it follows the load, as with no tank
@@ -221,17 +221,17 @@ def sunny_bench():
 def test_a_source_that_keeps_to_its_limit_is_left_alone():
     bench = sunny_bench()
     bench.run(30, {"roof.power": 305})
-    assert (bench.alarms, bench.situation.holds, bench.registers["roof.setpoint"]) == (set(), {}, 300)
+    assert (bench.alarms, bench.inputs.holds, bench.registers["roof.setpoint"]) == (set(), {}, 300)
 
 
 def test_a_source_that_ignores_its_limit_is_planned_around():
     bench = sunny_bench()
     bench.expect((2, {}, {"roof.setpoint": 300, "battery.setpoint": -100}))
-    assert bench.situation.holds["roof"].run is True
+    assert bench.inputs.holds["roof"].run is True
     bench.expect((11, {}, {"roof.setpoint": 0, "battery.setpoint": -100}))
     assert bench.alarms == {"failure:roof", "runaway:roof"}
     bench.expect((1, {"roof.power": 0}, {"roof.setpoint": 0}))
-    assert (bench.alarms, bench.situation.holds["roof"].setpoint) == ({"failure:roof"}, 0)
+    assert (bench.alarms, bench.inputs.holds["roof"].setpoint) == ({"failure:roof"}, 0)
     bench.expect((14, {}, {"roof.setpoint": 300}))
     assert not bench.alarms
 
@@ -242,7 +242,7 @@ def test_a_tank_whose_valve_stays_shut_is_planned_around(given, alarms):
     bench.expect((0, {"tank.power": given}, {"tank.setpoint": 400}))
     bench.run(12)
     assert bench.alarms == alarms
-    assert ("tank" in bench.situation.holds) == (bench.registers["boiler.setpoint"] >= 400) == bool(alarms)
+    assert ("tank" in bench.inputs.holds) == (bench.registers["boiler.setpoint"] >= 400) == bool(alarms)
 
 
 def test_a_boiler_that_fires_against_an_operators_off_is_reported():

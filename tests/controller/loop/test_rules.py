@@ -1,6 +1,6 @@
 import pytest
 
-from controller.loop.rules import Rules, candidate_orders
+from stoker.controller.loop.rules.policies import Rules, candidate_orders
 from tests.support.bench import BATTERY, Bench, wired_plant
 
 ON, OFF = {"engine.run": 1}, {"engine.run": 0}

@@ -1,6 +1,6 @@
 """What goes on the wire, and when."""
 
-from controller.plant.plant import Plant
+from stoker.controller.plant.plant import Plant
 from tests.support.bench import Bench, wired_plant
 
 SAFE = {"engine.run": 0, "engine.setpoint": 0, "boiler.setpoint": 1000}
@@ -60,7 +60,7 @@ def test_an_engine_out_of_reach_is_planned_around():
     bench.write_errors["engine.run"] = "no reply"
     bench.run(4)
     assert bench.alarms == {"write:engine.run"}
-    assert bench.situation.holds["engine"].run is False
+    assert bench.inputs.holds["engine"].run is False
 
 
 def test_shadow_writes_nothing_ever():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.situation import Hold
+from stoker.controller.plan_inputs import Restriction
 from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, plant_of, running, shortfalls
 
 HOUR = 3600
@@ -17,9 +17,9 @@ ENGINE = {"type": "chp", "inputs": {"gas": [100, 200]}, "outputs": {"power": [50
 def engine(request):
     """Plans an engine that sells at `price`: an hour at full load earns 100 · (price − 0.1)."""
 
-    def plan(price, step="1h", buses=None, others=None, situation=None, **keys):
+    def plan(price, step="1h", buses=None, others=None, given=None, **keys):
         plant = plant_of(MARKET | {"engine": ENGINE | keys} | (others or {}), step, buses)
-        return plan_of(plant, request.param, price=price, **(situation or {}))
+        return plan_of(plant, request.param, price=price, **(given or {}))
 
     return plan
 
@@ -55,7 +55,7 @@ def test_thirty_machines_on_one_bus_run_in_the_order_of_their_fuel(engine):
 def test_one_column_is_on_or_off(engine):
     limited = {"grid": MARKET["grid"] | {"max_export": "limit"}}
     keys = {"inputs": {"gas": [200]}, "outputs": {"power": [100]}}
-    assert power(engine([1, 1], others=limited, situation={"limit": [100, 99]}, **keys)) == [100, 0]
+    assert power(engine([1, 1], others=limited, given={"limit": [100, 99]}, **keys)) == [100, 0]
 
 
 def test_region_mixes_points_that_are_not_neighbours(engine):
@@ -116,7 +116,7 @@ def test_standby_power(engine):
 
 
 def test_max_starts_per_day_go_by_the_sites_midnight(engine):
-    keys = {"price": [0.2, -1, 0.3, -1, 0.2], "situation": {"start": MONDAY - 4 * HOUR}}
+    keys = {"price": [0.2, -1, 0.3, -1, 0.2], "given": {"start": MONDAY - 4 * HOUR}}
     assert running(engine(**keys), "engine") == [1, 0, 1, 0, 1]
     assert running(engine(**keys, max_starts_per_day=1), "engine") == [0, 0, 1, 0, 1]
     assert running(engine(**keys, max_starts_per_day=1, initial={"starts_today": 1}), "engine") == [
@@ -151,14 +151,14 @@ def test_upkeep(engine, upkeep):
 
 def test_must_run_waits_for_min_down_and_yields_to_available(engine):
     assert power(engine([0] * 4)) == [0] * 4
-    keys = {"must_run": True, "min_down": "2h", "available": "free", "situation": {"free": [1, 0, 1, 1]}}
+    keys = {"must_run": True, "min_down": "2h", "available": "free", "given": {"free": [1, 0, 1, 1]}}
     assert power(engine([0] * 4, **keys)) == [50, 0, 0, 50]
 
 
 def test_available_beats_min_up(engine):
     keys = {"price": [0] * 3, "min_up": "3h", "initial": {"running": True, "for": "0s"}}
     assert power(engine(**keys)) == [50, 50, 50]
-    assert power(engine(**keys, available="free", situation={"free": [1, 0, 1]})) == [50, 0, 0]
+    assert power(engine(**keys, available="free", given={"free": [1, 0, 1]})) == [50, 0, 0]
 
 
 def test_maintenance_takes_one_machine_out_of_every_step_that_it_touches(engine):
@@ -169,7 +169,7 @@ def test_maintenance_takes_one_machine_out_of_every_step_that_it_touches(engine)
 
 def test_correction_is_linear_between_and_flat_outside(engine):
     correction = {"series": "air", "at": [0, 20], "scale": {"power": [1.0, 0.8]}}
-    plan = engine([1] * 3, correction=correction, situation={"air": [-10, 10, 35]})
+    plan = engine([1] * 3, correction=correction, given={"air": [-10, 10, 35]})
     assert (power(plan), flow(plan, "engine", "gas")) == ([100, 90, 80], [-200] * 3)
 
 
@@ -183,14 +183,14 @@ def test_one_mode_at_a_time_and_a_change_is_no_start(engine):
         "heating": {"type": "demand", "bus": "heat", "power": 40, "unserved_cost": 0.2},
         "cooling": {"type": "demand", "bus": "cold", "power": "cold", "unserved_cost": 0.5},
     }
-    plan = engine([0.1, 0.1], others=others, situation={"cold": [0, 30]})
+    plan = engine([0.1, 0.1], others=others, given={"cold": [0, 30]})
     assert (flow(plan, "engine", "heat"), flow(plan, "engine", "cold")) == ([40, 0], [0, 30])
     assert plan.cost == pytest.approx(1 + 2 + 40 * 0.2)
 
 
 def test_identical_machines_take_turns(engine):
     limited = {"grid": MARKET["grid"] | {"max_export": "limit"}}
-    plan = engine([1] * 6, count=2, others=limited, situation={"limit": [90, 90, 0, 90, 0, 150]})
+    plan = engine([1] * 6, count=2, others=limited, given={"limit": [90, 90, 0, 90, 0, 150]})
     assert power(plan, "engine_1") == [90, 90, 0, 0, 0, 75]
     assert power(plan, "engine_2") == [0, 0, 0, 90, 0, 75]
 
@@ -222,18 +222,18 @@ def test_reserve_keeps_a_second_machine_running(engine):
 
 
 def test_a_hold_off_beats_min_up_and_a_hold_on_waits_for_min_down(engine):
-    off = {"holds": {"engine": Hold(run=False, until=MONDAY + HOUR)}}
-    assert power(engine([1, 1], min_up="5h", initial={"running": True, "for": "0s"}, situation=off)) == [
+    off = {"holds": {"engine": Restriction(run=False, until=MONDAY + HOUR)}}
+    assert power(engine([1, 1], min_up="5h", initial={"running": True, "for": "0s"}, given=off)) == [
         0,
         100,
     ]
-    on = {"holds": {"engine": Hold(run=True, until=MONDAY + 2 * HOUR)}}
-    assert power(engine([0] * 3, min_down="1h", initial={"for": "0s"}, situation=on)) == [0, 50, 0]
+    on = {"holds": {"engine": Restriction(run=True, until=MONDAY + 2 * HOUR)}}
+    assert power(engine([0] * 3, min_down="1h", initial={"for": "0s"}, given=on)) == [0, 50, 0]
 
 
 def test_a_held_setpoint_is_followed_as_fast_as_the_ramp_allows(engine):
-    held = {"holds": {"engine": Hold(setpoint=90, until=MONDAY + 1800)}}
-    plan = engine([0] * 4, "10min", ramp_up=3, initial={"running": True, "output": 50}, situation=held)
+    held = {"holds": {"engine": Restriction(setpoint=90, until=MONDAY + 1800)}}
+    plan = engine([0] * 4, "10min", ramp_up=3, initial={"running": True, "output": 50}, given=held)
     assert power(plan) == [80, 90, 90, 0]
 
 

@@ -2,19 +2,19 @@
 
 import pytest
 
-from controller.situation import Hold
+from stoker.controller.plan_inputs import Restriction
 from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, plant_of, shortfalls
 
 pytestmark = pytest.mark.parametrize("solver", SOLVERS)
 
 
-def site(solver, grid=None, load=None, roof=None, buses=None, **situation):
+def site(solver, grid=None, load=None, roof=None, buses=None, **inputs):
     units = {
         "grid": {"type": "grid", "bus": "power", "buy": 0.2} | (grid or {}),
         "load": {"type": "demand", "bus": "power", "power": 50} | (load or {}),
         "roof": {"type": "source", "bus": "power", "power": 0} | (roof or {}),
     }
-    return plan_of(plant_of(units, buses=buses), solver, **({"steps": 1} | situation))
+    return plan_of(plant_of(units, buses=buses), solver, **({"steps": 1} | inputs))
 
 
 def test_export_needs_a_price_and_keeps_its_limit(solver):
@@ -68,7 +68,11 @@ def test_a_tiny_demand_is_served_whatever_the_start_costs(solver):
 
 def test_a_source_that_ignores_its_limit_is_planned_with_all_it_gives(solver):
     plan = site(
-        solver, {"sell": -1}, roof={"power": 80}, steps=2, holds={"roof": Hold(run=True, until=MONDAY + 3600)}
+        solver,
+        {"sell": -1},
+        roof={"power": 80},
+        steps=2,
+        holds={"roof": Restriction(run=True, until=MONDAY + 3600)},
     )
     assert flow(plan, "roof", "power") == [80, 50]
 

@@ -4,10 +4,10 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
-from controller.plant.state import UnitState
-from controller.situation import Hold
-from controller.solve.check import faults
-from controller.timeline import HOUR, local_day
+from stoker.controller.plan_inputs import Restriction
+from stoker.controller.plant.state import UnitState
+from stoker.controller.solve.check import faults
+from stoker.controller.timeline import HOUR, local_day
 from tests.support.movable import at, drawn, on_a_grid, plan_from, rolled
 from tests.support.plants import MONDAY, SOLVERS, plan_of, running, shortfalls, situation_of
 
@@ -86,13 +86,17 @@ def test_it_pauses_at_any_price_before_it_goes_short():
 @pytest.mark.parametrize(
     ("keys", "hold", "on"),
     [
-        ({}, Hold(run=True, until=MONDAY + 4 * HOUR), [1, 1, 1, 1, 0, 0]),
-        ({}, Hold(run=False, until=MONDAY + 3 * HOUR), [0, 0, 0, 1, 0, 0]),
-        ({"max_paused": "2h", "max_pauses": 0}, Hold(run=False, until=MONDAY + 3 * HOUR), [0, 0, 0, 1, 1, 1]),
-        ({"max_paused": "2h"}, Hold(run=False, until=MONDAY + HOUR), [0, 1, 1, 0, 1, 1]),
+        ({}, Restriction(run=True, until=MONDAY + 4 * HOUR), [1, 1, 1, 1, 0, 0]),
+        ({}, Restriction(run=False, until=MONDAY + 3 * HOUR), [0, 0, 0, 1, 0, 0]),
+        (
+            {"max_paused": "2h", "max_pauses": 0},
+            Restriction(run=False, until=MONDAY + 3 * HOUR),
+            [0, 0, 0, 1, 1, 1],
+        ),
+        ({"max_paused": "2h"}, Restriction(run=False, until=MONDAY + HOUR), [0, 1, 1, 0, 1, 1]),
         (
             {"min_up": "9h", "initial": {"for": "1h"}},
-            Hold(run=False, until=MONDAY + HOUR),
+            Restriction(run=False, until=MONDAY + HOUR),
             [0, 0, 1, 1, 1, 1],
         ),
     ],

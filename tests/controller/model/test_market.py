@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from controller.billing.books import Exchange, Interval, Promise, open_books
-from controller.timeline import HOUR, Timeline
+from stoker.controller.billing.books import Exchange, Interval, Promise, open_books
+from stoker.controller.timeline import HOUR, Timeline
 from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, shortfalls, situation_of
 from tests.support.tariffs import site, solved
 

@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 
-from controller.situation import Hold, Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import PlanRequest
-from controller.timeline import HOUR, MINUTE, Timeline
+from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import PlanRequest
+from stoker.controller.timeline import HOUR, MINUTE, Timeline
 from tests.support.movable import at, on_a_grid
 
 DAYS = ("2026-01-12T00:00+01:00", "2026-03-28T18:00+01:00", "2026-10-24T18:00+02:00")
@@ -50,9 +50,9 @@ def test_there_is_always_a_checked_plan(seed):
         timeline = Timeline.ahead(now, horizon, step, plant.zone)
         timeline = timeline.coarsened(3 * step, 4 * step) if coarse else timeline
         profiles = plant.profiles(timeline, {"price": 1 + 2 * np.sin(timeline.starts / 7000 + seed)})
-        holds = {"it": Hold(chance.random() < 0.5, until=now + chance.uniform(0, 4) * step)}
-        situation = Situation(timeline, profiles, state, holds if chance.random() < 0.25 else {})
-        plan = optimiser.plan(PlanRequest(situation, plan))
+        holds = {"it": Restriction(chance.random() < 0.5, until=now + chance.uniform(0, 4) * step)}
+        inputs = PlanInputs(timeline, profiles, state, holds if chance.random() < 0.25 else {})
+        plan = optimiser.plan(PlanRequest(inputs, plan))
         assert plan.units["grid"].flows["power"] == pytest.approx(-plan.units["it"].flows["power"], abs=1e-4)
         later = float(timeline.edges[1]) + chance.choice([0, 0, 7, 4 * MINUTE, step / 2])
         state, now = plant.advance(state, plan.activities(0), now, later), later

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from controller.plan import Schedule
-from controller.plant.state import Activity, UnitState
-from controller.situation import Hold, Situation
-from controller.solve.check import faults
-from controller.solve.planner import Optimiser
-from controller.solve.request import PlanRequest
-from controller.timeline import HOUR, MINUTE, Timeline
+from stoker.controller.plan import Schedule
+from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.solve.check import faults
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import PlanRequest
+from stoker.controller.timeline import HOUR, MINUTE, Timeline
 from tests.support.movable import at, drawn, on_a_grid, plan_from, rolled
 from tests.support.plants import MONDAY, SOLVERS, plan_of, running, shortfalls, situation_of
 
@@ -113,7 +113,7 @@ def test_coarse_steps_far_ahead_raise_no_false_shortfall():
     timeline = Timeline.regular(MONDAY - 4 * HOUR, 12 * HOUR, HOUR, ZONE).coarsened(4 * HOUR, 4 * HOUR)
     profiles = plant.profiles(timeline, {"price": timeline.hours})
     plan = Optimiser(plant).plan(
-        PlanRequest(Situation(timeline, profiles, plant.initial_state(timeline.start)))
+        PlanRequest(PlanInputs(timeline, profiles, plant.initial_state(timeline.start)))
     )
     assert not plan.shortfalls
 
@@ -135,10 +135,10 @@ def test_a_cycle_begun_seconds_late_does_not_push_the_next_out():
 @pytest.mark.parametrize(
     ("hold", "initial", "kw"),
     [
-        (Hold(run=False, until=MONDAY + 3 * HOUR), {}, [0, 0, 0, 0, 10, 2]),
-        (Hold(run=True, until=MONDAY + HOUR), {}, [10, 2, 0, 0, 0, 0]),
-        (Hold(run=True, until=MONDAY + 4 * HOUR), {}, [10, 2, 0, 10, 2, 0]),
-        (Hold(run=False, until=MONDAY + HOUR), {"running": True}, [0, 10, 2, 0, 0, 0]),
+        (Restriction(run=False, until=MONDAY + 3 * HOUR), {}, [0, 0, 0, 0, 10, 2]),
+        (Restriction(run=True, until=MONDAY + HOUR), {}, [10, 2, 0, 0, 0, 0]),
+        (Restriction(run=True, until=MONDAY + 4 * HOUR), {}, [10, 2, 0, 10, 2, 0]),
+        (Restriction(run=False, until=MONDAY + HOUR), {"running": True}, [0, 10, 2, 0, 0, 0]),
     ],
 )
 def test_overrides(hold, initial, kw, solver):

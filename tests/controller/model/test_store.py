@@ -4,7 +4,7 @@ from math import exp, pi
 
 import pytest
 
-from controller.situation import Hold
+from stoker.controller.plan_inputs import Restriction
 from tests.support.plants import SOLVERS, flow, plan_of, plant_of, shortfalls
 
 BATTERY = {"type": "battery", "bus": "power", "capacity": 100, "end_value": 0}
@@ -20,10 +20,10 @@ VESSEL = {
 def battery(request):
     """Plans a half-full battery that trades at `price`."""
 
-    def plan(price, others=None, situation=None, **keys):
+    def plan(price, others=None, inputs=None, **keys):
         unit = {key: value for key, value in (BATTERY | keys).items() if value is not None}
         units = {"grid": {"type": "grid", "bus": "power", "buy": "price", "sell": "price"}, "store": unit}
-        return plan_of(plant_of(units | (others or {})), request.param, price=price, **(situation or {}))
+        return plan_of(plant_of(units | (others or {})), request.param, price=price, **(inputs or {}))
 
     return plan
 
@@ -91,8 +91,8 @@ def test_of_two_equal_shortfalls_the_later_is_taken(battery):
 
 
 def test_an_operators_setpoint_is_followed_until_the_store_is_empty(battery):
-    assert given(battery([-1, -1], situation={"holds": {"store": Hold(setpoint=30)}})) == [30, 20]
-    assert given(battery([0.1, 0.3], situation={"holds": {"store": Hold(run=False)}})) == [0, 0]
+    assert given(battery([-1, -1], inputs={"holds": {"store": Restriction(setpoint=30)}})) == [30, 20]
+    assert given(battery([0.1, 0.3], inputs={"holds": {"store": Restriction(run=False)}})) == [0, 0]
 
 
 def test_estimated_worth_serves_the_load_and_neither_buys_nor_sells(battery):

@@ -6,10 +6,10 @@ from datetime import datetime
 import pytest
 from pytest import approx
 
-from controller.billing.books import Interval, open_books
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import Timeline
+from stoker.controller.billing.books import Interval, open_books
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import Timeline
 from tests.support.plants import MONDAY, SOLVERS, flow, plan_of, plant_of, situation_of
 from tests.support.tariffs import green, site, solved
 

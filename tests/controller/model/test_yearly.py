@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from adapters.plant_file import parse_plant
-from controller.errors import InputError
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import HOUR
+from stoker.adapters.plant_file import parse_plant
+from stoker.controller.errors import InputError
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import HOUR
 from tests.support.plants import plan_of, running, shortfalls, situation_of
 from tests.support.yearly import NEW_YEAR, REFERENCES, budget, cogeneration, plant_text, plant_with
 
@@ -16,8 +16,8 @@ PAYS_ALWAYS = {"price": [0.2, 0.5, 0.3, 0.4], "heat": [0] * 4}
 
 
 def guided(plant, guidance, **series):
-    situation = replace(situation_of(plant, **series), guidance=guidance)
-    return Optimiser(plant).plan(PlanRequest(situation, effort=Effort(gap=0)))
+    inputs = replace(situation_of(plant, **series), guidance=guidance)
+    return Optimiser(plant).plan(PlanRequest(inputs, effort=Effort(gap=0)))
 
 
 @pytest.mark.parametrize(

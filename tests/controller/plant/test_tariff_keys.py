@@ -2,8 +2,8 @@
 
 import pytest
 
-from adapters.plant_file import load_plant
-from controller.errors import InputError
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.errors import InputError
 
 PLANT = """\
 version: 1

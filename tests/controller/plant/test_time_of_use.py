@@ -3,7 +3,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from controller.timeline import HOUR, Timeline
+from stoker.controller.timeline import HOUR, Timeline
 from tests.support.plants import plant_of
 
 BANDS = """[

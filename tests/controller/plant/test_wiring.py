@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from adapters.plant_file import parse_plant
-from controller.errors import InputError
-from controller.plant.wiring import Point, is_written, split_point
+from stoker.adapters.plant_file import parse_plant
+from stoker.controller.errors import InputError
+from stoker.controller.plant.wiring import Point, is_written, split_point
 from tests.support.wiring import at, wired_document, wired_plant
 
 PLC = {"host": "127.0.0.1"}

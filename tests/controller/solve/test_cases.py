@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from ruamel.yaml import YAML
 
-from controller.plant.plant import Plant
+from stoker.controller.plant.plant import Plant
 from tests.support.plants import DATA, SOLVERS, flow, plan_of, shortfalls
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.errors import PlanningError
-from controller.plan import Schedule
-from controller.solve.check import checked, faults
+from stoker.controller.errors import PlanningError
+from stoker.controller.plan import Schedule
+from stoker.controller.solve.check import checked, faults
 from tests.support.plants import plan_of, plant_of, situation_of
 
 UNITS = {

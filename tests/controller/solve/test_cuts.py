@@ -2,10 +2,10 @@
 
 import pytest
 
-from controller.model.structure import Structure
-from controller.solve.cuts import with_cuts
-from controller.solve.slacks import Slacks
-from controller.solve.solvers import SOLVERS, Limits
+from stoker.controller.model.structure import Structure
+from stoker.controller.solve.cuts import with_cuts
+from stoker.controller.solve.slacks import Slacks
+from stoker.controller.solve.solvers import SOLVERS, Limits
 from tests.support.plants import plant_of, situation_of
 from tests.support.random_plants import random_plant
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from controller.errors import InputError
-from controller.solve.dp import stretches
-from controller.solve.dp.simplex import Batch
+from stoker.controller.errors import InputError
+from stoker.controller.solve.dp import stretches
+from stoker.controller.solve.dp.simplex import Batch
 from tests.controller.solve.test_cases import EXPECTED, plan_case
 from tests.support.plants import flow, plan_of, plant_of, shortfalls
 from tests.support.random_plants import random_converter, random_series

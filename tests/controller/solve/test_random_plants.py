@@ -8,10 +8,10 @@ from math import inf
 import pytest
 from scipy.optimize import linprog
 
-from controller.plant.units.converter import Converter
-from controller.plant.units.store import Store
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
+from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.store import Store
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
 from tests.support.plants import MONDAY, SOLVERS, plan_of, plant_of, situation_of
 from tests.support.random_plants import OTHER_KINDS, random_converter, random_plant, random_series
 from tests.support.replay import points_of, replay, switching_cost
@@ -53,10 +53,10 @@ def test_replanning_in_the_middle_of_steps_always_gives_a_checked_plan(seed):
     for count in range(4):
         start = LATE_EVENING + count * plant.control.step
         series = random_series(rng, 6)
-        situation = situation_of(plant, start=start, state=state, **series)
-        situation.timeline.edges[0] += rng.choice([0, 1, 600, plant.control.step - 2])
-        plan = optimiser.plan(PlanRequest(situation, plan, effort=Effort(SOLVERS[seed // 2 % 2])))
-        assert plan.timeline.start == situation.timeline.start
+        inputs = situation_of(plant, start=start, state=state, **series)
+        inputs.timeline.edges[0] += rng.choice([0, 1, 600, plant.control.step - 2])
+        plan = optimiser.plan(PlanRequest(inputs, plan, effort=Effort(SOLVERS[seed // 2 % 2])))
+        assert plan.timeline.start == inputs.timeline.start
         state = plant.advance(state, plan.activities(0), *plan.timeline.edges[:2])
 
 

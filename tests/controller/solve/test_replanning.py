@@ -6,13 +6,13 @@ from itertools import count
 import numpy as np
 import pytest
 
-from controller.errors import InputError, PlanningError
-from controller.model.structure import Structure
-from controller.plan import Seed
-from controller.situation import Hold, Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import Timeline
+from stoker.controller.errors import InputError, PlanningError
+from stoker.controller.model.structure import Structure
+from stoker.controller.plan import WarmStart
+from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import Timeline
 from tests.support.plants import MONDAY, plant_of, running, situation_of
 
 ENGINE = {"type": "chp", "inputs": {"gas": [100, 200]}, "outputs": {"power": [50, 100]}, "start_cost": 1}
@@ -48,7 +48,7 @@ def test_a_new_price_in_mid_horizon_is_acted_on_at_once():
 
 
 def test_an_override_is_planned_around():
-    plan = replan([*PRICES[1:], 0.2], holds={"engine": Hold(run=False, until=MONDAY + 15 * 3600)})
+    plan = replan([*PRICES[1:], 0.2], holds={"engine": Restriction(run=False, until=MONDAY + 15 * 3600)})
     assert running(plan, "engine") == [0] * 14 + [1] * 10
 
 
@@ -60,7 +60,7 @@ def test_the_structure_is_built_once(monkeypatch):
 
 
 def situation_on(plant, timeline, price):
-    return Situation(
+    return PlanInputs(
         timeline, plant.profiles(timeline, {"price": np.array(price)}), plant.initial_state(MONDAY)
     )
 
@@ -107,9 +107,7 @@ def test_a_repair_is_not_stuck_on_the_wrong_side_of_an_either_or():
             "tank": {"type": "tank", "bus": "heat", "vessel": vessel, "initial": {"soc": 0}, "end_value": 0},
         }
     )
-    optimiser, situation = Optimiser(plant), situation_of(plant, price=[0.01, 0.5], heat=[0, 50])
-    cold = optimiser.plan(PlanRequest(situation))
-    forgetful = replace(cold, seed=Seed())
-    assert (
-        optimiser.plan(PlanRequest(situation, forgetful)).cost == pytest.approx(cold.cost) and cold.cost < 1
-    )
+    optimiser, inputs = Optimiser(plant), situation_of(plant, price=[0.01, 0.5], heat=[0, 50])
+    cold = optimiser.plan(PlanRequest(inputs))
+    forgetful = replace(cold, seed=WarmStart())
+    assert optimiser.plan(PlanRequest(inputs, forgetful)).cost == pytest.approx(cold.cost) and cold.cost < 1

@@ -5,9 +5,9 @@ from dataclasses import asdict
 
 import pytest
 
-from controller.plant.state import UnitState
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
+from stoker.controller.plant.state import UnitState
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
 from tests.support.plants import MONDAY, plan_of, plant_of, situation_of
 
 EVENING = MONDAY - 5 * 3600
@@ -50,8 +50,8 @@ def test_rolling_run_costs_what_one_plan_does(piece, restart):
         if restart:
             saved = json.dumps({name: asdict(unit) for name, unit in state.items()})
             state, plan = {name: UnitState(**unit) for name, unit in json.loads(saved).items()}, None
-        situation = situation_of(plant, start=now, state=state, price=PRICES[step:])
-        plan = optimiser.plan(PlanRequest(situation, plan, effort=Effort(gap=0)))
+        inputs = situation_of(plant, start=now, state=state, price=PRICES[step:])
+        plan = optimiser.plan(PlanRequest(inputs, plan, effort=Effort(gap=0)))
         paid += sum(money[0] for money in plan.bill.values())
         state = plant.advance(state, plan.activities(0), now, now + 3600)
     assert paid == pytest.approx(plan_of(plant, start=EVENING, price=PRICES).cost)

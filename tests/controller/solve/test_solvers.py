@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 import pytest
 
-from controller.model.program import Matrix, Program
-from controller.solve.reduce import reduce
-from controller.solve.solvers import SOLVERS, Limits, satisfies, within_bounds
+from stoker.controller.model.program import Matrix, Program
+from stoker.controller.solve.reduce import reduce
+from stoker.controller.solve.solvers import SOLVERS, Limits, satisfies, within_bounds
 
 each_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from controller.forecast.history import History
-from controller.forecast.series import Series
-from controller.timeline import DAY
-from controller.year.expectation import Expectation
+from stoker.controller.forecast.history import SeriesHistory
+from stoker.controller.series import Series
+from stoker.controller.timeline import DAY
+from stoker.controller.year.expectation import YearForecast
 from tests.support.yearly import NEW_YEAR, plant_with, until_new_year
 
 PLANT = plant_with("")
@@ -13,8 +13,8 @@ NOW = NEW_YEAR - 14 * DAY
 
 
 def expected(forecast, **measured):
-    known = {name: History.of(measured.get(name)) for name in ("price", "heat")}
-    return Expectation.of(PLANT, forecast, known, NOW, NEW_YEAR)
+    known = {name: SeriesHistory.of(measured.get(name)) for name in ("price", "heat")}
+    return YearForecast.of(PLANT, forecast, known, NOW, NEW_YEAR)
 
 
 def test_loads_are_scaled_by_what_was_measured_and_prices_are_not():

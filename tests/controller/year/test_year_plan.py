@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adapters.plant_file import parse_plant
-from controller.situation import Situation
-from controller.solve.planner import Optimiser
-from controller.solve.request import Effort, PlanRequest
-from controller.timeline import DAY, HOUR, Timeline
-from controller.year.bound import WeekBounds
-from controller.year.weeks import TypicalWeeks, weeks_between
+from stoker.adapters.plant_file import parse_plant
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.solve.planner import Optimiser
+from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.timeline import DAY, HOUR, Timeline
+from stoker.controller.year.bound import WeekBounds
+from stoker.controller.year.weeks import TypicalWeeks, weeks_between
 from tests.support.yearly import (
     NEW_YEAR,
     REFERENCES,
@@ -92,7 +92,7 @@ def test_typical_weeks_keep_the_seasons_apart_and_the_year_s_energy():
     series = until_new_year(price=[0.2] * 43, heat=heat)
     typical = TypicalWeeks.of(plant, series, weeks_between(series["heat"].start, NEW_YEAR, DAY, "UTC"))
     assert (typical.kinds == typical.kinds[0]).tolist() == [True, False, False, True, False, True, False]
-    energies = [week.profiles["heating"]["power"].sum() for week in typical.situations]
+    energies = [week.profiles["heating"]["power"].sum() for week in typical.inputs_builder]
     assert typical.counts(series["heat"].start).sum(axis=0) @ energies == pytest.approx(sum(heat))
 
 
@@ -106,7 +106,7 @@ def test_the_bound_holds_across_stores_minimum_times_and_starts_at_any_prices(se
     series = until_new_year(HOUR, price=random.uniform(0, 0.3, 60), heat=random.uniform(0, 80, 60))
     whole = Timeline.regular(series["heat"].start, 60 * HOUR, HOUR, "UTC")
     best = Optimiser(plant).plan(
-        PlanRequest(Situation.from_series(plant, whole, series), effort=Effort(gap=1e-6))
+        PlanRequest(PlanInputs.from_series(plant, whole, series), effort=Effort(gap=1e-6))
     )
 
     price, worths = random.uniform(0, 3), [{"tank": w} for w in (0.03, *random.uniform(0.02, 0.05, 2), 0.03)]

@@ -2,9 +2,9 @@
 
 import pytest
 
-from adapters.plant_file import parse_document, parse_plant
-from sim.sizing.edits import edits_for
-from sim.sizing.plant_text import plant_text
+from stoker.adapters.plant_file import parse_document, parse_plant
+from stoker.sim.sizing.edits import edits_for
+from stoker.sim.sizing.plant_text import plant_text
 from tests.support.sizing import HEAD
 
 SIZING = "sizing: {interest: 0, lifetime: 1, units: {gas: {built: {sizes: [1]}}}}\n"

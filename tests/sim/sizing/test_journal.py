@@ -5,9 +5,9 @@ from math import inf
 
 import pytest
 
-from controller.errors import InputError
-from sim.sizing.journal import Journal
-from sim.sizing.operation import Outcome
+from stoker.controller.errors import InputError
+from stoker.sim.sizing.journal import Journal
+from stoker.sim.sizing.operation import Outcome
 from tests.support.plants import DATA
 from tests.support.sizing import BOILER_AND_TANK, MORNING_PEAK, hourly, sized
 

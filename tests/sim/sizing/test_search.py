@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from sim.sizing.search import search
+from stoker.sim.sizing.search import search
 from tests.support.sizing import MORNING_PEAK, hourly, sized
 
 

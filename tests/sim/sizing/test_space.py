@@ -2,10 +2,10 @@
 
 import pytest
 
-from adapters.plant_file import load_plant, parse_plant
-from controller.errors import InputError
-from controller.plant.sizing import Choice
-from sim.sizing.space import Space, annuity
+from stoker.adapters.plant_file import load_plant, parse_plant
+from stoker.controller.errors import InputError
+from stoker.controller.plant.sizing import Choice
+from stoker.sim.sizing.space import Space, annuity
 from tests.support.command import CHECKOUT
 from tests.support.sizing import HEAD
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from adapters.plant_file import load_plant
+from stoker.adapters.plant_file import load_plant
 from tests.support.command import refusal, stoker_here
 
 EVERYTHING = ("--heat-pump", 200, "--battery", 100, "--pv", 150)

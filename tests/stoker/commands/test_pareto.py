@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from controller.solve.pareto import pareto_front
+from stoker.controller.solve.pareto import pareto_front
 from tests.support.command import refusal, stoker_here
 from tests.support.plants import DATA, SOLVERS, plan_of
 from tests.support.tariffs import green

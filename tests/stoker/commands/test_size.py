@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from adapters.plant_file import load_plant
+from stoker.adapters.plant_file import load_plant
 from tests.support.command import refusal, stoker_here
 from tests.support.sizing import BOILER_AND_TANK, MORNING_PEAK, hourly, plant_file
 

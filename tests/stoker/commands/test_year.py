@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from controller.timeline import DAY, iso_time
+from stoker.controller.timeline import DAY, iso_time
 from tests.support.command import refusal, stoker_here
 from tests.support.yearly import NEW_YEAR, budget, plant_text
 

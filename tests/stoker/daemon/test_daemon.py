@@ -12,7 +12,7 @@ units:
 SCRIPT = f"""
 import sys
 from pathlib import Path
-from adapters.plant_file import parse_plant
+from stoker.adapters.plant_file import parse_plant
 from stoker.daemon.clocks import SystemClock
 from stoker.daemon.daemon import Daemon, Setup
 

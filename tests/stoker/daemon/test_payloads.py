@@ -4,7 +4,7 @@ from math import nan
 
 import pytest
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 from stoker.daemon.payloads import MOST_VALUES, parse_clock, parse_forecast
 
 ZONE = "Europe/Berlin"

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.errors import PlanningError
+from stoker.controller.errors import PlanningError
 from stoker.daemon import solvers
 from stoker.daemon.solvers import Solvers
 from tests.support.servers import wait_for

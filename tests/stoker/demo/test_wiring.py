@@ -1,4 +1,4 @@
-from adapters.plant_file import parse_plant
+from stoker.adapters.plant_file import parse_plant
 from stoker.demo.wiring import rewired
 
 PLANT = """

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from controller.errors import InputError
+from stoker.controller.errors import InputError
 from stoker.output import print_json, printable, write_csv, write_text
 from stoker.output.table import Column, columns_text, rows_text
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from controller.plant.plant import Plant
-from controller.timeline import HOUR, MINUTE, Timeline
+from stoker.controller.plant.plant import Plant
+from stoker.controller.timeline import HOUR, MINUTE, Timeline
 from tests.support.plants import SOLVERS, flow, plan_of, plant_of
 
 PV = {"type": "pv", "peak_power": 100, "irradiance": 800}

@@ -1,0 +1,1 @@
+"""Real-time dispatch: turns a proposal into orders that balance the buses."""

@@ -1,0 +1,162 @@
+"""Who may propose what the plant does: a plan's step, the plant as it stands, or the rules."""
+
+from collections.abc import Collection
+from functools import cached_property
+from math import inf
+from typing import Protocol
+
+from stoker.controller.loop.dispatch.balancing import Balancer
+from stoker.controller.loop.dispatch.trial import TrialDispatch
+from stoker.controller.loop.dispatch.unit_dispatch import NO_OUTPUT, Authority, UnitDispatch
+from stoker.controller.loop.estimation.plant_state import StateEstimator
+from stoker.controller.loop.inputs.current_step import CurrentStep
+from stoker.controller.loop.merit_order import MeritOrder
+from stoker.controller.loop.safety.handback import as_orders, safe_values
+from stoker.controller.loop.topology import Topology
+from stoker.controller.plan import Plan
+from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.operating_map import OperatingPoint
+from stoker.controller.plant.state import Activity
+
+CURTAILED = 1e-3  # kW below the offer
+
+
+class Proposal(Protocol):
+    """What a control source wants each unit to do."""
+
+    @property
+    def upcoming(self) -> Collection[str]:
+        """The machines that it will run next."""
+
+    def activity(self, name: str) -> Activity | None:
+        """For a unit outside the families that the loop knows; None leaves it to the unit's own habit."""
+
+    def merit(self, present: CurrentStep) -> MeritOrder: ...
+
+    def apply(self, trial: TrialDispatch, balancer: Balancer, present: CurrentStep, now: float) -> None: ...
+
+
+class PlanStep:
+    """Proposes one step of a plan."""
+
+    def __init__(self, topology: Topology, plan: Plan, inputs: PlanInputs, step: int) -> None:
+        self._topology, self.plan, self.inputs, self.step = topology, plan, inputs, step
+        self._activities = plan.activities(step)
+
+    @cached_property
+    def upcoming(self) -> Collection[str]:
+        step, units = min(self.step + 1, len(self.plan.timeline) - 1), self.plan.units.items()
+        return {name for name, unit in units if unit.running is not None and unit.running[step]}
+
+    def activity(self, name: str) -> Activity | None:
+        return self._activities.get(name)
+
+    def merit(self, present: CurrentStep) -> MeritOrder:
+        return present.merit
+
+    def apply(self, trial: TrialDispatch, balancer: Balancer, present: CurrentStep, now: float) -> None:
+        for machine in trial.machines.values():
+            trial.propose(machine, self._duty(machine, present))
+        for bus, margin in trial.buses.items():
+            margin.planned_import = sum(self._flow(name, bus) for name in self._topology.grids_on[bus])
+            for store in margin.stores:
+                store.wanted = store.wanted if store.pinned else self._flow(store.name, bus)
+            for source in margin.sources:
+                is_below = self._flow(source.name, bus) < self._offered(source.name) - CURTAILED
+                if is_below and source.ceiling == inf and source.name not in self.inputs.holds:
+                    source.share = self._flow(source.name, bus)
+                    trial.limit(margin, source, source.share)
+            for name in self._topology.demands_on[bus]:
+                if self._topology.demands[name].unserved_cost is not None:  # shed for money: leave it so
+                    margin.net += min(self._offered(name) + self._flow(name, bus), margin.load)
+
+    def _flow(self, name: str, bus: str) -> float:
+        return self._activities[name].flows.get(bus, 0.0)
+
+    def _offered(self, name: str) -> float:
+        return float(self.inputs.profiles[name]["power"][self.step])
+
+    def _duty(self, machine: UnitDispatch, present: CurrentStep) -> OperatingPoint:
+        activity = self._activities[machine.name]
+        if not activity.running:
+            return machine.idle
+        rating, output = present.rating(machine.name, activity.mode), activity.output or 0.0
+        if not rating.region or output < rating.low - NO_OUTPUT:
+            return rating.at(output)
+        start_kw = self._start_draw(machine.name)
+        flows = {bus: activity.flows.get(bus, 0.0) + start_kw.get(bus, 0.0) for bus in rating.most}
+        inside = {bus: min(max(kw, rating.least[bus]), rating.most[bus]) for bus, kw in flows.items()}
+        return OperatingPoint(rating.mode, output, inside)
+
+    def _start_draw(self, name: str) -> dict[str, float]:
+        """A plan's flows include a start's energy, which is no part of any setpoint."""
+        running = self.plan.units[name].running
+        ran_before = (
+            running[self.step - 1] if self.step and running is not None else self.inputs.state[name].running
+        )
+        hours = float(self.plan.timeline.hours[self.step])
+        return (
+            {}
+            if ran_before
+            else {b: kwh / hours for b, kwh in self._topology.converters[name].start_energy.items()}
+        )
+
+
+class HoldLast:
+    """While the first plan is being made, running machines are left as they are."""
+
+    upcoming: Collection[str] = ()
+
+    def __init__(self, estimator: StateEstimator) -> None:
+        self._estimator = estimator
+
+    def activity(self, name: str) -> Activity | None:
+        state = self._estimator.states[name]
+        return Activity(self._estimator.flows.get(name, {}), state.running, state.output)
+
+    def merit(self, present: CurrentStep) -> MeritOrder:
+        return present.merit
+
+    def apply(self, trial: TrialDispatch, balancer: Balancer, present: CurrentStep, now: float) -> None:
+        for name, machine in trial.machines.items():
+            order, output = self._estimator.orders.get(name), self._estimator.states[name].output
+            if machine.mode_before:
+                kept = order.need if order and order.run else output
+                trial.propose(
+                    machine,
+                    machine.rating.at(machine.rating.high if kept is None else kept),
+                )
+        for bus, margin in trial.buses.items():
+            for store in margin.stores:
+                store.wanted = store.wanted if store.pinned else self._estimator.flows[store.name][bus]
+
+
+class AtSafeValues:
+    """The most that each machine's own controls might do, to see what a limit leaves of it."""
+
+    upcoming: Collection[str] = ()
+
+    def __init__(self, topology: Topology) -> None:
+        self._orders = as_orders(topology, safe_values(topology, (), {}))
+
+    def activity(self, name: str) -> Activity | None:
+        return None
+
+    def merit(self, present: CurrentStep) -> MeritOrder:
+        return present.merit
+
+    def apply(self, trial: TrialDispatch, balancer: Balancer, present: CurrentStep, now: float) -> None:
+        for name, machine in trial.machines.items():
+            order = self._orders.get(name)
+            if order and order.run:
+                trial.propose(
+                    machine,
+                    machine.rating.at(machine.rating.high if order.setpoint is None else order.setpoint),
+                )
+            elif order:
+                trial.turn(machine, machine.off)
+                machine.to_run = machine.to_move = Authority.NEVER
+        for margin in trial.buses.values():
+            for store in (store for store in margin.stores if store.commanded):
+                store.wanted = 0.0
+                margin.pin(store, 0.0)

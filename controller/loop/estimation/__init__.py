@@ -1,0 +1,1 @@
+"""State estimation: what each unit is doing, and how full each store is."""

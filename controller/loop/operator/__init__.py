@@ -1,0 +1,1 @@
+"""Operators' commands: the mode and the overrides."""

@@ -1,0 +1,1 @@
+"""The last stages of every write: hand-back, interlock and output."""

@@ -1,0 +1,1 @@
+"""Whether each unit follows its orders, and what it is available for."""

@@ -1,0 +1,63 @@
+"""`stoker backtest`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stoker.options import AsJson, End, Out, PlantPath, Report, SeriesSpecs, Solver, Start, parse_time
+from stoker.output import check_writable, print_json, write_csv
+
+Policy = Annotated[str, typer.Option(metavar="NAME", help="mpc, heat-led, power-led, priority or no-chp.")]
+Forecast = Annotated[
+    str, typer.Option(metavar="KIND", help="perfect, or learned: only what would have been known.")
+]
+Scenario = Annotated[Path | None, typer.Option(metavar="YAML", help="Faults to inject.")]
+YearSeries = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[NAME=]FILE", help="The year's forecast for yearly rules; by default the series."),
+]
+
+
+def command(
+    path: PlantPath,
+    specs: SeriesSpecs = None,
+    start: Start = None,
+    end: End = None,
+    policy: Policy = "mpc",
+    forecast: Forecast = "perfect",
+    solver: Solver = None,
+    scenario: Scenario = None,
+    year_series: YearSeries = None,
+    as_json: AsJson = False,
+    out: Out = None,
+    report: Report = None,
+) -> None:
+    """Run a policy against the simulated plant, as fast as it computes, and show the bill."""
+    from stoker.adapters.plant_file import load_plant, plant_files
+    from stoker.adapters.series import load_series
+    from stoker.output.backtest import outcome_text
+    from stoker.output.progress import progress_bar
+    from stoker.studies.backtest import run_backtest
+    from stoker.studies.plan import with_options
+    from stoker.studies.series import gather_series
+
+    plant = with_options(load_plant(path), path, solver=solver)
+    inputs = [*plant_files(plant, path), *(specs or ()), *(year_series or ()), *filter(None, [scenario])]
+    check_writable(out, inputs)
+    check_writable(report, inputs, other_output=out)
+    span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
+    series = gather_series(plant, path, specs or (), *span)
+    expected = load_series(plant, path, year_series) if year_series else None
+    with progress_bar("backtest") as progress:
+        result = run_backtest(plant, path, series, *span, policy, forecast, progress, scenario, expected)
+    if out:
+        write_csv(out, result.history.columns())
+    if as_json:
+        print_json(result.as_json())
+    else:
+        print(outcome_text(plant.site.name, result.as_json()))
+    if report:
+        from stoker.studies.report import report_backtest
+
+        report_backtest(report, plant, series, result, scenario)

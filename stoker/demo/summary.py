@@ -1,0 +1,75 @@
+"""How a demo ends: its cost beside that of heat-led control over the same time."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from stoker.demo.runner import DemoResult
+from stoker.demo.scenario import DemoScenario
+from stoker.output import printable
+from stoker.sim.backtest import backtest
+from stoker.sim.result import Result
+from stoker.sim.simulator import Simulator
+
+
+@dataclass(frozen=True)
+class DemoSummary:
+    """A demo's cost beside its baseline's."""
+
+    stoker: Result
+    heat_led: Result
+    synthetic: tuple[str, ...]
+
+    @classmethod
+    def of(cls, scene: DemoScenario, simulator: Simulator, tally: DemoResult) -> Self:
+        """Both runs have the same steps, and value what is left in stores at the same prices."""
+        heat_led = backtest(scene.plant, scene.series, scene.start, simulator.now, "heat-led")
+        stoker = replace(
+            heat_led,
+            simulator=simulator,
+            policy="mpc",
+            replan_seconds=tally.replan_seconds,
+            failed_plans=tally.failed_plans,
+        )
+        return cls(stoker, heat_led, scene.synthetic)
+
+    @property
+    def saving(self) -> float:
+        return self.heat_led.net_cost - self.stoker.net_cost
+
+    def as_json(self) -> dict[str, Any]:
+        return self.stoker.as_json() | {
+            "heat_led_cost": round(self.heat_led.cost, 6),
+            "heat_led_net_cost": round(self.heat_led.net_cost, 6),
+            "saving": round(self.saving, 6),
+            "synthetic": list(self.synthetic),
+        }
+
+    def __rich__(self) -> RenderableType:
+        runs, currency = (self.stoker, self.heat_led), printable(self.stoker.simulator.plant.site.currency)
+        table = Table(box=None, pad_edge=False)
+        table.add_column()
+        for heading in ("Stoker", "heat-led"):
+            table.add_column(heading, justify="right")
+        table.add_row(Text(f"Paid, {currency}"), *(f"{run.cost:,.2f}" for run in runs))
+        table.add_row("Taken from stores", *(f"{0.0 - run.stored_worth:+,.2f}" for run in runs))
+        table.add_row(Text(f"Cost, {currency}"), *(f"{run.net_cost:,.2f}" for run in runs), style="bold")
+        table.add_row("Starts", *(str(sum(run.simulator.starts.values())) for run in runs))
+        table.add_row("Unserved, kWh", *(f"{run.unserved_kwh:,.0f}" for run in runs))
+        return Group(table, "", self._conclusion(currency), *self._notes())
+
+    def _conclusion(self, currency: str) -> Text:
+        baseline = self.heat_led.net_cost
+        share = f" ({abs(self.saving) / baseline:.1%})" if baseline > 0 else ""
+        side, colour = ("less", "green") if self.saving >= 0 else ("more", "yellow")
+        words = f"Stoker cost {abs(self.saving):,.2f} {currency}{share} {side} than heat-led control."
+        return Text(words, f"bold {colour}")
+
+    def _notes(self) -> list[Text]:
+        notes = ["The plant is simulated, and its forecasts were perfect."]
+        if self.synthetic:
+            notes.append(f"Synthetic series: {', '.join(self.synthetic)}.")
+        return [Text(note, "dim") for note in notes]

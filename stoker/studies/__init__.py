@@ -1,0 +1,1 @@
+"""Plans, backtests and sizing from files, for the commands and the Python API."""
