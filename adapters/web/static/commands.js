@@ -1,6 +1,7 @@
 // The dialog that sends an override or a mode. The token stays in this tab's memory, and nowhere else.
 
 import { byId, number, repeat, say } from "./dom.js";
+import { readKilowatts } from "./numbers.js";
 
 const PATIENCE = 15000;
 const TOAST_TIME = 8000;
@@ -28,14 +29,14 @@ export function askOverride(unit) {
     unit.switches && ["on", "On", "After its minimum rest, and never against a fault."],
     unit.range && ["setpoint", "Hold a setpoint", span + (unit.level === null ? "" : "Below 0 it charges.")],
   ];
-  [fields.setpoint.min, fields.setpoint.max, fields.setpoint.value] = [low ?? "", high ?? "", ""];
+  fields.setpoint.value = "";
   const path = `api/override/${encodeURIComponent(unit.name)}`;
   open(`Override ${unit.name}`, choices.filter(Boolean), null, { path, keys: overrideKeys, isTimed: true });
 }
 
 function overrideKeys(choice) {
   if (choice === "auto") return { run: choice };
-  const order = choice === "setpoint" ? { setpoint: fields.setpoint.valueAsNumber } : { run: choice };
+  const order = choice === "setpoint" ? { setpoint: readKilowatts(fields.setpoint.value).value } : { run: choice };
   return { ...order, for: fields.lasts.value };
 }
 
@@ -77,6 +78,8 @@ form.addEventListener("change", showFields);
 byId("cancel").addEventListener("click", () => byId("dialog").close());
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
+  const { refusal } = fields.setpoint.disabled ? {} : readKilowatts(fields.setpoint.value);
+  if (refusal) return say(byId("refusal"), `${refusal}.`);
   byId("send").disabled = true;
   const reply = await send();
   byId("send").disabled = false;
