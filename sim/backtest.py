@@ -48,12 +48,16 @@ def backtest(
     faults: Sequence[Fault] = (),
     year_forecast: Mapping[str, Series] | None = None,
     order: tuple[str, ...] | None = None,
+    *,
+    poll: float | None = None,
 ) -> Result:
     """The series must cover `start` to `end`. For `priority`, that `order` or the best of them.
 
     Yearly rules are priced on `year_forecast`, and on the series themselves where it has none of that name.
+    `poll` is in seconds, and is shortened until it divides the step.
     """
-    poll = _poll_interval(plant, series, start, end, bool(faults))
+    step = plant.control.step
+    poll = step / ceil(step / (poll or _default_poll(plant, series, start, end, bool(faults))) - 1e-9)
     wired = autowire(plant)
     wired = wired.model_copy(
         update={"control": wired.control.model_copy(update={"poll": poll, "headroom": 0.0})}
@@ -135,14 +139,13 @@ def _poll_ends(now: float, step_end: float, poll: float) -> Iterable[float]:
     return (step_end - left * poll for left in reversed(range(count)))
 
 
-def _poll_interval(
+def _default_poll(
     plant: Plant, series: Mapping[str, Series], start: float, end: float, faults: bool
 ) -> float:
     """Once a step, or as often as anything can change: with each row of a finer series, or for faults."""
     step = plant.control.step
     rows = [float(np.median(np.diff(series[name].between(start, end).edges))) for name in plant.series_names]
-    wanted = POLL_WITH_FAULTS if faults else max(min([step, *rows]), MINUTE)
-    return step / ceil(step / wanted - 1e-9)
+    return POLL_WITH_FAULTS if faults else max(min([step, *rows]), MINUTE)
 
 
 def _counting(progress: Progress | None, total: int) -> Iterator[int]:

@@ -13,6 +13,7 @@ from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.grid import Grid
 from stoker.controller.series import Series
 from stoker.controller.timeline import Timeline
+from stoker.sim.backtest import POLICIES as BACKTEST_POLICIES
 from stoker.sim.backtest import Progress, backtest, orders_of
 from stoker.sim.executor import open_workers
 from stoker.sim.faults import Fault
@@ -64,10 +65,11 @@ def compare(
     progress: Progress | None = None,
     faults: Sequence[Fault] = (),
 ) -> Comparison:
-    """The rules run against the simulator, and meet the same `faults`."""
+    """The rules run against the simulator, meet the same `faults`, and poll as often as the subject did."""
     plant, timeline = subject.plant, subject.timeline
+    poll = plant.control.poll if subject.policy in BACKTEST_POLICIES else None
     policies = [policy for policy in _policies(plant) if policy != subject.policy]
-    runs = rule_runs(plant, series, timeline, policies, progress, faults)
+    runs = rule_runs(plant, series, timeline, policies, progress, faults, poll)
     comparison = Comparison(subject, PlanInputs.from_series(plant, timeline, series).profiles, ())
     baselines = [comparison.best(run for run in runs if run.policy == policy) for policy in policies]
     comparison = replace(comparison, baselines=baselines)
@@ -81,10 +83,11 @@ def rule_runs(
     policies: Sequence[str],
     progress: Progress | None = None,
     faults: Sequence[Fault] = (),
+    poll: float | None = None,
 ) -> list[Record]:
     """Each policy, and `priority` in each of its orders. Long ones run on all cores."""
     jobs = [(policy, order) for policy in policies for order in orders_of(plant, policy)]
-    work, records = partial(_run, plant, series, timeline, faults), {}
+    work, records = partial(_run, plant, series, timeline, faults, poll), {}
     with open_workers(None if len(jobs) * len(timeline) > STEPS_WORTH_WORKERS else 1) as workers:
         for place, record in workers.run(work, jobs):
             records[place] = record
@@ -98,10 +101,13 @@ def _run(
     series: Mapping[str, Series],
     timeline: Timeline,
     faults: Sequence[Fault],
+    poll: float | None,
     job: tuple[str, tuple[str, ...]],
 ) -> Record:
     policy, order = job
-    result = backtest(plant, series, timeline.start, timeline.end, policy, faults=faults, order=order)
+    result = backtest(
+        plant, series, timeline.start, timeline.end, policy, faults=faults, order=order, poll=poll
+    )
     return replace(Record.of_backtest(result), plant=plant)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stoker.api.plant import PlantSource, plant_and_path
 from stoker.api.series import SeriesInput, series_for, time_index
-from stoker.options import parse_time
+from stoker.options import parse_period, parse_time
 from stoker.studies.backtest import run_backtest
 from stoker.studies.plan import with_options
 
@@ -35,12 +35,14 @@ def backtest(
     policy: str = "mpc",
     forecast: str = "perfect",
     solver: str | None = None,
+    poll: str | None = None,
 ) -> BacktestResult:
     """A policy in closed loop against the simulator, as `stoker backtest` runs it. `end` is exclusive."""
     loaded, path = plant_and_path(plant)
     loaded = with_options(loaded, path, solver=solver)
     span = parse_time(start, loaded.zone, "start"), parse_time(end, loaded.zone, "end")
-    result = run_backtest(loaded, path, series_for(loaded, path, series, *span), *span, policy, forecast)
+    known, seconds = series_for(loaded, path, series, *span), parse_period(poll, "poll")
+    result = run_backtest(loaded, path, known, *span, policy, forecast, poll=seconds)
     summary, index = result.as_json(), time_index(result.history.edges[:-1], loaded.zone)
     return BacktestResult(
         summary["cost"],

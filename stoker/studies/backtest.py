@@ -8,6 +8,7 @@ from stoker.adapters.series import common_span, require_series, with_history
 from stoker.controller.errors import InputError
 from stoker.controller.forecast.foresight import Sight
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.values import format_duration
 from stoker.controller.series import Series
 from stoker.controller.timeline import iso_time
 from stoker.options import parse_choice
@@ -17,6 +18,8 @@ from stoker.sim.result import Result
 from stoker.sim.scenario import load_scenario
 
 MOST_STEPS = 2_000_000
+MOST_POLLS = 20_000_000
+SHORTEST_POLL = 1.0  # seconds
 
 
 def run_backtest(
@@ -30,6 +33,8 @@ def run_backtest(
     progress: Progress | None = None,
     scenario: Path | None = None,
     year_forecast: Mapping[str, Series] | None = None,
+    *,
+    poll: float | None = None,
 ) -> Result:
     """`start` and `end` default to what the series cover."""
     parse_choice(policy, POLICIES, "--policy")
@@ -37,11 +42,32 @@ def run_backtest(
     start, end = covered_span(plant, plant_path, series, start, end)
     if (end - start) / plant.control.step > MOST_STEPS:
         raise InputError(f"--end: the backtest would have more than the limit of {MOST_STEPS:,} steps")
+    if poll is not None:
+        _check_poll(poll, plant.control.step, end - start)
     faults = load_scenario(scenario, autowire(plant), start) if scenario else []
     known = with_history(plant, plant_path, series) if sight == "learned" else series
     return backtest(
-        plant, known, start, end, policy, sight, progress=progress, faults=faults, year_forecast=year_forecast
+        plant,
+        known,
+        start,
+        end,
+        policy,
+        sight,
+        progress=progress,
+        faults=faults,
+        year_forecast=year_forecast,
+        poll=poll,
     )
+
+
+def _check_poll(poll: float, step: float, span: float) -> None:
+    if not min(SHORTEST_POLL, step) <= poll <= step:
+        limits = (
+            f"{format_duration(min(SHORTEST_POLL, step))} and the plant's step of {format_duration(step)}"
+        )
+        raise InputError(f"--poll: {format_duration(poll)} is not between {limits}")
+    if span / poll > MOST_POLLS:
+        raise InputError(f"--poll: the backtest would have more than the limit of {MOST_POLLS:,} polls")
 
 
 def covered_span(

@@ -97,6 +97,15 @@ def test_the_energy_of_a_start_is_not_taken_for_a_lasting_load():
     assert result.history.flow("battery", "power")[1] == approx(50)
 
 
+def test_a_faster_poll_stops_the_engine_as_soon_as_the_tank_is_nearly_full():
+    units = GRID + GAS + engine() + BOILER + HEATING.replace("200", "20")
+    units += "tank: {type: tank, bus: heat, capacity: 400, initial: {soc: 0.2}}"
+    slow, fast = (tried(units, 2, policy="heat-led", poll=poll) for poll in (None, 70.0))
+    assert fast.simulator.plant.control.poll == approx(HOUR / 52)
+    assert slow.history.soc("tank")[1] < 0.75  # another whole hour would overfill it
+    assert fast.history.flow("engine", "heat") == approx([250, 50 * 250 / 230], abs=6)
+
+
 def test_steps_may_be_partial_and_series_finer():
     series = {"use": Series.regular(MONDAY, HOUR / 4, [10, 20, 30, 40, 50, 60, 70, 80])}
     result = tried(GRID + LOAD.replace("200", "use"), 1.5, start=0.5, series=series)
@@ -154,6 +163,8 @@ CASE = DATA / "cases" / "negative-prices.yaml"
         ({"end": 4e9}, "ends"),
         ({"start": 4e9}, "ends"),
         ({"end": 1e9}, "begins"),
+        ({"poll": 0.5}, "--poll: 0.5s is not between 1s and the plant's step of 1h"),
+        ({"poll": 2 * HOUR}, "--poll: 2h is not between"),
     ],
 )
 def test_bad_options_are_refused(options, message):

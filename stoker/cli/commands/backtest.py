@@ -5,12 +5,27 @@ from typing import Annotated
 
 import typer
 
-from stoker.options import AsJson, End, Out, PlantPath, Report, SeriesSpecs, Solver, Start, parse_time
+from stoker.options import (
+    AsJson,
+    End,
+    Out,
+    PlantPath,
+    Report,
+    SeriesSpecs,
+    Solver,
+    Start,
+    parse_period,
+    parse_time,
+)
 from stoker.output import check_writable, print_json, write_csv
 
 Policy = Annotated[str, typer.Option(metavar="NAME", help="mpc, heat-led, power-led, priority or no-chp.")]
 Forecast = Annotated[
     str, typer.Option(metavar="KIND", help="perfect, or learned: only what would have been known.")
+]
+Poll = Annotated[
+    str | None,
+    typer.Option(metavar="DURATION", help="Read and write this often, such as 1min; by default once a step."),
 ]
 Scenario = Annotated[Path | None, typer.Option(metavar="YAML", help="Faults to inject.")]
 YearSeries = Annotated[
@@ -26,6 +41,7 @@ def command(
     end: End = None,
     policy: Policy = "mpc",
     forecast: Forecast = "perfect",
+    poll: Poll = None,
     solver: Solver = None,
     scenario: Scenario = None,
     year_series: YearSeries = None,
@@ -47,10 +63,13 @@ def command(
     check_writable(out, inputs)
     check_writable(report, inputs, other_output=out)
     span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
+    seconds = parse_period(poll, "--poll")
     series = gather_series(plant, path, specs or (), *span)
     expected = load_series(plant, path, year_series) if year_series else None
     with progress_bar("backtest") as progress:
-        result = run_backtest(plant, path, series, *span, policy, forecast, progress, scenario, expected)
+        result = run_backtest(
+            plant, path, series, *span, policy, forecast, progress, scenario, expected, poll=seconds
+        )
     if out:
         write_csv(out, result.history.columns())
     if as_json:
