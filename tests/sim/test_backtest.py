@@ -103,7 +103,8 @@ def test_a_faster_poll_stops_the_engine_as_soon_as_the_tank_is_nearly_full():
     slow, fast = (tried(units, 2, policy="heat-led", poll=poll) for poll in (None, 70.0))
     assert fast.simulator.plant.control.poll == approx(HOUR / 52)
     assert slow.history.soc("tank")[1] < 0.75  # another whole hour would overfill it
-    assert fast.history.flow("engine", "heat") == approx([250, 50 * 250 / 230], abs=6)
+    hours_to_fill = (0.9 - 0.2) * 400 / (250 - 20)
+    assert fast.history.flow("engine", "heat").sum() == approx(250 * hours_to_fill, abs=250 / 52)
 
 
 def test_steps_may_be_partial_and_series_finer():
