@@ -172,6 +172,17 @@ class Plant(Section):
                 (("market", "declared", key), value) for key, value in self.market.declared.varying_keys()
             )
 
+    def place_of(self, name: str) -> str | None:
+        """Where a point is on the wire, whatever it and its connection are named. None if it is not wired."""
+        point = self.points.get(name)
+        if point is None:
+            return None
+        if point.mqtt:
+            return f"mqtt {point.mqtt}" + (f" field {point.field}" if point.field else "")
+        device = self.connections.modbus[str(point.modbus)]
+        place = f"modbus {device.line} device {device.device_id} {point.table} {point.address}"
+        return place if point.bit is None else f"{place} bit {point.bit}"
+
     def of_kind(self, kind: type[Kind]) -> dict[str, Kind]:
         return {name: unit for name, unit in self.machines.items() if isinstance(unit, kind)}
 

@@ -114,6 +114,16 @@ class Point(Section):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise Mistake(cause, key)
 
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether a device acknowledges each write. If not, an unchanged order must be repeated."""
+        return self.mqtt is None
+
+    def same_on_the_wire(self, one: float, other: float) -> bool:
+        """Whether two values round to the same raw number."""
+        in_whole_steps = not self.is_float and self.scale_factor is None
+        return in_whole_steps and round(self.raw_of(one)) == round(self.raw_of(other))
+
     @cached_property
     def is_float(self) -> bool:
         return self.mqtt is not None or self.type.startswith("float")
