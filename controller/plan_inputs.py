@@ -1,16 +1,34 @@
 """Everything that a plan is made from, besides the plant file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Self
+
+import numpy as np
 
 from stoker.controller.billing.books import Books
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.state import PlantState
 from stoker.controller.plant.units.base import Profiles
 from stoker.controller.series import Series
-from stoker.controller.timeline import Timeline
+from stoker.controller.timeline import INSTANT, Bools, Floats, Timeline
+
+
+@dataclass(frozen=True)
+class BookedOrder:
+    """An override that is booked for later, as a plan sees it."""
+
+    run: bool | None
+    setpoint: float | None
+    since: float
+    until: float
+
+    def steps(self, timeline: Timeline) -> Bools:
+        """Every step that it touches, but not the one under way: nothing must happen before its time."""
+        touched = timeline.before(self.until) & (timeline.ends > self.since + INSTANT)
+        touched[0] &= self.since <= timeline.start + INSTANT
+        return touched
 
 
 @dataclass(frozen=True)
@@ -23,6 +41,11 @@ class Restriction:
     run: bool | None = None
     setpoint: float | None = None
     until: float = inf
+    booked: tuple[BookedOrder, ...] = ()  # they count only from `until` on
+
+    @property
+    def has_setpoint(self) -> bool:
+        return self.setpoint is not None or any(order.setpoint is not None for order in self.booked)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +59,28 @@ class PlanInputs:
     books: Books | None = None  # by default the plant file's totals
     goes_on: bool = False  # whether peaks, tiers and caps are judged with the time after the horizon in mind
     guidance: Mapping[str, float] = field(default_factory=dict)  # from a longer view than the horizon
+
+    def held(self, name: str, *, on: bool) -> Bools:
+        """The steps in which a restriction or a booking keeps the unit on, or keeps it off."""
+        steps = np.zeros(len(self.timeline), dtype=bool)
+        for order, covered in self._orders(name):
+            runs = order.run or (order.run is None and bool(order.setpoint))
+            steps[covered] = runs if on else order.run is False
+        return steps
+
+    def held_setpoint(self, name: str) -> Floats:
+        """The kW that a restriction or a booking asks for in each step, or NaN."""
+        kw = np.full(len(self.timeline), np.nan)
+        for order, covered in self._orders(name):
+            kw[covered] = 0.0 if order.run is False else np.nan if order.setpoint is None else order.setpoint
+        return kw
+
+    def _orders(self, name: str) -> Iterator[tuple[BookedOrder | Restriction, Bools]]:
+        """Each with its steps. Where two share a step, the later one in this sequence wins."""
+        if hold := self.holds.get(name):
+            for order in sorted(hold.booked, key=lambda order: order.run is False):
+                yield order, order.steps(self.timeline)
+            yield hold, self.timeline.before(hold.until)
 
     @classmethod
     def from_series(
