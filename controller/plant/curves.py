@@ -8,7 +8,7 @@ from typing import Annotated, Self
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from stoker.controller.plant.values import Amount, Fraction, Mistake, Name, Number, Outlook, Section
 from stoker.controller.timeline import Floats
@@ -38,6 +38,19 @@ Flow = Annotated[
 ]
 
 
+def _row_by_row(factors: object) -> object:
+    if not (isinstance(factors, list | tuple) and any(isinstance(row, list | tuple) for row in factors)):
+        return factors
+    if len({len(row) if isinstance(row, list | tuple) else None for row in factors}) > 1:
+        raise ValueError("the rows are of unequal length")
+    return [factor for row in factors for factor in row]
+
+
+FactorTable = Annotated[
+    tuple[Amount, ...], BeforeValidator(_row_by_row, json_schema_input_type=list[Amount] | list[list[Amount]])
+]
+
+
 class Factors(Section):
     """Multiplies a bus's points by a factor: linear between the values of `at`, and flat outside them."""
 
@@ -51,24 +64,67 @@ class Factors(Section):
         if any(a >= b for a, b in pairwise(self.at)):
             raise Mistake("the values must rise", "at")
         for bus, factors in self.scale.items():
-            if len(factors) != len(self.at):
+            if len(factors) != self._row_count * len(self.at):
                 cause = f"lists of unequal length: {len(factors)} factors for {len(self.at)} values in 'at'"
-                raise Mistake(cause, "scale", bus)
+                rows = f" in each of {self._row_count} rows" if self._row_count > 1 else ""
+                raise Mistake(cause + rows, "scale", bus)
         return self
+
+    @property
+    def _row_count(self) -> int:
+        return 1
 
     def factors_at(self, values: ArrayLike) -> dict[str, Floats]:
         places = np.asarray(values, dtype=float)
         return {bus: np.asarray(np.interp(places, self.at, factors)) for bus, factors in self.scale.items()}
 
 
-class Correction(Factors):
-    """Factors that follow a series."""
+class Rows(Section):
+    """The second axis of a table of factors."""
 
     series: Name
-    """What the machine depends on, such as air temperature or water head."""
+    """What else the machine depends on, such as `heat.flow_temperature`."""
+    at: Annotated[tuple[Number, ...], Field(min_length=2)]
+    """Its values, rising: one for each row."""
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if any(a >= b for a, b in pairwise(self.at)):
+            raise Mistake("the values must rise", "at")
+        return self
+
+
+class Correction(Factors):
+    """Factors that follow a series, or two at once."""
+
+    series: Name
+    """What the machine depends on, such as air temperature, water head or `heat.flow_temperature`."""
+    rows: Rows | None = None
+    """A second series. Each bus of `scale` then has a row of factors for each of its values."""
+    scale: dict[Name, FactorTable]
+    """Bus → the factor at each value of `at`; with `rows`, a list of such rows."""
+
+    @property
+    def _row_count(self) -> int:
+        return len(self.rows.at) if self.rows else 1
+
+    def series_keys(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        yield ("series",), self.series
+        if self.rows:
+            yield ("rows", "series"), self.rows.series
 
     def factors(self, outlook: Outlook) -> dict[str, Floats]:
-        return self.factors_at(outlook.series[self.series])
+        """Bilinear between the rows."""
+        values = outlook.series[self.series]
+        if self.rows is None:
+            return self.factors_at(values)
+        second = outlook.series[self.rows.series]
+        weights = np.array([np.interp(second, self.rows.at, row) for row in np.eye(self._row_count)])
+        tables = {bus: np.reshape(factors, (self._row_count, -1)) for bus, factors in self.scale.items()}
+        return {
+            bus: (weights * [np.interp(values, self.at, row) for row in table]).sum(axis=0)
+            for bus, table in tables.items()
+        }
 
 
 class StoreCorrection(Factors):

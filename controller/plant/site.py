@@ -1,11 +1,13 @@
 """Where the plant stands, and the buses that join its units."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from stoker.controller.plant.values import Amount, Mistake, Section
+from stoker.controller.plant.heating_curve import HeatingCurve, Temperature
+from stoker.controller.plant.values import Amount, Mistake, Name, Number, Section, Varying
 
 
 class Site(Section):
@@ -43,3 +45,41 @@ class Bus(Section):
     """Whether surplus may be thrown away."""
     reserve: Amount | None = None
     """Keeps enough converters running that their full load covers the demand plus this fraction."""
+    flow_temperature: Temperature | None = None
+    """°C at which the network is supplied: a number, a series, or a heating curve."""
+    return_temperature: Temperature | None = None
+    """°C at which the water comes back, likewise. A heat bus with a flow temperature needs it."""
+    outlet_temperatures: dict[Name, Number] = {}
+    """Unit → the most °C that it gives. A vessel's is its `full_temperature`; other units reach any."""
+
+    @model_validator(mode="after")
+    def _temperatures_fit(self) -> Self:
+        flow, back = self.flow_temperature, self.return_temperature
+        if flow is None:
+            if back or self.outlet_temperatures:
+                raise Mistake("needs 'flow_temperature', to compare its other temperatures with")
+            return self
+        if self.carrier not in ("heat", "cooling"):
+            raise Mistake("only a heat or a cooling bus has one", "flow_temperature")
+        if self.carrier == "cooling" and self.outlet_temperatures:
+            raise Mistake("units in series are modelled on heat buses only", "outlet_temperatures")
+        if self.carrier == "heat" and back is None:
+            raise Mistake("needs 'return_temperature' beside 'flow_temperature'")
+        if self.carrier == "heat" and isinstance(back, Varying) and back.series is None:
+            outlets = ((("outlet_temperatures", name), t) for name, t in self.outlet_temperatures.items())
+            for path, temperature in ((("flow_temperature",), _lowest(flow)), *outlets):
+                if temperature is not None and temperature <= back.offset:
+                    raise Mistake(f"must be above the return temperature of {back.offset:g} °C", *path)
+        return self
+
+    def temperature_keys(self) -> Iterator[tuple[str, Temperature]]:
+        for key in ("flow_temperature", "return_temperature"):
+            if (temperature := getattr(self, key)) is not None:
+                yield key, temperature
+
+
+def _lowest(temperature: Varying | HeatingCurve) -> float | None:
+    """None if it follows a series freely."""
+    if isinstance(temperature, HeatingCurve):
+        return min(temperature.values)
+    return temperature.offset if temperature.series is None else None
