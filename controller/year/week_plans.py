@@ -82,9 +82,8 @@ def stored_worth(plant: Plant, plan: Plan, worth: Mapping[str, float]) -> float:
 def end_to_end(plans: Sequence[Plan]) -> Plan:
     first, last = plans[0].timeline, plans[-1]
     edges = np.concatenate([*(plan.timeline.starts for plan in plans), [last.timeline.end]])
-    metered = {name: np.concatenate([plan.metered[name] for plan in plans]) for name in last.metered}
     whole = joined(Timeline(edges, first.step, first.zone), plans)
-    return replace(whole, metered=metered, seed=WarmStart(worth=last.seed.worth))
+    return replace(whole, seed=WarmStart(worth=last.seed.worth))
 
 
 def _part(whole: PlanInputs, first: int, last: int) -> PlanInputs:

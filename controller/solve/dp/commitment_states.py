@@ -1,5 +1,6 @@
 """The states of commitment: for each machine that remembers, whether it runs and for how many steps."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from math import ceil, inf
@@ -8,7 +9,6 @@ import numpy as np
 
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.timeline import INSTANT, Bools, Floats, Ints
 
@@ -32,12 +32,13 @@ class CommitmentStates:
     first: int
 
 
-def memory_of(plant: Plant, now: PlanInputs) -> CommitmentStates:
-    step, prices = now.timeline.step, replacement_prices(plant, now.profiles)
+def commitment_states(plant: Plant, now: PlanInputs, prices: Mapping[str, float]) -> CommitmentStates:
+    """`prices` are for the energy of a start, by bus, as the objective weighs it."""
+    step, money = now.timeline.step, plant.objective.money
     units = {name: unit for name, unit in plant.of_kind(Converter).items() if any(ages(unit, step))}
     limits = [ages(unit, step) for unit in units.values()]
     starts = [
-        u.start_kinds[0].cost + sum(kwh * prices[bus] for bus, kwh in u.start_energy.items())
+        money * u.start_kinds[0].cost + sum(kwh * prices[bus] for bus, kwh in u.start_energy.items())
         for u in units.values()
     ]
     states = list(

@@ -1,25 +1,29 @@
-"""The recursion chooses the commitments and the store's course; the ordinary model then gives the flows."""
+"""The recursion chooses the commitments and the store's levels; the ordinary model then gives the flows."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from stoker.controller.model.objective import as_weighed
 from stoker.controller.model.structure import Structure, Structures
 from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.objective import Objective, Reference
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.prices import replacement_prices, salvage_prices
 from stoker.controller.plant.units.store import Store
-from stoker.controller.solve.dp.commitment_states import CommitmentStates, memory_of
+from stoker.controller.solve.dp.commitment_states import CommitmentStates, commitment_states
 from stoker.controller.solve.dp.recursion import LEVELS, Recursion
 from stoker.controller.solve.dp.scope import out_of_reach, require_within_reach
 from stoker.controller.solve.dp.stages import (
     SHORTFALL_PRICE,
     commitments,
     decisions_of,
-    forgetful,
     stage_costs,
+    without_memory,
 )
 from stoker.controller.solve.dp.stretches import joined, state_after, stretches
 from stoker.controller.solve.request import PlanRequest
@@ -27,6 +31,14 @@ from stoker.controller.solve.solve_request import RequestSolver
 from stoker.controller.timeline import Floats, Ints
 
 BELOW_ANY_DEMAND = 1e-2  # the price of a missed target, against that of unserved demand
+
+
+class _Models(NamedTuple):
+    """The plant as the recursion sees one step, and as the flows of a stretch are then worked out."""
+
+    stages: Structures
+    earlier: Structures  # for a stretch that must end at the recursion's level
+    last: Structures
 
 
 class DynamicProgramming:
@@ -42,24 +54,23 @@ class DynamicProgramming:
             "max_charge": 0,
             "max_discharge": 0,
         }
-        self._name, self._store = next(iter(plant.of_kind(Store).items()), ("", Store.model_validate(absent)))
-        self._stages = Structures(forgetful(plant))
-        on_course = (
-            {self._name: self._store.model_copy(update={"end_value": 0.0, "final_soc": None})}
-            if self._name
-            else {}
-        )
-        self._on_course = Structures(plant.model_copy(update={"units": plant.units | on_course}))
-        self._whole = Structures(plant)
+        self._name, store = next(iter(plant.of_kind(Store).items()), ("", Store.model_validate(absent)))
+        money = plant.objective.money
+        end_value = store.end_value and money * store.end_value
+        weighed = {"energy_cost": money * store.energy_cost, "end_value": end_value}
+        self._store = store.model_copy(update=weighed)  # with its prices as the objective weighs them
+        self._models = lru_cache(maxsize=2)(self._build_models)
 
     def plan(self, request: PlanRequest, seconds_left: Callable[[], float]) -> Plan:
         now, parts = request.inputs, stretches(request.inputs)
-        if any(hold.setpoint is not None or name == self._name for name, hold in now.holds.items()):
+        if any(hold.has_setpoint or name == self._name for name, hold in now.holds.items()):
             raise out_of_reach("it cannot follow an override of a setpoint or of the store")
+        objective = self._plant.objective
+        models = self._models(objective if len(parts) == 1 else _fixed_over(self._plant, now))
         state, plans = now.state, []
-        for part, (decisions, soc) in zip(parts, self._course(now, parts), strict=True):
+        for part, (decisions, soc) in zip(parts, self._schedule(models.stages, now, parts), strict=True):
             last, inputs = part is parts[-1], replace(part, state=state)
-            structure = (self._whole if last else self._on_course).fitting(inputs)
+            structure = (models.last if last else models.earlier).fitting(inputs)
             planning = RequestSolver(structure, PlanRequest(inputs, effort=request.effort), seconds_left)
             plans.append(
                 planning.following(decisions, {} if last else {self._name: soc * self._store.capacity})
@@ -67,37 +78,44 @@ class DynamicProgramming:
             state = state_after(self._plant, state, plans[-1])
         return joined(now.timeline, plans)
 
-    def _course(self, now: PlanInputs, parts: list[PlanInputs]) -> Iterator[tuple[dict[str, Ints], float]]:
+    def _build_models(self, objective: Objective) -> _Models:
+        plant = self._plant.model_copy(update={"objective": objective})
+        no_end = {"end_value": 0.0, "final_soc": None}
+        stores = {name: store.model_copy(update=no_end) for name, store in plant.of_kind(Store).items()}
+        earlier = plant.model_copy(update={"units": plant.units | stores})
+        return _Models(Structures(without_memory(plant)), Structures(earlier), Structures(plant))
+
+    def _schedule(
+        self, stages: Structures, now: PlanInputs, parts: list[PlanInputs]
+    ) -> Iterator[tuple[dict[str, Ints], float]]:
         """For each stretch, the decisions by name and the store's level at its end."""
-        store, prices = self._store, replacement_prices(self._plant, now.profiles)
-        memory, dearest = memory_of(self._plant, now), max(1e-3, *prices.values())
+        store, profiles = self._store, as_weighed(self._plant, now)
+        buying, selling = replacement_prices(self._plant, profiles), salvage_prices(self._plant, profiles)
+        states, dearest = commitment_states(self._plant, now, buying), max(1e-3, *buying.values())
         soc = store.present_soc(now.state[self._name]) if self._name else store.initial_soc
         least = max(store.min_soc, store.reserve_soc or 0.0)
         grid = np.linspace(min(least, soc), max(store.max_soc, soc), LEVELS)
         in_a_step = store.capacity / now.timeline.hours.min()
         span = np.clip(store.setpoint_range(), -in_a_step / store.charge_efficiency, in_a_step).tolist()
-        to_go, backwards = np.tile(self._at_the_end(now, grid, dearest), (len(memory.running), 1)), []
+        at_the_end = self._at_the_end(grid, (buying[store.bus] + selling[store.bus]) / 2, dearest)
+        to_go, backwards = np.tile(at_the_end, (len(states.running), 1)), []
         for part in reversed(parts):
-            structure = self._stages.fitting(part)
+            structure = stages.fitting(part)
             ways = commitments(self._plant, structure)
             costs = stage_costs(structure, part, ways, self._name, span, dearest)
-            recursion = Recursion(store, memory, *self._pairs(memory, structure, ways), grid, least)
+            recursion = Recursion(store, states, *self._pairs(states, structure, ways), grid, least)
             values = recursion.back(costs, part.timeline.hours, to_go)
             backwards.append((part, structure, ways, recursion, costs, values))
             to_go = values[0]
-        state = memory.first
+        state = states.first
         for part, structure, ways, recursion, costs, values in reversed(backwards):
             chosen, state, soc = recursion.forward(costs, part.timeline.hours, values, state, soc)
             yield {variable.name: ways[chosen, n] for n, variable in enumerate(decisions_of(structure))}, soc
 
-    def _at_the_end(self, now: PlanInputs, soc: Floats, dearest: float) -> Floats:
+    def _at_the_end(self, soc: Floats, usual_worth: float, dearest: float) -> Floats:
         store, worth = self._store, self._store.end_value
         if worth is None:
-            buying, selling = (
-                prices(self._plant, now.profiles)[store.bus]
-                for prices in (replacement_prices, salvage_prices)
-            )
-            worth = 0.0 if store.final_soc is not None else (buying + selling) / 2
+            worth = 0.0 if store.final_soc is not None else usual_worth
         missing = np.maximum((store.final_soc or 0.0) - soc, 0)
         return np.asarray(
             store.capacity * (BELOW_ANY_DEMAND * SHORTFALL_PRICE * dearest * missing - worth * soc)
@@ -113,3 +131,12 @@ class DynamicProgramming:
                 fits &= memory.running[:, members].sum(axis=1)[:, None] == ways[:, column]
         states, fitting = np.nonzero(fits)
         return states, fitting
+
+
+def _fixed_over(plant: Plant, now: PlanInputs) -> Objective:
+    """The objective with the whole horizon's reference, so that every stretch weighs the aims alike."""
+    aims = plant.objective
+    if aims.reference or not aims.footprints:
+        return aims
+    amounts = {aim: share / aims.price_of(aim, plant, now.profiles) for aim, share in aims.footprints.items()}
+    return aims.model_copy(update={"reference": Reference(cost=1.0, **amounts)})

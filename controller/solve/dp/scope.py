@@ -5,10 +5,11 @@ from math import prod
 
 from stoker.controller.errors import InputError
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.temperatures import outlet_temperatures
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.demand import Demand
-from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.grid import FOOTPRINTS, Grid
 from stoker.controller.plant.units.source import AnySource
 from stoker.controller.plant.units.store import Store
 from stoker.controller.solve.dp.commitment_states import ages
@@ -28,8 +29,12 @@ def out_of_reach(obstacle: str) -> InputError:
 def _obstacles(plant: Plant) -> Iterator[str]:
     if len(stores := plant.of_kind(Store)) > 1:
         yield f"it follows one store, and there are {len(stores)} ({', '.join(stores)})"
-    if asking := next(plant.quantity_keys(), None):
-        yield f"it has no meters, which {'.'.join(map(str, asking[0]))} needs"
+    for path, quantity in plant.quantity_keys():
+        if quantity not in FOOTPRINTS or path[0] not in ("units", "objective"):
+            yield f"it keeps no totals from step to step, which {'.'.join(map(str, path))} needs"
+    for name, store in stores.items():
+        if outlet_temperatures(plant, store.bus):
+            yield f"it cannot follow {name} on a bus whose units have outlet temperatures"
     for name, unit in plant.units.items():
         yield from (
             f"it cannot follow {what} of {name}" for what, present in _memories(unit).items() if present

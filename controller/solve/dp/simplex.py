@@ -6,13 +6,23 @@ The least cost is convex and piecewise linear in `push`. A dual simplex finds it
 follows it from corner to corner.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from stoker.controller.errors import PlanningError
 from stoker.controller.timeline import Bools, Floats, Ints
 
 TINY = 1e-9
 FEASIBLE = 1e-7
 MOST_PIVOTS = 200
+GAVE_UP = "the solver dp gave up: the flows of one step were not settled after {} pivots. Use highs or cbc"
+
+
+def _pivots() -> Iterator[int]:
+    """A program that is still unsolved after these is not known to be infeasible, so that is an error."""
+    yield from range(MOST_PIVOTS)
+    raise PlanningError(GAVE_UP.format(MOST_PIVOTS))
 
 
 class Batch:
@@ -35,7 +45,7 @@ class Batch:
         feasible, push = self._solve(), np.full(len(self.x), lowest)
         pushes, costs, going = [push.copy()], [self._objective()], np.flatnonzero(feasible)
         places = np.zeros(len(push), dtype=np.int64)
-        for _ in range(MOST_PIVOTS):
+        for _ in _pivots():
             if not len(going):
                 break
             moved, blocked, leaving, rises = self._push(going, row, highest - push[going])
@@ -55,7 +65,7 @@ class Batch:
 
     def _solve(self) -> Bools:
         feasible, going = np.zeros(len(self.x), dtype=bool), np.arange(len(self.x))
-        for _ in range(MOST_PIVOTS):
+        for _ in _pivots():
             value, lower, upper = self._basics(going)
             excess = np.maximum(lower - value, value - upper)
             done = excess.max(axis=1) <= FEASIBLE

@@ -35,11 +35,12 @@ class StageCosts:
     cost: Floats
 
 
-def forgetful(plant: Plant) -> Plant:
-    return plant.model_copy(update={"units": {name: _forgetful(unit) for name, unit in plant.units.items()}})
+def without_memory(plant: Plant) -> Plant:
+    units = {name: _without_memory(unit) for name, unit in plant.units.items()}
+    return plant.model_copy(update={"units": units})
 
 
-def _forgetful(unit: Unit) -> Unit:
+def _without_memory(unit: Unit) -> Unit:
     """A store becomes a source that is never taken from: grids are sized by what else is on their bus."""
     if isinstance(unit, Store):
         return Source.model_validate({"type": "source", "bus": unit.bus, "power": 0})
@@ -82,7 +83,7 @@ def stage_costs(
     """`span` is the store's lowest and highest discharge."""
     plant, steps = structure.problem.plant, len(now.timeline)
     bus = list(plant.buses).index(plant.of_kind(Source)[store].bus) if store else 0
-    room = {store: {"power": np.full(steps, max(map(abs, span)))}}
+    room = {store: {"power": np.full(steps, max(map(abs, span)))}} if store else {}
     program = structure.instance(replace(now, profiles={**now.profiles, **room})).program
     for variable in structure.problem.variables:
         program.upper[variable.place] *= variable.name != f"{store}/taken"
@@ -106,6 +107,8 @@ def stage_costs(
     bounds = [np.repeat(side[:, None, free], len(ways), axis=1) for side in (lower, upper)]
     kept = _fold_into_bounds(matrix[:, :, free], sides, bounds, len(structure.problem.balances))
     allowed &= (bounds[0] <= bounds[1] + FEASIBLE).all(axis=2)
+    on_decisions_alone = ~matrix[:, :, free].any(axis=(0, 2))  # such as a mode's season
+    allowed &= ((sides[0] <= FEASIBLE) & (sides[1] >= -FEASIBLE))[:, :, on_decisions_alone].all(axis=2)
 
     step, way = np.nonzero(allowed)
     batch = Batch(

@@ -46,6 +46,7 @@ def joined(timeline: Timeline, plans: Sequence[Plan]) -> Plan:
         units={name: _joined_schedule([plan.units[name] for plan in plans]) for name in plans[0].units},
         dumped=_end_to_end([plan.dumped for plan in plans]),
         bill=_end_to_end([plan.bill for plan in plans]),
+        metered=_end_to_end([plan.metered for plan in plans]),
         objective=sum(plan.objective for plan in plans),
         shortfalls=tuple(Shortfall(what, kwh, cause) for (what, cause), kwh in missing.items()),
     )

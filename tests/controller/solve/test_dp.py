@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from stoker.controller.errors import InputError
-from stoker.controller.solve.dp import stretches
+from stoker.controller.errors import InputError, PlanningError
+from stoker.controller.solve.dp import simplex, stretches
 from stoker.controller.solve.dp.simplex import Batch
 from tests.controller.solve.test_cases import EXPECTED, plan_case
 from tests.support.plants import flow, plan_of, plant_of, shortfalls
@@ -50,6 +50,54 @@ def test_it_comes_close_to_the_linear_model_on_random_plants(seed, monkeypatch):
     paid = [each.cost - 0.05 * 300 * each.units["tank"].soc[-1] for each in (plan, linear)]
     assert shortfalls(plan) == shortfalls(linear) and -1e-2 <= paid[0] - paid[1] <= 0.005 * turnover
     assert plan.gap is None
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        "{cost: 1}",
+        "{cost: 0, primary_energy: 1}",
+        "{cost: 0, co2: 1}",
+        "{cost: 0.5, primary_energy: 0.3, co2: 0.2}",
+        "{cost: 1, primary_energy: 1, reference: {cost: 100, primary_energy: 5000}}",
+    ],
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_it_comes_close_to_the_linear_model_on_each_objective(objective, seed, monkeypatch):
+    monkeypatch.setattr(stretches, "STRETCH", 12)
+    grid = {"primary_energy": 2.2, "export_primary_energy": 1.9, "co2": {"series": "load", "scale": 0.004}}
+    units = SITE | {
+        "grid": SITE["grid"] | grid,
+        "gas": SITE["gas"] | {"primary_energy": 1, "co2": 0.2},
+        "engine": ENGINE | {"start_cost": 4, "start_energy": {"gas": 30}, "min_up": "2h"},
+        "pump": {"type": "heat_pump", "inputs": {"power": 25}, "outputs": {"heat": 70}},
+        "tank": TANK | {"end_value": None, "final_soc": 0.5, "energy_cost": 0.004},
+    }
+    plant = plant_of(units, buses={"heat": {"dump": True}}, objective=objective)
+    plan, linear = (plan_of(plant, s, **random_series(random.Random(seed), 36)) for s in ("dp", "highs"))
+    assert plan.objective == pytest.approx(linear.objective, rel=0.005)
+    assert plan.objective >= linear.objective - 1e-3
+    assert len(plan.metered["co2"]) == 36
+
+
+@pytest.mark.parametrize(("objective", "runs"), [("{cost: 1}", 1), ("{cost: 0, primary_energy: 1}", 0)])
+def test_the_objective_decides_whether_an_engine_runs_for_power_alone(objective, runs):
+    """280 kWh of gas cost 14 and replace power that costs 30, but only 220 kWh of primary energy."""
+    units = {
+        "grid": {"type": "grid", "bus": "power", "buy": 0.3, "primary_energy": 2.2},
+        "gas": SITE["gas"] | {"primary_energy": 1},
+        "load": {"type": "demand", "bus": "power", "power": 100},
+        "engine": ENGINE,
+    }
+    plan = plan_of(plant_of(units, buses={"heat": {"dump": True}}, objective=objective), "dp", steps=1)
+    assert plan.metered["primary_energy"].tolist() == pytest.approx([280 if runs else 220])
+
+
+def test_the_simplex_says_when_it_gives_up(monkeypatch):
+    """A step that it has not solved is not an infeasible one, whose commitment the plan would avoid."""
+    monkeypatch.setattr(simplex, "MOST_PIVOTS", 1)
+    with pytest.raises(PlanningError, match="the solver dp gave up"):
+        plan_of(plant_of(SITE | {"engine": ENGINE}), "dp", **random_series(random.Random(0), 3))
 
 
 def test_it_fills_the_store_for_a_peak_in_a_later_stretch(monkeypatch):
