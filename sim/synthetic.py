@@ -5,6 +5,7 @@ from math import inf
 
 from stoker.controller.forecast.roles import Use, series_uses, weather_named
 from stoker.controller.plant.curves import Curve
+from stoker.controller.plant.heating_curve import HeatingCurve
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.synthetic import Shape, Synthetic
 from stoker.controller.plant.units.converter import Converter
@@ -23,6 +24,12 @@ PRICES = {"electricity": (0.0, 0.22), "fuel": (0.045, 0.055), "heat": (0.06, 0.1
 GRID_FEES = 0.08
 TARIFF_RATES = (0.0, 0.05)
 OTHER_WEATHER = (40.0, 60.0)  # suits a head in m and a collector's fluid in °C
+NETWORK_WATER = {
+    ("heat", "flow_temperature"): (70.0, 90.0),
+    ("heat", "return_temperature"): (45.0, 55.0),
+    ("cooling", "flow_temperature"): (6.0, 9.0),
+    ("cooling", "return_temperature"): (12.0, 15.0),
+}
 LOAD_SHAPES: dict[str, Shape] = {"electricity": "electricity", "heat": "heat", "cooling": "cooling"}
 
 
@@ -33,13 +40,22 @@ def synthetic_series(plant: Plant, start: float, end: float, seed: int = 0) -> d
     rates = {
         rate.series: _unscaled(rate, "price", *TARIFF_RATES) for _, rate in plant.site_keys() if rate.series
     }
-    series = {}
-    for name in dict.fromkeys([*uses, *rates, *stated, "air"]):
-        unused = rates.get(name, Synthetic(shape=weather_named(name)))
+    of_no_unit, series = rates | dict(_bus_temperatures(plant)), {}
+    for name in dict.fromkeys([*uses, *of_no_unit, *stated, "air"]):
+        unused = of_no_unit.get(name, Synthetic(shape=weather_named(name)))
         inferred = _inferred(plant, uses[name]) if name in uses else unused
         spec = _overruled(inferred, stated.get(name, Synthetic()))
         series[name] = generate(spec.model_copy(update={"seed": spec.seed + seed}), plant.site, start, end)
     return series
+
+
+def _bus_temperatures(plant: Plant) -> Iterator[tuple[str, Synthetic]]:
+    for bus in plant.buses.values():
+        for key, temperature in bus.temperature_keys():
+            if isinstance(temperature, HeatingCurve) or weather_named(temperature.series or ""):
+                yield str(temperature.series), Synthetic(shape="air")
+            elif temperature.series:
+                yield temperature.series, _unscaled(temperature, "water", *NETWORK_WATER[bus.carrier, key])
 
 
 def _overruled(inferred: Synthetic, stated: Synthetic) -> Synthetic:
@@ -115,6 +131,8 @@ def _generation(plant: Plant, bus: str, use: Use) -> Synthetic:
 def _weather(use: Use) -> Synthetic:
     if kind := weather_named(use.key) or weather_named(use.series):
         return Synthetic(shape=kind)
+    if use.key == "vessel":
+        return Synthetic(shape="air")
     if isinstance(use.unit, Hydro) and use.key == "flow":
         return _unscaled(
             use.profile,

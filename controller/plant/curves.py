@@ -1,7 +1,8 @@
 """A converter's operating points."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date, time
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -10,6 +11,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from stoker.controller.plant.time_of_use import Band, DayOfTheYear
 from stoker.controller.plant.values import Amount, Fraction, Mistake, Name, Number, Outlook, Section
 from stoker.controller.timeline import Floats
 
@@ -127,6 +129,20 @@ class Correction(Factors):
         }
 
 
+class SeasonalCorrection(Correction):
+    """A mode's correction, if it has one, with every factor 0 outside the mode's season."""
+
+    season: Band
+    weather: Correction | None
+
+    def factors(self, outlook: Outlook) -> dict[str, Floats]:
+        days, places = np.unique(outlook.timeline.days, return_inverse=True)
+        holds = [self.season.holds(date.fromordinal(day), "", time(0)) for day in days.tolist()]
+        in_season = np.array(holds, dtype=float)[places]
+        by_weather = self.weather.factors(outlook) if self.weather else {}
+        return {bus: in_season * by_weather.get(bus, 1.0) for bus in self.scale}
+
+
 class StoreCorrection(Factors):
     """Factors that follow a tank: `at` is in °C for one with a `vessel`, and otherwise its level."""
 
@@ -153,6 +169,10 @@ class Curve:
         return not (self.polynomials or self.store_correction)
 
     @property
+    def is_seasonal(self) -> bool:
+        return isinstance(self.correction, SeasonalCorrection)
+
+    @property
     def starts_from_nothing(self) -> bool:
         return all(points[0] == 0 for points in self.flows.values()) and self.outputs[0] == 0
 
@@ -170,6 +190,8 @@ class Mode(Section):
     """Whether any mix of the points is allowed, and not only of two neighbours."""
     correction: Correction | None = None
     """Scales the points with the weather."""
+    season: tuple[DayOfTheYear, DayOfTheYear] | None = None
+    """The first and the last day on which it can run this way, such as [10-15, 04-15]; by default all."""
     store_correction: StoreCorrection | None = None
     """Scales every flow but the first output with a tank's temperature."""
     curve_error: Annotated[Fraction, Field(gt=0)] = 0.002
@@ -241,10 +263,22 @@ class Mode(Section):
             output_bus=self._output_bus,
             outputs=tuple(outputs.tolist()),
             region=self.region,
-            correction=self.correction,
+            correction=self._correction_in_season(flows),
             store_correction=self.store_correction,
             polynomials=self._polynomials(),
             error=error,
+        )
+
+    def _correction_in_season(self, buses: Iterable[str]) -> Correction | None:
+        if self.season is None:
+            return self.correction
+        weather = self.correction
+        return SeasonalCorrection.model_construct(
+            series=weather.series if weather else "",
+            at=weather.at if weather else (0.0,),
+            scale=dict.fromkeys(buses, (1.0,)) | (weather.scale if weather else {}),
+            season=Band(value=1.0, season=self.season),
+            weather=weather,
         )
 
     @property
