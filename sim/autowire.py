@@ -42,7 +42,7 @@ def _point(table: str, place: int, safe: float | None = None) -> Point:
 
 
 def _sensors(unit: Unit) -> list[str]:
-    return [key for key in unit.readable_points() if not key.startswith("temperature_")]
+    return [key for key in unit.readable_points() if not key.startswith(("temperature_", "flow_", "inlet_"))]
 
 
 def _actuators(name: str, unit: Unit, plant: Plant) -> Iterator[tuple[str, float]]:

@@ -49,6 +49,7 @@ class Machine(Device[Converter]):
             "output": self._drive.level,
             "fault": float("trip" in self.faults),
             "available": float("hand_mode" not in self.faults),
+            **{f"flow_{bus}": abs(kw) for bus, kw in self.flows.items()},
         }
 
     def ordered(self, bus: str) -> float:

@@ -20,6 +20,7 @@ from stoker.controller.plant.values import (
     Duration,
     Mistake,
     Name,
+    Number,
     Outlook,
     Positive,
     Profile,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from stoker.controller.plant.plant import Plant
 
 MOST_MACHINES = 200
+MAX_LOAD = "calibration/max_load"  # a profile: the share of its filed full load that the machine reaches
 
 
 def _written_as_date(value: object) -> object:
@@ -134,6 +136,8 @@ class Converter(Mode, Unit):
     """Upkeep per kWh of output."""
     hourly_cost: Amount = 0.0
     """Upkeep per running hour."""
+    max_inlet_temperature: Number | None = None
+    """°C of the returning water at which the machine stops itself. Stoker stops it a little earlier."""
     must_run: bool = False
     """Forces it on."""
     available: Profile | None = None
@@ -200,7 +204,9 @@ class Converter(Mode, Unit):
         return has_minimum or start_matters or any(keys) or any(limit is not None for limit in limits)
 
     def readable_points(self) -> tuple[str, ...]:
-        return ("running", "output", "fault", "available")
+        """`flow_BUS` is the kW that it takes from that bus or gives to it, positive either way."""
+        flows = (f"flow_{bus}" for bus in self.buses)
+        return ("running", "output", "fault", "available", "inlet_temperature", *flows)
 
     def writable_points(self) -> tuple[str, ...]:
         """A region's further flows can be set too, as `setpoint_BUS`, in kW whichever way they flow."""
@@ -311,3 +317,40 @@ def factor(profiles: Profiles, curve: Curve, bus: str) -> Floats:
     """What a curve's points on `bus` are multiplied by, in each step of a converter's profiles."""
     values = profiles.get(_factor_key(curve, bus))
     return np.ones_like(profiles["available"]) if values is None else values
+
+
+def point_key(curve: Curve, bus: str, point: int) -> str:
+    """The profile that holds a learned multiple of one operating point's flow on `bus`."""
+    return f"calibration/{curve.name}/{bus}/{point}"
+
+
+def calibration_of(profiles: Profiles) -> dict[str, float]:
+    """What has been learned about a converter. It is the same in every step."""
+    return {key: float(values[0]) for key, values in profiles.items() if key.startswith("calibration/")}
+
+
+def calibrated(curve: Curve, profiles: Profiles) -> Curve:
+    """The curve with its learned flows, up to the output that the machine reaches, in as many points."""
+    if not (learned := calibration_of(profiles)):
+        return curve
+    rows = [
+        [kw * learned.get(point_key(curve, bus, place), 1.0) for place, kw in enumerate(points)]
+        for bus, points in curve.flows.items()
+    ]
+    table = _capped(np.array([curve.outputs, *rows]), learned.get(MAX_LOAD, 1.0), curve.region)
+    outputs, *flows = map(tuple, table.tolist())
+    return replace(curve, outputs=outputs, flows=dict(zip(curve.flows, flows, strict=True)), polynomials={})
+
+
+def _capped(table: Floats, max_load: float, region: bool) -> Floats:
+    """The first row holds the outputs. Points above the cap move down to it, along the curve."""
+    outputs = table[0]
+    cap, lowest = max_load * outputs.max(), table[:, [outputs.argmin()]]
+    if max_load >= 1:
+        return table
+    if cap <= outputs.min():
+        return np.asarray(np.repeat(lowest, len(outputs), axis=1) * cap / outputs.min())
+    if region:
+        share = (cap - outputs.min()) / (np.maximum(outputs, cap) - outputs.min())
+        return np.asarray(lowest + (table - lowest) * share)
+    return np.where(outputs > cap, [[np.interp(cap, outputs, row)] for row in table], table)

@@ -1,16 +1,17 @@
 """Tanks and batteries."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import cached_property
-from math import exp, inf, pi
+from math import exp, inf, log, pi
 from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from stoker.controller.plant.state import Activity, UnitState
-from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.plant.units.base import OneBusUnit, Profiles
 from stoker.controller.plant.values import (
     Amount,
     Efficiency,
@@ -26,6 +27,11 @@ from stoker.controller.timeline import INSTANT, Floats, Timeline, local_time, to
 Level = TypeVar("Level", float, Floats)
 
 WATER_KWH_PER_M3_K = 1000 * 4.186 / 3600
+# What a store's profiles may hold in place of the file's values, once it has been learned.
+CALIBRATED_KEYS = (
+    *("capacity", "loss_per_hour", "charge_efficiency", "discharge_efficiency"),
+    *("min_soc", "max_soc", "max_charge", "max_discharge"),
+)
 
 
 def _written_as_time(value: object) -> object:
@@ -98,9 +104,19 @@ class Vessel(Section):
     @property
     def loss_per_hour(self) -> float:
         """The share of its energy above ambient that the tank loses in an hour."""
+        return 1 - exp(-self.u_value * self._cooling_rate)
+
+    @property
+    def _cooling_rate(self) -> float:
+        """Per hour, for a `u_value` of 1."""
         diameter = (4 * self.volume / (pi * self.height_to_diameter)) ** (1 / 3)
         surface = pi * diameter**2 * (self.height_to_diameter + 0.5)
-        return 1 - exp(-self.u_value / 1000 * surface / (WATER_KWH_PER_M3_K * self.volume))
+        return float(surface / 1000 / (WATER_KWH_PER_M3_K * self.volume))
+
+    def resized(self, capacity: float, loss_per_hour: float) -> Self:
+        """With the volume and the insulation that give this capacity and this loss."""
+        sized = self.model_copy(update={"volume": self.volume * capacity / self.capacity})
+        return sized.model_copy(update={"u_value": abs(log(1 - loss_per_hour)) / sized._cooling_rate})
 
 
 class StoreStart(Section):
@@ -200,6 +216,19 @@ class Store(OneBusUnit):
         if self.vessel and self.initial.temperature is not None:
             return self.vessel.soc_at(self.initial.temperature)
         return self.initial.soc
+
+    def with_values(self, values: Mapping[str, float]) -> Self:
+        """A copy with other values for some of the `CALIBRATED_KEYS`."""
+        rest = dict(values)
+        capacity, loss = rest.pop("capacity", self.capacity), rest.pop("loss_per_hour", self.loss_per_hour)
+        if self.vessel:
+            return self.model_copy(update={**rest, "vessel": self.vessel.resized(capacity, loss)})
+        return self.model_copy(update={**rest, "stated_capacity": capacity, "stated_loss": loss})
+
+    def calibrated(self, profiles: Profiles) -> Self:
+        """The store with the learned values that its profiles hold; this same object if they hold none."""
+        learned = {key: float(profiles[key][0]) for key in CALIBRATED_KEYS if key in profiles}
+        return self.with_values(learned) if learned else self
 
     def present_soc(self, state: UnitState) -> float:
         return max(self.initial_soc if state.soc is None else state.soc, self.ambient_soc)

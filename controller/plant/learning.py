@@ -1,0 +1,23 @@
+"""The plant file's `learning` section: what Stoker may learn about its machines while it runs."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from stoker.controller.plant.values import Fraction, Name, Period, Section
+from stoker.controller.timeline import DAY
+
+
+class Learning(Section):
+    """How curves, capacities and losses are learned from the plant's meters."""
+
+    enabled: bool = True
+    """Whether plans use learned curves, capacities and losses. With `false` they use the file's."""
+    frozen: tuple[Name, ...] = ()
+    """Machines whose learned values are kept as they are."""
+    memory: Annotated[Period, Field(ge=DAY, le=90 * DAY)] = 28 * DAY
+    """How much of the past the values are fitted to."""
+    max_change: Annotated[Fraction, Field(gt=0, le=0.5)] = 0.25
+    """How far a learned flow may lie from the file's, as a share of it. A capacity may lie twice as far."""
+    advise_above: Annotated[Fraction, Field(gt=0)] = 0.05
+    """A flow or capacity that differs from the file's by more than this share raises an advisory."""
