@@ -1,10 +1,11 @@
 """The plant file's `learning` section: what Stoker may learn about its machines while it runs."""
 
+from collections.abc import Collection
 from typing import Annotated
 
 from pydantic import Field
 
-from stoker.controller.plant.values import Fraction, Name, Period, Section
+from stoker.controller.plant.values import Fraction, Mistake, Name, Period, Section
 from stoker.controller.timeline import DAY
 
 
@@ -21,3 +22,8 @@ class Learning(Section):
     """How far a learned flow may lie from the file's, as a share of it. A capacity may lie twice as far."""
     advise_above: Annotated[Fraction, Field(gt=0)] = 0.05
     """A flow or capacity that differs from the file's by more than this share raises an advisory."""
+
+    def check_within(self, machines: Collection[str]) -> None:
+        for place, name in enumerate(self.frozen):
+            if name not in machines:
+                raise Mistake(f"unknown machine {name!r}", "frozen", place, word=name, choices=machines)
