@@ -6,6 +6,7 @@ from random import Random
 from typing import Any
 
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import SITE
 from stoker.controller.plant.wiring import is_written, split_point
 from stoker.controller.series import Series
 from stoker.controller.timeline import HOUR, INSTANT, MINUTE
@@ -14,10 +15,11 @@ from stoker.sim.billing import UtilityBilling
 from stoker.sim.conditions import Conditions
 from stoker.sim.device import Device, Surroundings, Tick
 from stoker.sim.faults import MQTT, Fault, FaultSchedule
-from stoker.sim.network import Network, balance, downstream_first
+from stoker.sim.network import balance, downstream_first
 from stoker.sim.physics import physics_of
 from stoker.sim.physics.store import StoreDevice
 from stoker.sim.plc import Plc
+from stoker.sim.series_heating import SeriesNetwork, network_for
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Simulator:
         self.audit = Audit(settings.patience)
         self.plc = Plc(plant, self.audit, settings.watchdog)
         self.faults = FaultSchedule(faults)
-        self.networks = {name: Network(name, bus, self.audit) for name, bus in plant.buses.items()}
+        self.networks = {name: network_for(plant, name, self.audit) for name in plant.buses}
         self.devices: dict[str, Device[Any]] = {}
         site = Surroundings(
             plant, self.networks, self.devices, self.audit, Random(settings.seed), settings.noise
@@ -155,6 +157,9 @@ class Simulator:
         self._conditions.move_to(self.now)
         for name, device in self.devices.items():
             device.take_profile(self._conditions.profile(name))
+        for network in self.networks.values():
+            if isinstance(network, SeriesNetwork):
+                network.take_temperatures(self._conditions.profile(SITE))
 
     def _follow_faults(self) -> None:
         self.faults.move_to(self.now)

@@ -72,6 +72,7 @@ class Simulation(Section):
             if flow is not None and vessel.soc_at(flow) <= 0:
                 cause = "must lie on the full side of the vessel's usable_temperature"
                 raise Mistake(cause, "tanks", name, "flow_temperature")
-            if back is not None and not vessel.soc_at(vessel.ambient_temperature) <= vessel.soc_at(back) <= 0:
+            coldest = plant.of_kind(Store)[name].ambient_soc
+            if back is not None and not coldest <= vessel.soc_at(back) <= 0:
                 cause = "must lie between the vessel's ambient_temperature and usable_temperature"
                 raise Mistake(cause, "tanks", name, "return_temperature")

@@ -46,7 +46,8 @@ class StoreDevice(Device[Store]):
     def begin(self, tick: Tick) -> None:
         unit = self.unit
         self._hours = tick.hours
-        self._kept = unit.ambient_soc + (self.soc - unit.ambient_soc) * (1 - unit.loss_per_hour) ** tick.hours
+        ambient = self.profile.get("ambient", unit.ambient_soc)
+        self._kept = ambient + (self.soc - ambient) * (1 - unit.loss_per_hour) ** tick.hours
         self._free = "setpoint" not in self.orders and not self._stands_by()
         wanted = self.orders.get("setpoint", 0.0)
         self.flows[unit.bus] = wanted and min(max(wanted, -self._most(LESS, 1.0)), self._most(MORE, 0.0))

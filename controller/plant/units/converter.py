@@ -234,8 +234,8 @@ class Converter(Mode, Unit):
     def series_keys(self) -> Iterator[tuple[KeyPath, str]]:
         yield from super().series_keys()
         for path, mode in self._mode_keys():
-            if mode.correction:
-                yield (*path, "correction", "series"), mode.correction.series
+            for key, series in mode.correction.series_keys() if mode.correction else ():
+                yield (*path, "correction", *key), series
 
     def check_within(self, plant: "Plant") -> None:
         stores = plant.of_kind(Store)
@@ -270,6 +270,8 @@ class Converter(Mode, Unit):
             if curve.correction
             for bus, values in curve.correction.factors(outlook).items()
         }
+        if all(curve.is_seasonal for curve in self.curves):
+            available &= np.any([factors[_factor_key(c, c.output_bus)] > 0 for c in self.curves], axis=0)
         return {"available": available.astype(float), **factors}
 
     def initial_state(self, now: float, zone: str) -> UnitState:

@@ -1,6 +1,6 @@
 """Tanks and batteries."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from functools import cached_property
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from stoker.controller.plant.state import Activity, UnitState
-from stoker.controller.plant.units.base import OneBusUnit, Profiles
+from stoker.controller.plant.units.base import KeyPath, OneBusUnit, Profiles
 from stoker.controller.plant.values import (
     Amount,
     Efficiency,
@@ -20,7 +20,9 @@ from stoker.controller.plant.values import (
     Number,
     Outlook,
     Positive,
+    Profile,
     Section,
+    Varying,
 )
 from stoker.controller.timeline import INSTANT, Floats, Timeline, local_time, to_seconds
 
@@ -32,6 +34,7 @@ CALIBRATED_KEYS = (
     *("capacity", "loss_per_hour", "charge_efficiency", "discharge_efficiency"),
     *("min_soc", "max_soc", "max_charge", "max_discharge"),
 )
+USUAL_AMBIENT = 15.0  # °C
 
 
 def _written_as_time(value: object) -> object:
@@ -79,8 +82,8 @@ class Vessel(Section):
     """°C beyond which the tank gives nothing."""
     full_temperature: Number
     """°C when full: above the usable temperature for heat, below it for cold."""
-    ambient_temperature: Number = 15.0
-    """°C around the tank."""
+    ambient_temperature: Profile = Varying(offset=USUAL_AMBIENT)
+    """°C around the tank: a number, or a series for a tank that stands outdoors."""
     u_value: Amount = 0.0
     """W/(m²·K) through the insulation."""
     height_to_diameter: Positive = 1.0
@@ -90,11 +93,11 @@ class Vessel(Section):
     def _temperatures_in_order(self) -> Self:
         if self.full_temperature == self.usable_temperature:
             raise Mistake("must differ from usable_temperature", "full_temperature")
-        if self.soc_at(self.ambient_temperature) > 0:
+        if self.ambient_temperature.series is None and self.soc_at(self.ambient_temperature.offset) > 0:
             raise Mistake("must lie beyond usable_temperature, on the empty side", "ambient_temperature")
         return self
 
-    def soc_at(self, temperature: float) -> float:
+    def soc_at(self, temperature: Level) -> Level:
         return (temperature - self.usable_temperature) / (self.full_temperature - self.usable_temperature)
 
     @property
@@ -208,8 +211,14 @@ class Store(OneBusUnit):
 
     @cached_property
     def ambient_soc(self) -> float:
-        """The level that losses lead to: below 0 for a vessel, which cools past its usable temperature."""
-        return self.vessel.soc_at(self.vessel.ambient_temperature) if self.vessel else 0.0
+        """The level that losses lead to: below 0 for a vessel, which cools past its usable temperature.
+
+        Where the surroundings follow a series this is a usual value; the profile `ambient` has each step's.
+        """
+        if self.vessel is None:
+            return 0.0
+        ambient = self.vessel.ambient_temperature
+        return min(self.vessel.soc_at(USUAL_AMBIENT if ambient.series else ambient.offset), 0.0)
 
     @property
     def initial_soc(self) -> float:
@@ -262,6 +271,11 @@ class Store(OneBusUnit):
         charge, discharge = (inf if kw is None else kw for kw in (self.max_charge, self.max_discharge))
         return -charge, discharge
 
+    def series_keys(self) -> Iterator[tuple[KeyPath, str]]:
+        yield from super().series_keys()
+        if self.vessel and self.vessel.ambient_temperature.series:
+            yield ("vessel", "ambient_temperature"), self.vessel.ambient_temperature.series
+
     def profiles(self, outlook: Outlook) -> dict[str, Floats]:
         """`target`: the level wanted at each step's end, or -inf. One inside a step counts at its start."""
         timeline = outlook.timeline
@@ -271,6 +285,9 @@ class Store(OneBusUnit):
                 if timeline.start + INSTANT < moment <= timeline.end + INSTANT:
                     step = max(0, int(np.searchsorted(timeline.ends, moment + INSTANT)) - 1)
                     wanted[step] = max(wanted[step], target.soc)
+        if self.vessel and self.vessel.ambient_temperature.series:
+            ambient = self.vessel.soc_at(self.vessel.ambient_temperature.over(outlook))
+            return {"target": wanted, "ambient": np.minimum(ambient, 0.0)}  # the air never charges it
         return {"target": wanted}
 
     def initial_state(self, now: float, zone: str) -> UnitState:
