@@ -6,6 +6,8 @@
 
 `rest` is what is expected between the horizon's end and the period's; a single plan takes it as 0.
 These terms steer the plan. Its bill is worked out afterwards, by the ledger.
+
+What a source offers and the plant does not take costs curtail_cost · (offer − taken) · h.
 """
 
 from itertools import pairwise
@@ -21,6 +23,7 @@ from stoker.controller.model.problem import Problem, Vector, once
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.quantities import SITE, weighted
 from stoker.controller.plant.tariffs import Tariff
+from stoker.controller.plant.units.source import CURTAILMENT, AnySource, curtailed_quantity
 from stoker.controller.timeline import DAY, Floats
 
 CLEAR_OF_A_JUMP = 1e-3  # a plan takes the cheaper side of a threshold only when rounding cannot undo that
@@ -37,6 +40,15 @@ def formulate_tariffs(problem: Problem) -> None:
             problem.steer(problem.profile(SITE, f"{name}/price") * _within_cap(name, tariff, problem, amount))
         else:
             problem.steer(problem.profile(SITE, f"{name}/price") * amount)
+
+
+@site_rule
+def formulate_curtailment(problem: Problem) -> None:
+    for name, source in problem.plant.of_kind(AnySource).items():
+        if source.curtail_cost is not None:
+            kwh = (problem.profile(name, "power") - problem.usages[name].output) * problem.hours
+            problem.pay(name, CURTAILMENT, source.curtail_cost * kwh)
+            problem.metered[curtailed_quantity(name)] = kwh
 
 
 def _outside(name: str, tariff: Tariff, periods: Periods, problem: Problem, now: PlanInputs) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import inf
 
-from stoker.controller.plant.units.source import AnySource
+from stoker.controller.plant.units.source import CURTAILMENT, AnySource
 from stoker.sim.device import LESS, BalancingOrder, Device, LocalControl, Tick
 
 
@@ -15,6 +15,8 @@ class SourceDevice(Device[AnySource]):
     def prepare(self, now: float) -> None:
         self.flows[self.unit.bus] = 0.0
         self._offered = 0.0  # in the last tick, before any noise
+        self._available = 0.0  # in this tick, whatever its limit
+        self.curtailed = 0.0  # kWh that were on offer and were not taken
 
     def controls(self) -> Iterator[LocalControl]:
         if self.unit.curtailable:
@@ -23,6 +25,12 @@ class SourceDevice(Device[AnySource]):
     def begin(self, tick: Tick) -> None:
         self._offered = self._on_offer()
         self.flows[self.unit.bus] = min(self._on_offer() * self.wander(), self._limit())
+        self._available = self._giving() + self.spare(self.unit.bus)
+
+    def finish(self, tick: Tick) -> None:
+        kwh = max(self._available - self._giving(), 0.0) * tick.hours
+        self.curtailed += kwh
+        self.pay(CURTAILMENT, kwh * (self.unit.curtail_cost or 0.0))
 
     def readings(self) -> dict[str, float]:
         return {"power": self._giving() + self.drift(self.unit.bus)}

@@ -1,10 +1,10 @@
 """A connection that energy is bought or sold through."""
 
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import PrivateAttr, field_validator
 
 from stoker.controller.plant.state import Activity, UnitState
 from stoker.controller.plant.time_of_use import AmountRate, Rate
@@ -64,6 +64,16 @@ class Grid(OneBusUnit):
     """kWh of primary energy credited for each kWh exported."""
 
     reads: ClassVar[tuple[str, ...]] = ("power", "connected", "import_limit", "export_limit")
+    _market_points: tuple[str, ...] = PrivateAttr(())
+
+    def with_points(self, keys: tuple[str, ...]) -> Self:
+        """A copy that also has the points on which a market calls the plant."""
+        copy = self.model_copy()
+        copy._market_points = keys
+        return copy
+
+    def readable_points(self) -> tuple[str, ...]:
+        return (*self.reads, *self._market_points)
 
     def profiles(self, outlook: Outlook) -> dict[str, Floats]:
         """Always `buy`, `sell`, `max_import` and `max_export`; a limit may be infinite."""

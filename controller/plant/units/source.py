@@ -1,4 +1,4 @@
-"""Power on offer, free of charge."""
+"""Power on offer: sun, wind, water, waste heat, or the gas of a digester."""
 
 from math import inf
 from typing import ClassVar, Literal
@@ -6,8 +6,15 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from stoker.controller.plant.units.base import OneBusUnit
-from stoker.controller.plant.values import AmountProfile, Outlook
+from stoker.controller.plant.values import Amount, AmountProfile, Outlook
 from stoker.controller.timeline import Floats
+
+CURTAILMENT = "curtailment"  # the item of the bill
+
+
+def curtailed_quantity(source: str) -> str:
+    """The name under which the kWh that were not taken are metered."""
+    return f"{source}.curtailed"
 
 
 class AnySource(OneBusUnit):
@@ -15,6 +22,8 @@ class AnySource(OneBusUnit):
 
     curtailable: bool = True
     """Whether less than the offer may be taken."""
+    curtail_cost: Amount | None = None
+    """Per kWh on offer and not taken, such as flared gas. With it, even 0, those kWh are metered."""
 
     writes: ClassVar[tuple[str, ...]] = ("setpoint",)
 
