@@ -12,14 +12,12 @@ BACKGROUND_NICENESS = 15
 def serve(requests: BinaryIO, answers: BinaryIO) -> None:
     from stoker.controller.errors import InputError, PlanningError
     from stoker.controller.solve.planner import Optimiser
-    from stoker.controller.solve.solvers import load_solvers
 
     def send(answer: object) -> None:
         pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
         answers.flush()
 
     optimiser = Optimiser(pickle.load(requests))
-    load_solvers()
     send(None)
     while True:
         request = pickle.load(requests)

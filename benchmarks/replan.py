@@ -20,9 +20,9 @@ from stoker.adapters.series import load_series
 from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
+from stoker.controller.solve.highs import HIGHS_MIXED
 from stoker.controller.solve.planner import Optimiser
 from stoker.controller.solve.request import Effort, PlanRequest
-from stoker.controller.solve.solvers import HIGHS_MIXED, load_solvers
 from stoker.controller.timeline import DAY, to_seconds
 
 DAYS = [datetime.fromisoformat(f"2024-{day}") for day in ("01-15", "04-15", "07-15", "10-14")]
@@ -147,7 +147,6 @@ def main() -> None:
     parser.add_argument("--peers", type=Path, default=Path(__file__).parent / ".peers")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    load_solvers()
     peers = Peers(arguments.peers)
     for site in arguments.only:
         report(site, arguments.sites, peers, arguments)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stoker.controller.billing.books import itemised
 from stoker.controller.plan_inputs import PlanInputs
@@ -42,6 +43,20 @@ class Shortfall:
 
 
 @dataclass(frozen=True, eq=False)
+class Basis:
+    """A simplex basis, by the labels of its rows and columns. A wrong one costs time, never correctness."""
+
+    labels: Ints  # sorted
+    status: NDArray[np.int8]
+
+    def status_of(self, labels: Ints, otherwise: int) -> NDArray[np.int8]:
+        if not len(self.labels):
+            return np.full(len(labels), otherwise, np.int8)
+        places = np.minimum(np.searchsorted(self.labels, labels), len(self.labels) - 1)
+        return np.where(self.labels[places] == labels, self.status[places], np.int8(otherwise))
+
+
+@dataclass(frozen=True, eq=False)
 class WarmStart:
     """What one plan hands to the next, so that it need not start cold."""
 
@@ -49,6 +64,7 @@ class WarmStart:
     worth: Mapping[str, float] = field(default_factory=dict)  # of a kWh left in each store
     valued_at: float = -np.inf
     searched: PlanInputs | None = None  # the last situation in which the decisions were open to change
+    bases: Mapping[str, tuple[Timeline, Basis]] = field(default_factory=dict)  # by kind of linear program
 
 
 @dataclass(frozen=True, eq=False)

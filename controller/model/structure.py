@@ -13,12 +13,12 @@ from stoker.controller.model.kinds import SITE_RULES, formulate, register_kinds
 from stoker.controller.model.meters import formulate_meters
 from stoker.controller.model.objective import formulate_objective
 from stoker.controller.model.problem import Problem, Vector
-from stoker.controller.model.program import Disjunctions, Matrix, Program
+from stoker.controller.model.program import FAMILY, Disjunctions, Matrix, Program
 from stoker.controller.plan import Schedule
 from stoker.controller.plan_billing import tariff_bill
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
-from stoker.controller.timeline import Floats
+from stoker.controller.timeline import Floats, Ints
 
 STRUCTURES_KEPT = 3
 WIDE_ROW = 16  # entries
@@ -106,9 +106,8 @@ class Structure:
         if np.isnan(parameters).any() or not (np.isfinite(cost).all() and np.isfinite(entries).all()):
             raise PlanningError("a price, a demand or a state is not a finite number")
         row_lower = np.where(self._is_equality, -row_offset, -np.inf)
-        program = Program(
-            cost, offset[0], lower, upper, self._whole, self._rows.matrix(entries), row_lower, -row_offset
-        )
+        rows = self._rows.matrix(entries), row_lower, -row_offset
+        program = Program(cost, offset[0], lower, upper, self._whole, *rows, *self._labels)
         lows, highs = self._lows.matrix(low), self._highs.matrix(high)
         brackets = Disjunctions(lows, low_offset, highs, high_offset, expected > 0, self.problem.steps)
         return Instance(inputs, parameters, program, brackets)
@@ -143,6 +142,10 @@ class Structure:
         equalities = ca.vertcat(self._by_step(problem.balances.values()), *problem.equalities)
         self._rows = Affine(ca.vertcat(equalities, *problem.inequalities), x)
         self._is_equality = np.arange(self._rows.offset.numel()) < equalities.numel()
+        sizes = [v.symbols.numel() for v in variables] + [problem.steps] * len(problem.balances)
+        sizes += [ca.SX(rows).numel() for rows in (*problem.equalities, *problem.inequalities)]
+        labels = _labels(sizes, problem.steps)
+        self._labels = labels[: x.numel()], labels[x.numel() :]
         self._lows = Affine(self._by_step(bracket.low for bracket in problem.brackets), x)
         self._highs = Affine(self._by_step(bracket.high for bracket in problem.brackets), x)
         money = ca.sum1(self._by_step(self._objective))
@@ -177,6 +180,14 @@ class Structures:
         if structure is None:
             self._built.appendleft(structure := Structure(self._plant, inputs, self._exact))
         return structure
+
+
+def _labels(sizes: Sequence[int], steps: int) -> Ints:
+    """One family for each vector of variables or of rows."""
+    families = enumerate(sizes, start=1)
+    return np.concatenate(
+        [(n * FAMILY + np.arange(size)) * (1 if size == steps else -1) for n, size in families]
+    )
 
 
 def _jacobian(expressions: Vector, x: Vector) -> Vector:

@@ -9,7 +9,7 @@ Solvers find these cuts too, but slowly. With them the relaxation is often the p
 
 import numpy as np
 
-from stoker.controller.model.program import Matrix, Program
+from stoker.controller.model.program import CUT_LABELS, FAMILY, Matrix, Program, padded
 from stoker.controller.timeline import Floats, Ints
 
 NOBODY = -1
@@ -50,7 +50,9 @@ def with_cuts(program: Program, balances: int) -> Program:
         len(keys),
     )
     useful &= rest > WORTH_A_ROW * most
-    return program.with_rows(cuts.only(useful), (rest * machines)[useful], np.inf)
+    on_bus = padded(program.row_labels, matrix.height)[bus] // FAMILY
+    labels = CUT_LABELS * on_bus + padded(program.column_labels, len(program.cost))[count]
+    return program.with_rows(cuts.only(useful), (rest * machines)[useful], np.inf, labels[useful])
 
 
 def _gates(program: Program, balances: int) -> tuple[Ints, Floats, Ints]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stoker.controller.model.program import Matrix, Program
+from stoker.controller.model.program import Matrix, Program, padded
 from stoker.controller.timeline import Bools, Floats, Ints
 
 ROUNDS = 3
@@ -25,6 +25,12 @@ class Reduction:
         whole = self.settled.copy()
         whole[self.columns] = x
         return whole
+
+    def narrowed(self, matrix: Matrix) -> tuple[Matrix, Floats]:
+        """Further rows on the columns that are left, and what the settled columns add to each."""
+        left = _entries(matrix, self.columns[matrix.columns])
+        columns = (np.cumsum(self.columns) - 1)[left.columns]
+        return Matrix(left.rows, columns, left.values, left.height), matrix.times(self.settled)
 
 
 def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:
@@ -50,9 +56,9 @@ def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:
     settled, matrix = np.where(free, 0.0, lower), matrix.only(wanted)
     matrix = Matrix(matrix.rows, (np.cumsum(free) - 1)[matrix.columns], matrix.values, matrix.height)
     bounds = lower[free], upper[free], program.whole[free]
-    left = Program(
-        program.cost[free], program.objective(settled), *bounds, matrix, row_lower[wanted], row_upper[wanted]
-    )
+    rows = matrix, row_lower[wanted], row_upper[wanted]
+    labels = padded(program.column_labels, len(free))[free], padded(program.row_labels, len(wanted))[wanted]
+    left = Program(program.cost[free], program.objective(settled), *bounds, *rows, *labels)
     return Reduction(left, free, wanted, settled)
 
 

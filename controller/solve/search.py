@@ -10,8 +10,10 @@ from math import inf
 import numpy as np
 
 from stoker.controller.model.program import Disjunctions, Program
+from stoker.controller.solve.backend import Limits, SolverResult
+from stoker.controller.solve.bases import Bases
 from stoker.controller.solve.cuts import with_cuts
-from stoker.controller.solve.solvers import Limits, Solver, SolverResult
+from stoker.controller.solve.solvers import Relaxation, Solver
 from stoker.controller.timeline import Bools, Floats, Ints
 
 SETTLING_ROUNDS = 4
@@ -40,14 +42,17 @@ class Tools:
     priced_rows: int  # the buses' balances, which come first
     steps_of: Ints  # the step of each column
     seconds_left: Callable[[], float]
+    bases: Bases
     most_nodes: int | None = None
 
 
 class Search:
     """Keeps the best solution and the best bound so far."""
 
-    def __init__(self, program: Program, tools: Tools, gap: float) -> None:
+    def __init__(self, program: Program, tools: Tools, gap: float, aim: str = "cost") -> None:
+        """Searches with the same `aim` have like objectives, and so share their simplex bases."""
         self.program, self.tools, self.wanted_gap = program, tools, gap
+        self._relaxed, self._dispatch = f"{aim}/relaxed", f"{aim}/dispatch"
         self.best: Solution | None = None
         self.bound = -inf
 
@@ -82,7 +87,9 @@ class Search:
     def relax(self) -> Floats | None:
         """The linear relaxation: a bound and a guide, and sometimes the answer."""
         brackets = self.tools.brackets
-        answer = self._solve(brackets.enforced(self._tightened, brackets.expected).relaxed())
+        relaxation = self._load(brackets.enforced(self._tightened, brackets.expected), self._relaxed, "worth")
+        answer = self._solve_linear(relaxation)
+        self.tools.bases.keep(self._relaxed, relaxation.basis())
         self.bound = max(self.bound, answer.bound)
         if answer.x is not None and not self.fractional(answer.x).any() and not self.proven:
             if self.program.whole.any() or brackets.broken(answer.x).any():
@@ -165,7 +172,10 @@ class Search:
             enforced = enforced | (brackets.families_of(broken) if earlier_rounds else broken)
 
     def _branch(self, program: Program, enforced: Bools, limits: Limits) -> SolverResult:
-        answer = self._solve(self.tools.brackets.enforced(program, enforced), limits)
+        brackets, known = self.tools.brackets, None
+        if self.best:
+            known = np.append(self.best.x, brackets.nearest(self.best.x)[enforced])
+        answer = self._solve(brackets.enforced(program, enforced), limits, known)
         if answer.x is not None:
             self._settle(self._decided(answer.x), answer.x, enforced)
             if self.best is None and not self.tools.brackets.broken(answer.x).any():
@@ -179,22 +189,33 @@ class Search:
         """Solve a program with no decisions left, taking the nearer side of each either-or that it breaks."""
         brackets = self.tools.brackets
         pinned = np.zeros_like(brackets.expected) if pinned is None else pinned
+        loaded, relaxation = np.zeros_like(pinned), self._load(program, self._dispatch, self._relaxed)
         for remaining in reversed(range(SETTLING_ROUNDS)):
-            settled = program
             if x is not None:
                 broken = brackets.broken(x)
                 pinned = (
                     pinned | (brackets.families_of(broken) if remaining < 2 else broken) | (remaining == 0)
                 )
-                settled = brackets.pinned(program, pinned, brackets.nearest(x))
-            answer = self._solve(settled.relaxed())
+                if (pinned & ~loaded).any():
+                    relaxation.add_rows(*brackets.rows_for(pinned & ~loaded, brackets.nearest(x)))
+                    loaded = pinned
+            answer = self._solve_linear(relaxation)
             if (x := answer.x) is None:
                 return
             if not (brackets.broken(x) & ~pinned).any():
                 self.offer(x, answer.prices)
+                self.tools.bases.keep(self._dispatch, relaxation.basis())
                 return
 
-    def _solve(self, program: Program, limits: Limits | None = None) -> SolverResult:
-        limits = limits or Limits(max(self.tools.seconds_left(), 0) + GRACE)
-        answer = self.tools.solver.solve(program, limits, self.tools.priced_rows)
-        return answer if answer.x is None else replace(answer, x=answer.x[: len(self.program.cost)])
+    def _load(self, program: Program, *like: str) -> Relaxation:
+        return self.tools.solver.relaxation(program, self.tools.priced_rows, self.tools.bases.first_of(*like))
+
+    def _solve_linear(self, relaxation: Relaxation) -> SolverResult:
+        return self._own_columns(relaxation.solve(max(self.tools.seconds_left(), 0) + GRACE))
+
+    def _solve(self, program: Program, limits: Limits, incumbent: Floats | None = None) -> SolverResult:
+        return self._own_columns(self.tools.solver.solve(program, limits, incumbent=incumbent))
+
+    def _own_columns(self, answer: SolverResult) -> SolverResult:
+        width = len(self.program.cost)
+        return answer if answer.x is None or len(answer.x) == width else replace(answer, x=answer.x[:width])

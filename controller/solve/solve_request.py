@@ -11,6 +11,7 @@ from stoker.controller.errors import PlanningError
 from stoker.controller.model.program import Program
 from stoker.controller.model.structure import Instance, Structure
 from stoker.controller.plan import Plan, WarmStart
+from stoker.controller.solve.bases import Bases
 from stoker.controller.solve.exact import ExactProblem
 from stoker.controller.solve.refinement import exact_solutions
 from stoker.controller.solve.request import PlanRequest
@@ -36,15 +37,17 @@ class RequestSolver:
         self._instance: Instance = structure.instance(request.inputs)
         self._slacks = Slacks(self._problem.slacks, request.inputs.timeline, len(self._instance.program.cost))
         priced_rows = len(self._problem.balances) * self._problem.steps
+        seed = request.previous.seed if request.previous else WarmStart()
         self._tools = Tools(
             SOLVERS.get(request.effort.solver, SOLVERS["highs"]),
             self._instance.brackets,
             priced_rows,
             structure.steps_of,
             lambda: seconds_left() - self._time * (1 - LINEAR_SHARE) * bool(self._problem.deviations),
+            Bases(request.inputs.timeline, seed.bases),
             request.effort.most_nodes,
         )
-        self._seed = self._revalued(request.previous.seed if request.previous else WarmStart())
+        self._seed = self._revalued(seed)
         self._program = valued(self._instance.program, self._problem.stocks, self._seed.worth)
 
     def plans(self) -> Iterator[Plan]:
@@ -78,7 +81,9 @@ class RequestSolver:
         yield from ((strict, True) for _ in self._progress(strict))
         if strict.best:
             return
-        least = self._search(self._slacks.minimised(self._program), gap=SHORTFALL_GAP, spare_once_found=0.5)
+        least = self._search(
+            self._slacks.minimised(self._program), gap=SHORTFALL_GAP, spare_once_found=0.5, aim="shortfall"
+        )
         deque(plan_cold(least, hurried=True, patient=self._request.previous is None), maxlen=0)
         if least.best is None:
             raise PlanningError(f"no plan was found within {self._request.effort.time_limit:g} s")
@@ -88,7 +93,12 @@ class RequestSolver:
         yield from ((cheapest, least.proven) for _ in self._progress(cheapest))
 
     def _search(
-        self, program: Program, gap: float | None = None, spare: float = 0.0, spare_once_found: float = 0.0
+        self,
+        program: Program,
+        gap: float | None = None,
+        spare: float = 0.0,
+        spare_once_found: float = 0.0,
+        aim: str = "cost",
     ) -> Search:
         """The search leaves a share of the time to those after it."""
         left, whole_time = self._tools.seconds_left, self._tools.seconds_left()
@@ -96,7 +106,7 @@ class RequestSolver:
             self._tools,
             seconds_left=lambda: left() - whole_time * (spare_once_found if search.best else spare),
         )
-        search: Search = Search(program, tools, self._request.effort.gap if gap is None else gap)
+        search: Search = Search(program, tools, self._request.effort.gap if gap is None else gap, aim)
         return search
 
     def _progress(self, search: Search) -> Iterator[None]:
@@ -131,7 +141,12 @@ class RequestSolver:
         if known and (self._request.thorough or 0 <= age < lasts):
             return seed
         worth = estimate_worth(
-            self._problem, self._instance, self._slacks, self._tools.solver, self._tools.seconds_left() / 2
+            self._problem,
+            self._instance,
+            self._slacks,
+            self._tools.solver,
+            self._tools.seconds_left() / 2,
+            self._tools.bases,
         )
         return replace(seed, worth=worth, valued_at=timeline.start)
 
@@ -160,6 +175,9 @@ class RequestSolver:
             if solution.prices is None
             else bus_prices(self._problem, self._instance, solution.prices),
             seed=replace(
-                self._seed, decisions=decisions, searched=inputs if searched else self._seed.searched
+                self._seed,
+                decisions=decisions,
+                searched=inputs if searched else self._seed.searched,
+                bases=self._tools.bases.to_hand_on(),
             ),
         )

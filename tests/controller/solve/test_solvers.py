@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from stoker.controller.model.program import Matrix, Program
+from stoker.controller.solve.backend import Limits, satisfies, within_bounds
 from stoker.controller.solve.reduce import reduce
-from stoker.controller.solve.solvers import SOLVERS, Limits, satisfies, within_bounds
+from stoker.controller.solve.solvers import SOLVERS
 
 each_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
 
