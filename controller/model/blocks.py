@@ -59,19 +59,14 @@ def daily_totals(now: PlanInputs, unit: str, what: str, per_step: Floats, limit:
 
 def held_setpoint(now: PlanInputs, unit: str) -> Floats:
     """The setpoint that a hold asks for in each step, or NaN."""
-    hold = now.holds.get(unit)
-    if hold is None or (hold.setpoint is None and hold.run is not False):
-        return np.full(len(now.timeline), np.nan)
-    return np.where(
-        now.timeline.before(hold.until), 0.0 if hold.run is False else hold.setpoint or 0.0, np.nan
-    )
+    return now.held_setpoint(unit)
 
 
 def follow_held_setpoint(
     problem: Problem, unit: str, output: Vector, priority: Priority, running: Vector = 1.0
 ) -> None:
     """Keep `output` as near to an operator's setpoint as the unit's limits allow."""
-    if not problem.assume(lambda now: unit in now.holds and now.holds[unit].setpoint is not None):
+    if not problem.assume(lambda now: unit in now.holds and now.holds[unit].has_setpoint):
         return
     held = problem.given(lambda now: np.isfinite(held_setpoint(now, unit)))
     wanted = problem.given(lambda now: np.nan_to_num(held_setpoint(now, unit)))

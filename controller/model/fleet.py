@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from stoker.controller.plan_inputs import PlanInputs, Restriction
+from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.state import UnitState
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.timeline import HOUR, INSTANT, Bools, Floats, Ints
@@ -41,9 +41,7 @@ def interchangeable(unit: Converter, names: tuple[str, ...], now: PlanInputs) ->
 
 
 def available(name: str, now: PlanInputs) -> Bools:
-    hold = now.holds.get(name, Restriction())
-    held_off = now.timeline.before(hold.until if hold.run is False else -inf)
-    return (now.profiles[name]["available"] > 0) & ~held_off
+    return (now.profiles[name]["available"] > 0) & ~now.held(name, on=False)
 
 
 @dataclass(frozen=True)
@@ -68,6 +66,9 @@ def duty(fleet: Fleet, now: PlanInputs) -> FleetObligation:
         finishing_run += bound_to_run
         finishing_rest += timeline.before(-inf if state.running else state.since + unit.min_down)
         least += bound_to_run | _forced_on(unit, name, usable, now)
+    if fleet.lead in now.holds and not (unit.must_run or now.held(fleet.lead, on=True).any()):
+        # A booked stop is known in advance, so no start is planned that it would cut short.
+        outages = np.cumsum(now.profiles[fleet.lead]["available"] <= 0, dtype=np.int64)
     return FleetObligation(
         usable, outages, finishing_run, finishing_rest, least, (len(fleet) - finishing_rest) * usable
     )
@@ -75,9 +76,8 @@ def duty(fleet: Fleet, now: PlanInputs) -> FleetObligation:
 
 def _forced_on(unit: Converter, name: str, usable: Bools, now: PlanInputs) -> Bools:
     """Where `must_run` or an override runs the machine: as soon as its rest and its starts allow."""
-    hold, timeline, state = now.holds.get(name, Restriction()), now.timeline, now.state[name]
-    asked = hold.run or (hold.run is None and bool(hold.setpoint))
-    forced = usable & timeline.before(inf if unit.must_run else hold.until if asked else -inf)
+    timeline, state = now.timeline, now.state[name]
+    forced = usable & (unit.must_run or now.held(name, on=True))
     if not forced.any():
         return forced
     running, since, days = state.running, state.since, timeline.days.tolist()

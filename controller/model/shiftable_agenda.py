@@ -37,6 +37,8 @@ def agenda_of(unit: Shiftable, name: str, now: PlanInputs) -> Agenda:
     ordered = _earliest(meant, freed, held & bool(hold.run) & (timeline.starts >= ready - INSTANT))
     ready = max([ready, *freed[ordered]])
     is_free = ~held & (timeline.starts >= ready - INSTANT)
+    for stop in (order for order in hold.booked if order.run is False):
+        is_free &= (meant + unit.duration <= stop.since + INSTANT) | ~timeline.before(stop.until)
 
     started = timeline.starts[ordered].tolist()
     fixed = (state.since, *started) if state.running else tuple(started)

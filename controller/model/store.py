@@ -76,8 +76,7 @@ def _lowest_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
 
 
 def _in_service(name: str, now: PlanInputs) -> Floats:
-    hold = now.holds.get(name)
-    return np.where(now.timeline.before(hold.until if hold and hold.run is False else -inf), 0.0, 1.0)
+    return np.where(now.held(name, on=False), 0.0, 1.0)
 
 
 def _flows(unit: Store, name: str, problem: Problem, whole_store_in_a_step: Vector) -> Flows:
