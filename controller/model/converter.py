@@ -14,6 +14,7 @@ factor at the store's mean level in the step.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,7 @@ from stoker.controller.model.problem import Priority, Problem, Vector
 from stoker.controller.model.ramps import formulate_run_up, limit_ramps
 from stoker.controller.plan import Plan, Schedule
 from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.curves import Curve
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.quantities import split
 from stoker.controller.plant.units.converter import Converter, factor
@@ -89,7 +91,15 @@ def _modes(fleet: Fleet, problem: Problem, producing: Vector) -> list[Vector]:
     others = [decide(mode) for mode in range(2, len(fleet.unit.curves) + 1)]
     if others:
         problem.at_most(sum(others), producing)
-    return [producing - sum(others), *others]
+    counts = [producing - sum(others), *others]
+    for curve, count in zip(fleet.unit.curves, counts, strict=True):
+        if curve.is_seasonal:
+            problem.at_most(count, len(fleet) * problem.given(partial(_in_season, fleet.lead, curve)))
+    return counts
+
+
+def _in_season(name: str, curve: Curve, now: PlanInputs) -> Bools:
+    return factor(now.profiles[name], curve, curve.output_bus) > 0
 
 
 def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Loading], Vector]:

@@ -105,6 +105,7 @@ class BusTerms:
     flow: Vector = 0.0
     on_site: Vector = 0.0  # the most that its units can move, grids aside
     grid_limits: dict[str, Vector] = field(default_factory=dict)  # 0 for a grid that has none
+    stores: dict[str, Vector] = field(default_factory=dict)  # each one's net discharge
     demand: Vector = 0.0
     running_capacity: Vector = 0.0
 

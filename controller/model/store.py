@@ -48,8 +48,9 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     level = problem.declare(f"{name}/level", lowest, highest)
     before = previous(level.symbols, opening.symbols)
 
-    flows = _flows(unit, name, problem, (highest - unit.ambient_soc * unit.capacity) / problem.hours)
-    problem.equal(level.symbols, _level_after(unit, before, flows, problem.hours))
+    ambient = problem.profile(name, "ambient") if _is_outdoors(unit) else unit.ambient_soc
+    flows = _flows(unit, name, problem, (highest - ambient * unit.capacity) / problem.hours)
+    problem.equal(level.symbols, _level_after(unit, before, flows, problem.hours, ambient))
     _keep_limits(unit, name, problem, level.symbols, flows, lowest, highest)
     _meet_wishes(unit, name, problem, level.symbols)
     for flow, limit in _tapered_limits(unit, flows.charge, flows.discharge, (before + level.symbols) / 2):
@@ -57,6 +58,7 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     follow_held_setpoint(problem, name, flows.net, Priority.LIMIT)
 
     problem.connect(unit.bus, flows.net, ca.fmax(flows.most_charge, flows.most_discharge))
+    problem.buses[unit.bus].stores[name] = flows.net
     if unit.energy_cost:
         problem.pay(name, "upkeep", unit.energy_cost * flows.discharge * problem.hours)
     worth = 0.0 if unit.end_value is None and unit.final_soc is not None else unit.end_value
@@ -72,7 +74,13 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
 def _lowest_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     """Where losses alone take a store that is at its minimum now, or below it."""
     kept: Floats = np.power(1 - unit.loss_per_hour, np.cumsum(now.timeline.hours))
-    return unit.ambient_soc + (min(unit.present_soc(now.state[name]), unit.min_soc) - unit.ambient_soc) * kept
+    ambient = float(np.min(now.profiles[name].get("ambient", unit.ambient_soc)))
+    return ambient + (min(unit.present_soc(now.state[name]), unit.min_soc) - ambient) * kept
+
+
+def _is_outdoors(unit: Store) -> bool:
+    """Whether its surroundings follow a series."""
+    return unit.vessel is not None and unit.vessel.ambient_temperature.series is not None
 
 
 def _in_service(name: str, now: PlanInputs) -> Floats:
@@ -93,8 +101,8 @@ def _flows(unit: Store, name: str, problem: Problem, whole_store_in_a_step: Vect
     return Flows(discharge - charge, charge, discharge, most_charge, most_discharge)
 
 
-def _level_after(unit: Store, before: Vector, flows: Flows, hours: Vector) -> Vector:
-    ambient = unit.ambient_soc * unit.capacity
+def _level_after(unit: Store, before: Vector, flows: Flows, hours: Vector, ambient_soc: Vector) -> Vector:
+    ambient = ambient_soc * unit.capacity
     wasted = flows.charge * (1 - unit.charge_efficiency) + flows.discharge * (
         1 / unit.discharge_efficiency - 1
     )
@@ -108,7 +116,7 @@ def _keep_limits(
     over = problem.slack(name, "is above its maximum", Priority.LIMIT, highest - most, is_level=True)
     problem.at_most(level - over, most)
     problem.never_both(flows.charge, flows.most_charge, over, highest - most)
-    if unit.min_soc == unit.ambient_soc:
+    if unit.min_soc == unit.ambient_soc and not _is_outdoors(unit):
         return
     if unit.min_soc:
         under = problem.slack(name, "is below its minimum", Priority.LIMIT, least - lowest, is_level=True)
@@ -166,9 +174,9 @@ def audit_store(unit: Store, name: str, schedule: Schedule, now: PlanInputs) -> 
     before = np.concatenate([[unit.present_soc(now.state[name]) * unit.capacity], level[:-1]])
     least, most = unit.setpoint_range()
     flows = Flows(net, charge, discharge, -least, most)
-    yield from apart(
-        level, _level_after(unit, before, flows, now.timeline.hours), "does not follow its flows"
-    )
+    ambient = now.profiles[name].get("ambient", unit.ambient_soc)
+    after = _level_after(unit, before, flows, now.timeline.hours, ambient)
+    yield from apart(level, after, "does not follow its flows")
     yield from above(charge, -least, "charges too fast")
     yield from above(discharge, most, "discharges too fast")
     yield from wherever((_in_service(name, now) == 0) & (abs(net) > TOLERANCE), "is used while held off")
