@@ -14,8 +14,9 @@ factor at the store's mean level in the step.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -32,7 +33,7 @@ from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.curves import Curve
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.quantities import split
-from stoker.controller.plant.units.converter import Converter, factor
+from stoker.controller.plant.units.converter import Converter, calibrated, factor
 from stoker.controller.timeline import Bools, Floats, Ints
 
 NO_OUTPUT = 1e-6  # kW
@@ -108,10 +109,10 @@ def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Lo
     for curve, count in zip(fleet.unit.curves, in_mode, strict=True):
         loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet)))
         for bus, points in curve.flows.items():
-            problem.connect(
-                bus, loading.flows[bus], len(fleet) * largest_flow(curve, bus) * loading.factors[bus]
-            )
-            problem.buses[bus].running_capacity += count * max(0, *points) * loading.factors[bus]
+            largest = largest_flow(curve, bus, loading.points[bus])
+            problem.connect(bus, loading.flows[bus], len(fleet) * largest * loading.factors[bus])
+            most = reduce(ca.fmax, loading.points[bus], 0)
+            problem.buses[bus].running_capacity += count * most * loading.factors[bus]
             if max(points) > 0:
                 usage.give(bus, loading.flows[bus])
             else:
@@ -191,7 +192,8 @@ class _Reader:
                 curve.flows, (corrected_points(curve, profiles) * weight).sum(axis=1), strict=True
             ):
                 flows[bus] += kw
-            output += np.dot(curve.outputs, weight) * factor(profiles, curve, curve.output_bus)
+            outputs = calibrated(curve, profiles).outputs
+            output += np.dot(outputs, weight) * factor(profiles, curve, curve.output_bus)
         if self.on_row is None:
             running = np.any([np.abs(kw) > NO_OUTPUT for kw in (output, *flows.values())], axis=0)
         return Schedule(flows, running, output, _mode_to_come(mode) * running)

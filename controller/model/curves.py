@@ -6,16 +6,16 @@ Unless the points span a region, each machine mixes only two neighbours: for eac
 number lies between the weight beyond k and the weight from k on.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stoker.controller.model.exact_curves import adjust_to_exact
-from stoker.controller.model.problem import Problem, Vector
+from stoker.controller.model.problem import Problem, Vector, once
 from stoker.controller.plant.curves import Curve
 from stoker.controller.plant.units.base import Profiles
-from stoker.controller.plant.units.converter import factor
+from stoker.controller.plant.units.converter import calibrated, calibration_of, factor
 from stoker.controller.timeline import Bools, Floats
 
 DUST = 1e-9
@@ -28,6 +28,7 @@ class Loading:
     flows: dict[str, Vector]
     output: Vector
     factors: dict[str, Vector]
+    points: Mapping[str, Sequence[Vector]]  # kW into each bus, before the factors
     weight_rows: list[int]
     adjustment_rows: dict[str, int]  # kW on top of what the points give
 
@@ -42,20 +43,37 @@ def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) 
             sum(weights[point + 1 :]), sum(weights[point:]), approximate=bool(curve.polynomials)
         )
     factors = {bus: _factor(curve, bus, lead, problem) for bus in curve.flows}
+    is_learned = problem.assume(lambda now: bool(calibration_of(now.profiles[lead])))
+    outputs, by_bus = _learned_points(curve, lead, problem) if is_learned else (curve.outputs, curve.flows)
 
-    def mixed(points: Sequence[float]) -> Vector:
+    def mixed(points: Sequence[Vector]) -> Vector:
         return running * points[0] + sum(
             w * (kw - points[0]) for w, kw in zip(weights, points[1:], strict=True)
         )
 
-    flows = {bus: factors[bus] * mixed(points) for bus, points in curve.flows.items()}
-    output = factors[curve.output_bus] * mixed(curve.outputs)
+    flows = {bus: factors[bus] * mixed(points) for bus, points in by_bus.items()}
+    output = factors[curve.output_bus] * mixed(outputs)
     adjustments = {}
     if problem.exact and not curve.is_linear:
-        adjustments = adjust_to_exact(curve, lead, problem, flows, running, mixed(curve.outputs), factors)
+        exact = replace(curve, polynomials={}) if is_learned else curve  # learned points replace polynomials
+        adjustments = adjust_to_exact(exact, lead, problem, flows, running, mixed(outputs), factors)
     flows = {bus: flow + adjustments.get(bus, 0.0) for bus, flow in flows.items()}
     adjustment_rows = {bus: problem.report(kw) for bus, kw in adjustments.items()}
-    return Loading(flows, output, factors, [problem.report(weight) for weight in weights], adjustment_rows)
+    weight_rows = [problem.report(weight) for weight in weights]
+    return Loading(flows, output, factors, by_bus, weight_rows, adjustment_rows)
+
+
+def _learned_points(
+    curve: Curve, lead: str, problem: Problem
+) -> tuple[Sequence[Vector], Mapping[str, Sequence[Vector]]]:
+    """The outputs and each bus's flows as parameters, so that learning never rebuilds the structure."""
+    learned, count = once(lambda now: calibrated(curve, now.profiles[lead])), len(curve.outputs)
+
+    def points(bus: str | None) -> list[Vector]:
+        given = problem.given(lambda now: learned(now).flows[bus] if bus else learned(now).outputs, count)
+        return [given[place] for place in range(count)]
+
+    return points(None), {bus: points(bus) for bus in curve.flows}
 
 
 def _factor(curve: Curve, bus: str, lead: str, problem: Problem) -> Vector:
@@ -88,12 +106,13 @@ def _even_within_segments(position: Floats, running: Bools, segments: int) -> Fl
 
 def corrected_points(curve: Curve, profiles: Profiles) -> Floats:
     """kW by bus, point and step."""
-    return np.array([np.outer(points, factor(profiles, curve, bus)) for bus, points in curve.flows.items()])
+    flows = calibrated(curve, profiles).flows
+    return np.array([np.outer(points, factor(profiles, curve, bus)) for bus, points in flows.items()])
 
 
 def output_range(curve: Curve, profiles: Profiles) -> tuple[Floats, Floats]:
-    scale = factor(profiles, curve, curve.output_bus)
-    return min(curve.outputs) * scale, max(curve.outputs) * scale
+    scale, outputs = factor(profiles, curve, curve.output_bus), calibrated(curve, profiles).outputs
+    return min(outputs) * scale, max(outputs) * scale
 
 
 def distance_from(curve: Curve, profiles: Profiles, flows: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.state import UnitState
-from stoker.controller.plant.units.converter import Converter
+from stoker.controller.plant.units.converter import Converter, calibration_of
 from stoker.controller.timeline import HOUR, INSTANT, Bools, Floats, Ints
 
 
@@ -35,6 +35,8 @@ def interchangeable(unit: Converter, names: tuple[str, ...], now: PlanInputs) ->
     """Whether a count of running machines says all: no rule follows one machine's own history or fate."""
     own_history = unit.ramp_up or unit.ramp_down or unit.runs_up or len(unit.start_kinds) > 1
     if own_history or unit.max_starts_per_day is not None or any(name in now.holds for name in names):
+        return False
+    if any(calibration_of(now.profiles[name]) != calibration_of(now.profiles[names[0]]) for name in names):
         return False
     first = now.profiles[names[0]]["available"]
     return all(np.array_equal(first, now.profiles[name]["available"]) for name in names[1:])

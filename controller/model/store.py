@@ -25,7 +25,7 @@ from stoker.controller.model.kinds import TOLERANCE, above, apart, audit, formul
 from stoker.controller.model.problem import Priority, Problem, Stock, Vector, previous
 from stoker.controller.plan import Schedule
 from stoker.controller.plan_inputs import PlanInputs
-from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.units.store import CALIBRATED_KEYS, Store
 from stoker.controller.timeline import HOUR, INSTANT, Floats
 
 
@@ -39,21 +39,48 @@ class Flows(NamedTuple):
     most_discharge: Vector
 
 
+class Rating(NamedTuple):
+    """The values that can be learned: the file's numbers, or parameters once the profiles hold any."""
+
+    capacity: Vector
+    loss_per_hour: Vector
+    charge_efficiency: Vector
+    discharge_efficiency: Vector
+    min_soc: Vector
+    max_soc: Vector
+    max_charge: Vector
+    max_discharge: Vector
+
+    @classmethod
+    def of(cls, unit: Store) -> "Rating":
+        least, most = unit.setpoint_range()
+        efficiencies = unit.charge_efficiency, unit.discharge_efficiency
+        return cls(unit.capacity, unit.loss_per_hour, *efficiencies, unit.min_soc, unit.max_soc, -least, most)
+
+
+def _rating(unit: Store, name: str, problem: Problem) -> Rating:
+    if problem.assume(lambda now: now.profiles[name].keys().isdisjoint(CALIBRATED_KEYS)):
+        return Rating.of(unit)
+    given = problem.given(lambda now: Rating.of(unit.calibrated(now.profiles[name])), len(Rating._fields))
+    return Rating(*ca.vertsplit(given))
+
+
 @formulate.register
 def formulate_store(unit: Store, name: str, problem: Problem) -> None:
-    stored = problem.given(lambda now: unit.present_soc(now.state[name]) * unit.capacity, 1)
-    lowest = problem.given(lambda now: _lowest_soc(unit, name, now) * unit.capacity)
-    highest = ca.fmax(stored, unit.max_soc * unit.capacity)
+    rating = _rating(unit, name, problem)
+    stored = problem.given(lambda now: unit.present_soc(now.state[name]), 1) * rating.capacity
+    lowest = problem.given(lambda now: _lowest_soc(unit, name, now)) * rating.capacity
+    highest = ca.fmax(stored, rating.max_soc * rating.capacity)
     opening = problem.declare(f"{name}/opening", stored, stored, size=1)
     level = problem.declare(f"{name}/level", lowest, highest)
     before = previous(level.symbols, opening.symbols)
 
     ambient = problem.profile(name, "ambient") if _is_outdoors(unit) else unit.ambient_soc
-    flows = _flows(unit, name, problem, (highest - ambient * unit.capacity) / problem.hours)
-    problem.equal(level.symbols, _level_after(unit, before, flows, problem.hours, ambient))
-    _keep_limits(unit, name, problem, level.symbols, flows, lowest, highest)
-    _meet_wishes(unit, name, problem, level.symbols)
-    for flow, limit in _tapered_limits(unit, flows.charge, flows.discharge, (before + level.symbols) / 2):
+    flows = _flows(unit, rating, name, problem, (highest - ambient * rating.capacity) / problem.hours)
+    problem.equal(level.symbols, _level_after(rating, before, flows, problem.hours, ambient))
+    _keep_limits(unit, rating, name, problem, level.symbols, flows, lowest, highest)
+    _meet_wishes(unit, rating, name, problem, level.symbols)
+    for flow, limit in _tapered_limits(unit, rating, flows, (before + level.symbols) / 2):
         problem.at_most(flow, limit)
     follow_held_setpoint(problem, name, flows.net, Priority.LIMIT)
 
@@ -65,7 +92,7 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     problem.stocks.append(
         Stock(name, unit.bus, opening, level, worth, unit.discharge_efficiency, unit.energy_cost)
     )
-    net, soc = problem.report(flows.net), problem.report(level.symbols / unit.capacity)
+    net, soc = problem.report(flows.net), problem.report(level.symbols / rating.capacity)
     problem.read_with(
         lambda now, table: {name: Schedule({unit.bus: table[net]}, output=table[net], soc=table[soc])}
     )
@@ -73,6 +100,7 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
 
 def _lowest_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     """Where losses alone take a store that is at its minimum now, or below it."""
+    unit = unit.calibrated(now.profiles[name])
     kept: Floats = np.power(1 - unit.loss_per_hour, np.cumsum(now.timeline.hours))
     ambient = float(np.min(now.profiles[name].get("ambient", unit.ambient_soc)))
     return ambient + (min(unit.present_soc(now.state[name]), unit.min_soc) - ambient) * kept
@@ -87,11 +115,10 @@ def _in_service(name: str, now: PlanInputs) -> Floats:
     return np.where(now.held(name, on=False), 0.0, 1.0)
 
 
-def _flows(unit: Store, name: str, problem: Problem, whole_store_in_a_step: Vector) -> Flows:
-    least, most = unit.setpoint_range()
+def _flows(unit: Store, rating: Rating, name: str, problem: Problem, whole_store_in_a_step: Vector) -> Flows:
     in_service = problem.given(lambda now: _in_service(name, now))
-    most_charge = in_service * ca.fmin(-least, whole_store_in_a_step / unit.charge_efficiency)
-    most_discharge = in_service * ca.fmin(most, whole_store_in_a_step)
+    most_charge = in_service * ca.fmin(rating.max_charge, whole_store_in_a_step / rating.charge_efficiency)
+    most_discharge = in_service * ca.fmin(rating.max_discharge, whole_store_in_a_step)
     if unit.charge_efficiency == unit.discharge_efficiency == 1 and not unit.energy_cost:
         net = problem.variable(f"{name}/discharge", -most_charge, most_discharge)
         return Flows(net, -net, net, most_charge, most_discharge)
@@ -101,22 +128,29 @@ def _flows(unit: Store, name: str, problem: Problem, whole_store_in_a_step: Vect
     return Flows(discharge - charge, charge, discharge, most_charge, most_discharge)
 
 
-def _level_after(unit: Store, before: Vector, flows: Flows, hours: Vector, ambient_soc: Vector) -> Vector:
-    ambient = ambient_soc * unit.capacity
-    wasted = flows.charge * (1 - unit.charge_efficiency) + flows.discharge * (
-        1 / unit.discharge_efficiency - 1
-    )
-    return ambient + (before - ambient) * (1 - unit.loss_per_hour) ** hours - hours * (flows.net + wasted)
+def _level_after(rating: Rating, before: Vector, flows: Flows, hours: Vector, ambient_soc: Vector) -> Vector:
+    ambient = ambient_soc * rating.capacity
+    wasted = flows.charge * (1 - rating.charge_efficiency)
+    wasted = wasted + flows.discharge * (1 / rating.discharge_efficiency - 1)
+    return ambient + (before - ambient) * (1 - rating.loss_per_hour) ** hours - hours * (flows.net + wasted)
 
 
 def _keep_limits(
-    unit: Store, name: str, problem: Problem, level: Vector, flows: Flows, lowest: Vector, highest: Vector
+    unit: Store,
+    rating: Rating,
+    name: str,
+    problem: Problem,
+    level: Vector,
+    flows: Flows,
+    lowest: Vector,
+    highest: Vector,
 ) -> None:
-    least, most = unit.min_soc * unit.capacity, unit.max_soc * unit.capacity
+    least, most = rating.min_soc * rating.capacity, rating.max_soc * rating.capacity
     over = problem.slack(name, "is above its maximum", Priority.LIMIT, highest - most, is_level=True)
     problem.at_most(level - over, most)
     problem.never_both(flows.charge, flows.most_charge, over, highest - most)
-    if unit.min_soc == unit.ambient_soc and not _is_outdoors(unit):
+    stays_in_range = unit.min_soc == unit.ambient_soc and not _is_outdoors(unit)
+    if stays_in_range and not problem.assume(lambda now: "min_soc" in now.profiles[name]):
         return
     if unit.min_soc:
         under = problem.slack(name, "is below its minimum", Priority.LIMIT, least - lowest, is_level=True)
@@ -126,7 +160,7 @@ def _keep_limits(
     problem.never_both(flows.discharge, flows.most_discharge, under, least - lowest)
 
 
-def _meet_wishes(unit: Store, name: str, problem: Problem, level: Vector) -> None:
+def _meet_wishes(unit: Store, rating: Rating, name: str, problem: Problem, level: Vector) -> None:
     wishes = {}
     if unit.targets or unit.final_soc is not None:
         wishes["misses its target"] = problem.given(lambda now: _target_soc(unit, name, now))
@@ -134,7 +168,7 @@ def _meet_wishes(unit: Store, name: str, problem: Problem, level: Vector) -> Non
         wishes["draws on its reserve"] = problem.given(lambda now: _reserve_soc(unit, name, now))
     for cause, soc in wishes.items():
         missing = problem.slack(name, cause, Priority.TARGET, ca.if_else(soc > -inf, inf, 0), is_level=True)
-        problem.at_most(-level - missing, -soc * unit.capacity)
+        problem.at_most(-level - missing, -soc * rating.capacity)
 
 
 def _target_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
@@ -146,22 +180,22 @@ def _target_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
 
 def _reserve_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     margin = now.profiles[name].get("reserve", np.zeros(len(now.timeline)))
-    wanted = np.clip(margin, unit.reserve_soc or 0.0, unit.max_soc)
+    wanted = np.clip(margin, unit.reserve_soc or 0.0, unit.calibrated(now.profiles[name]).max_soc)
     if now.timeline.hours[0] * HOUR < now.timeline.step - INSTANT:
         wanted[0] = min(wanted[0], unit.present_soc(now.state[name]))  # no hurry in what is left of a step
     return np.where(wanted > unit.min_soc, wanted, -inf)
 
 
 def _tapered_limits(
-    unit: Store, charge: Vector, discharge: Vector, level: Vector
+    unit: Store, rating: Rating, flows: Flows, level: Vector
 ) -> Iterator[tuple[Vector, Vector]]:
     if (taper := unit.taper) is None:
         return
-    soc, (least, most) = level / unit.capacity, unit.setpoint_range()
+    soc, (least, most) = level / rating.capacity, unit.setpoint_range()
     if taper.charge_from is not None:
-        yield charge, -least * (taper.floor + (1 - taper.floor) * (1 - soc) / (1 - taper.charge_from))
+        yield flows.charge, -least * (taper.floor + (1 - taper.floor) * (1 - soc) / (1 - taper.charge_from))
     if taper.discharge_from is not None:
-        yield discharge, most * (taper.floor + (1 - taper.floor) * soc / taper.discharge_from)
+        yield flows.discharge, most * (taper.floor + (1 - taper.floor) * soc / taper.discharge_from)
 
 
 @audit.register
@@ -169,13 +203,15 @@ def audit_store(unit: Store, name: str, schedule: Schedule, now: PlanInputs) -> 
     if schedule.soc is None:
         yield "has no level"
         return
+    filed, unit = unit, unit.calibrated(now.profiles[name])
+    rating = Rating.of(unit)
     net, level = schedule.flows[unit.bus], schedule.soc * unit.capacity
     charge, discharge = np.maximum(-net, 0), np.maximum(net, 0)
     before = np.concatenate([[unit.present_soc(now.state[name]) * unit.capacity], level[:-1]])
     least, most = unit.setpoint_range()
     flows = Flows(net, charge, discharge, -least, most)
     ambient = now.profiles[name].get("ambient", unit.ambient_soc)
-    after = _level_after(unit, before, flows, now.timeline.hours, ambient)
+    after = _level_after(rating, before, flows, now.timeline.hours, ambient)
     yield from apart(level, after, "does not follow its flows")
     yield from above(charge, -least, "charges too fast")
     yield from above(discharge, most, "discharges too fast")
@@ -184,5 +220,5 @@ def audit_store(unit: Store, name: str, schedule: Schedule, now: PlanInputs) -> 
     yield from above(
         unit.min_soc * unit.capacity, np.where(discharge > TOLERANCE, level, inf), "is overdrawn"
     )
-    for flow, limit in _tapered_limits(unit, charge, discharge, (before + level) / 2):
+    for flow, limit in _tapered_limits(filed, rating, flows, (before + level) / 2):
         yield from above(flow, limit, "passes its taper")
