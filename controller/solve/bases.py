@@ -23,9 +23,8 @@ class Bases:
                 return basis if timeline is self._timeline else shifted(basis, timeline, self._timeline)
         return None
 
-    def keep(self, kind: str, basis: Basis | None) -> None:
-        if basis:
-            self._bases[kind] = self._timeline, basis
+    def keep(self, kind: str, basis: Basis) -> None:
+        self._bases[kind] = self._timeline, basis
 
     def to_hand_on(self) -> dict[str, tuple[Timeline, Basis]]:
         return {kind: kept for kind, kept in self._bases.items() if kept[0].end > self._timeline.start}

@@ -147,9 +147,7 @@ def _as_highs_basis(program: Program, start: Basis) -> Any:
 
 def _loaded(program: Program, options: Mapping[str, Any]) -> Any:
     """None if HiGHS refuses the program, as it does one with absurdly large numbers."""
-    highs = (
-        highspy._core._Highs()
-    )  # highspy.Highs adds a modelling layer, which is slow to set up
+    highs = highspy._core._Highs()  # highspy.Highs adds a modelling layer, which is slow to set up
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)
     width, height = len(program.cost), program.matrix.height

@@ -52,7 +52,8 @@ class Search:
     def __init__(self, program: Program, tools: Tools, gap: float, aim: str = "cost") -> None:
         """Searches with the same `aim` have like objectives, and so share their simplex bases."""
         self.program, self.tools, self.wanted_gap = program, tools, gap
-        self._relaxed, self._dispatch = f"{aim}/relaxed", f"{aim}/dispatch"
+        self._relaxed = tools.solver.starting_from(tools.bases, f"{aim}/relaxed", "worth")
+        self._dispatch = tools.solver.starting_from(tools.bases, f"{aim}/dispatch", f"{aim}/relaxed")
         self.best: Solution | None = None
         self.bound = -inf
 
@@ -87,9 +88,11 @@ class Search:
     def relax(self) -> Floats | None:
         """The linear relaxation: a bound and a guide, and sometimes the answer."""
         brackets = self.tools.brackets
-        relaxation = self._load(brackets.enforced(self._tightened, brackets.expected), self._relaxed, "worth")
+        relaxation = self._relaxed.relaxation(
+            brackets.enforced(self._tightened, brackets.expected), self.tools.priced_rows
+        )
         answer = self._solve_linear(relaxation)
-        self.tools.bases.keep(self._relaxed, relaxation.basis())
+        self._relaxed.remember(relaxation)
         self.bound = max(self.bound, answer.bound)
         if answer.x is not None and not self.fractional(answer.x).any() and not self.proven:
             if self.program.whole.any() or brackets.broken(answer.x).any():
@@ -189,7 +192,7 @@ class Search:
         """Solve a program with no decisions left, taking the nearer side of each either-or that it breaks."""
         brackets = self.tools.brackets
         pinned = np.zeros_like(brackets.expected) if pinned is None else pinned
-        loaded, relaxation = np.zeros_like(pinned), self._load(program, self._dispatch, self._relaxed)
+        loaded, relaxation = np.zeros_like(pinned), self._dispatch.relaxation(program, self.tools.priced_rows)
         for remaining in reversed(range(SETTLING_ROUNDS)):
             if x is not None:
                 broken = brackets.broken(x)
@@ -204,11 +207,8 @@ class Search:
                 return
             if not (brackets.broken(x) & ~pinned).any():
                 self.offer(x, answer.prices)
-                self.tools.bases.keep(self._dispatch, relaxation.basis())
+                self._dispatch.remember(relaxation)
                 return
-
-    def _load(self, program: Program, *like: str) -> Relaxation:
-        return self.tools.solver.relaxation(program, self.tools.priced_rows, self.tools.bases.first_of(*like))
 
     def _solve_linear(self, relaxation: Relaxation) -> SolverResult:
         return self._own_columns(relaxation.solve(max(self.tools.seconds_left(), 0) + GRACE))

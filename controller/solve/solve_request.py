@@ -140,13 +140,9 @@ class RequestSolver:
         known = all(stock.worth is not None or stock.name in seed.worth for stock in self._problem.stocks)
         if known and (self._request.thorough or 0 <= age < lasts):
             return seed
+        solver = self._tools.solver.starting_from(self._tools.bases, "worth", "cost/relaxed")
         worth = estimate_worth(
-            self._problem,
-            self._instance,
-            self._slacks,
-            self._tools.solver,
-            self._tools.seconds_left() / 2,
-            self._tools.bases,
+            self._problem, self._instance, self._slacks, solver, self._tools.seconds_left() / 2
         )
         return replace(seed, worth=worth, valued_at=timeline.start)
 

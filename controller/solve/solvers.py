@@ -9,6 +9,7 @@ import numpy as np
 from stoker.controller.model.program import Matrix, Program
 from stoker.controller.plan import Basis
 from stoker.controller.solve.backend import NO_ANSWER, NO_SOLUTION, Backend, Limits, SolverResult, satisfies
+from stoker.controller.solve.bases import Bases
 from stoker.controller.solve.cbc import Cbc
 from stoker.controller.solve.highs import Highs
 from stoker.controller.solve.reduce import FEASIBLE, reduce
@@ -64,9 +65,20 @@ class Solver:
     """Solves programs with one back end. The first `priced_rows` rows get their dual prices."""
 
     backend: Backend
+    bases: Bases | None = None
+    kinds: tuple[str, ...] = ()
 
-    def relaxation(self, program: Program, priced_rows: int = 0, start: Basis | None = None) -> Relaxation:
+    def starting_from(self, bases: Bases, *kinds: str) -> "Solver":
+        """Linear programs start from the first of these kinds of basis that is known, and renew the first."""
+        return Solver(self.backend, bases, kinds)
+
+    def relaxation(self, program: Program, priced_rows: int = 0) -> Relaxation:
+        start = self.bases.first_of(*self.kinds) if self.bases else None
         return Relaxation(self.backend, program, priced_rows, start)
+
+    def remember(self, relaxation: Relaxation) -> None:
+        if self.bases and (basis := relaxation.basis()):
+            self.bases.keep(self.kinds[0], basis)
 
     def solve(
         self, program: Program, limits: Limits, priced_rows: int = 0, incumbent: Floats | None = None
@@ -74,7 +86,10 @@ class Solver:
         """`incumbent` is a solution to improve on. It is ignored if the program rules it out."""
         reduction = reduce(program) if program.whole.any() else None
         if reduction is None or not reduction.program.whole.any():
-            return self.relaxation(program, priced_rows).solve(limits.seconds)
+            relaxation = self.relaxation(program, priced_rows)
+            answer = relaxation.solve(limits.seconds)
+            self.remember(relaxation)
+            return answer
         if np.isnan(reduction.program.cost).any():
             return NO_ANSWER
         known = (

@@ -16,9 +16,8 @@ from stoker.controller.model.problem import Problem, Stock
 from stoker.controller.model.program import Matrix, Program
 from stoker.controller.model.structure import Instance
 from stoker.controller.plant.prices import replacement_prices, salvage_prices
-from stoker.controller.solve.bases import Bases
 from stoker.controller.solve.slacks import Slacks
-from stoker.controller.solve.solvers import Solver
+from stoker.controller.solve.solvers import Limits, Solver
 from stoker.controller.timeline import Floats
 
 TOWARD_THE_MIDDLE = 0.05
@@ -27,7 +26,7 @@ LEAST_WORTH = 1e-5  # enough that a store is not emptied for nothing
 
 
 def estimate_worth(
-    problem: Problem, instance: Instance, slacks: Slacks, solver: Solver, seconds: float, bases: Bases
+    problem: Problem, instance: Instance, slacks: Slacks, solver: Solver, seconds: float
 ) -> dict[str, float]:
     stocks = [stock for stock in problem.stocks if stock.worth is None]
     if not stocks:
@@ -36,11 +35,7 @@ def estimate_worth(
     buying, selling = replacement_prices(plant, profiles), salvage_prices(plant, profiles)
     program = slacks.priced(instance.program, SCARCITY * max(LEAST_WORTH, *buying.values()))
     program = instance.brackets.enforced(_cyclic(program, stocks), instance.brackets.expected).relaxed()
-    relaxation = solver.relaxation(
-        program, len(plant.buses) * problem.steps, bases.first_of("cost/relaxed", "worth")
-    )
-    prices = relaxation.solve(seconds).prices
-    bases.keep("worth", relaxation.basis())
+    prices = solver.solve(program, Limits(seconds), priced_rows=len(plant.buses) * problem.steps).prices
     worth = {}
     for row, stock in enumerate(stocks, start=instance.program.matrix.height):
         middle = (buying[stock.bus] + selling[stock.bus]) / 2 * stock.delivered
