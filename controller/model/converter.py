@@ -109,7 +109,8 @@ def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Lo
     for curve, count in zip(fleet.unit.curves, in_mode, strict=True):
         loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet)))
         for bus, points in curve.flows.items():
-            largest = largest_flow(curve, bus, loading.points[bus])
+            learned_share = reduce(ca.fmax, map(ca.fabs, loading.points[bus])) / (max(map(abs, points)) or 1)
+            largest = largest_flow(curve, bus) * ca.fmax(learned_share, 1)
             problem.connect(bus, loading.flows[bus], len(fleet) * largest * loading.factors[bus])
             most = reduce(ca.fmax, loading.points[bus], 0)
             problem.buses[bus].running_capacity += count * most * loading.factors[bus]
