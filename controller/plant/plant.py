@@ -10,14 +10,23 @@ from pydantic import Field, model_validator
 
 from stoker.controller.plant.control import Control
 from stoker.controller.plant.forecast import Forecasting
+from stoker.controller.plant.learning import Learning
 from stoker.controller.plant.market import Market
 from stoker.controller.plant.objective import Objective
+from stoker.controller.plant.on_off import on_off_units
 from stoker.controller.plant.quantities import SITE, check_quantity
 from stoker.controller.plant.series import SeriesSource
+from stoker.controller.plant.simulation import Simulation
 from stoker.controller.plant.site import Bus, Site
 from stoker.controller.plant.sizing import Sizing
 from stoker.controller.plant.state import Activity, PlantState, UnitState
 from stoker.controller.plant.tariffs import Tariff, Totals
+from stoker.controller.plant.temperatures import (
+    bus_temperatures,
+    check_temperatures,
+    temperature_names,
+    temperature_series_keys,
+)
 from stoker.controller.plant.units import unit_kinds
 from stoker.controller.plant.units.base import KeyPath, Unit
 from stoker.controller.plant.units.grid import FOOTPRINTS, Grid, PeakCharge
@@ -67,13 +76,17 @@ class Plant(Section):
     objective: Objective = Objective()
     """What plans weigh against money."""
     market: Market | None = None
-    """A declared exchange profile, and requests for flexibility."""
+    """A declared schedule, reserves, call-offs and requests for flexibility."""
     sizing: Sizing | None = None
     """What `stoker size` may build, and what that costs."""
     series: dict[Name, SeriesSource] = {}
     """Name → where that series comes from."""
     forecast: Forecasting = Forecasting()
     """How series that nobody forecasts are learned."""
+    learning: Learning = Learning()
+    """How curves, capacities and losses are learned from the meters."""
+    simulation: Simulation = Simulation()
+    """Stratified tanks, lags and sensor errors, for the simulator alone."""
     connections: Connections = Connections()
     """The broker, the database, the page and the Modbus devices."""
     points: dict[str, Point] = {}
@@ -81,6 +94,7 @@ class Plant(Section):
 
     @model_validator(mode="after")
     def _units_fit(self) -> Self:
+        self.units.update(on_off_units(self))
         taken = set(self.units)
         for name, unit in self.units.items():
             for path, bus in unit.bus_keys():
@@ -90,10 +104,15 @@ class Plant(Section):
                 raise Mistake(f"one of these machines is named {clash!r}, like another unit", "units", name)
             with _under("units", name):
                 unit.check_within(self)
+        check_temperatures(self)
         for name, source in self.series.items():
             with _under("series", name):
                 source.check_within(self.site)
         self.forecast.check_within(self)
+        with _under("learning"):
+            self.learning.check_within(self.machines)
+        with _under("simulation"):
+            self.simulation.check_within(self)
         if self.sizing:
             with _under("sizing"):
                 self.sizing.check_within(self)
@@ -128,7 +147,8 @@ class Plant(Section):
     @cached_property
     def groups(self) -> dict[str, dict[str, Unit]]:
         """Each entry of `units`, with the single machines that it stands for."""
-        return {name: dict(unit.machines(name)) for name, unit in self.units.items()}
+        units = {n: self.market.connected(n, u) if self.market else u for n, u in self.units.items()}
+        return {name: dict(unit.machines(name)) for name, unit in units.items()}
 
     @cached_property
     def machines(self) -> dict[str, Unit]:
@@ -167,10 +187,8 @@ class Plant(Section):
         """The values that vary in time and belong to no unit."""
         for name, tariff in self.tariffs.items():
             yield from ((("tariffs", name, key), value) for key, value in tariff.varying_keys())
-        if self.market and self.market.declared:
-            yield from (
-                (("market", "declared", key), value) for key, value in self.market.declared.varying_keys()
-            )
+        if self.market:
+            yield from self.market.site_keys()
 
     def place_of(self, name: str) -> str | None:
         """Where a point is on the wire, whatever it and its connection are named. None if it is not wired."""
@@ -188,9 +206,13 @@ class Plant(Section):
 
     def series_keys(self) -> Iterator[tuple[KeyPath, str]]:
         """Each series that a plan needs, with the key that names it."""
+        worked_out = temperature_names(self)
         for name, unit in self.units.items():
-            yield from ((("units", name, *path), series) for path, series in unit.series_keys())
-        yield from ((path, value.series) for path, value in self.site_keys() if value.series)
+            yield from ((("units", name, *path), s) for path, s in unit.series_keys() if s not in worked_out)
+        yield from (
+            (path, v.series) for path, v in self.site_keys() if v.series and v.series not in worked_out
+        )
+        yield from temperature_series_keys(self)
 
     @cached_property
     def series_names(self) -> tuple[str, ...]:
@@ -198,16 +220,18 @@ class Plant(Section):
 
     def profiles(self, timeline: Timeline, series: Mapping[str, Floats]) -> dict[str, dict[str, Floats]]:
         """Each machine's prices, powers and limits in each step, from the series' means in those steps."""
-        outlook = Outlook(timeline, series, self.site)
+        temperatures = bus_temperatures(self, timeline, series)
+        outlook = Outlook(timeline, {**series, **temperatures}, self.site)
         profiles = {name: unit.profiles(outlook) for name, unit in self.machines.items()}
-        return profiles | {SITE: self._site_profiles(outlook)} if self.metered else profiles
+        if not (self.metered or temperatures):
+            return profiles
+        return profiles | {SITE: self._site_profiles(outlook, profiles) | temperatures}
 
-    def _site_profiles(self, outlook: Outlook) -> dict[str, Floats]:
+    def _site_profiles(self, outlook: Outlook, units: Mapping[str, dict[str, Floats]]) -> dict[str, Floats]:
         of_tariffs = (
             pair for name, tariff in self.tariffs.items() for pair in tariff.profiles(name, outlook)
         )
-        declared = self.market.declared if self.market else None
-        return dict(of_tariffs) | (declared.profiles(outlook) if declared else {})
+        return dict(of_tariffs) | (self.market.profiles(self, outlook, units) if self.market else {})
 
     def initial_state(self, now: float) -> dict[str, UnitState]:
         return {name: unit.initial_state(now, self.zone) for name, unit in self.machines.items()}
