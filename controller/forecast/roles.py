@@ -6,6 +6,7 @@ from typing import Literal
 
 from stoker.controller.plant.forecast import Role
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.temperatures import temperature_series_keys
 from stoker.controller.plant.units.base import KeyPath, Unit
 from stoker.controller.plant.units.demand import Demand
 from stoker.controller.plant.units.grid import FOOTPRINTS
@@ -62,7 +63,9 @@ class Use:
             return "weather" if weather_named(self.series) == "irradiance" else "generation"
         if self.key == "power":
             return "load"
-        if "correction" in self.path or (isinstance(self.unit, AnySource) and self.key != "available"):
+        if "correction" in self.path or self.key == "vessel":
+            return "weather"
+        if isinstance(self.unit, AnySource) and self.key != "available":
             return "weather"
         return "schedule"
 
@@ -77,7 +80,8 @@ def series_uses(plant: Plant) -> dict[str, list[Use]]:
     uses: dict[str, list[Use]] = {}
     for unit in plant.units.values():
         for path, series in unit.series_keys():
-            uses.setdefault(series, []).append(Use(series, unit, path))
+            if series in plant.series_names:  # a bus's temperatures are worked out, not forecast
+                uses.setdefault(series, []).append(Use(series, unit, path))
     return {name: sorted(found, key=lambda use: PRECEDENCE.index(use.role)) for name, found in uses.items()}
 
 
@@ -87,6 +91,8 @@ def role_of(plant: Plant, name: str) -> Role | None:
         return stated
     if name in plant.series_names:
         uses = series_uses(plant).get(name)
+        if not uses and any(series == name for _, series in temperature_series_keys(plant)):
+            return "weather"
         return uses[0].role if uses else "price"  # a tariff's or the market's
     return "weather" if weather_named(name) else None
 

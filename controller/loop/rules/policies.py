@@ -131,7 +131,8 @@ class RuleBasedControl:
             return max(
                 buses, key=lambda b: (bool(topology.stores_on[b]), max(r.most.get(b, 0.0) for r in ratings))
             )
-        outputs = [rating.output_bus for rating in ratings if rating.output_bus in topology.gives[name]]
+        in_season = (rating for rating in ratings if rating.high > 0)
+        outputs = [rating.output_bus for rating in in_season if rating.output_bus in topology.gives[name]]
         return max(outputs or sorted(topology.gives[name]), key=present.usual_load.__getitem__)
 
     def _place(self, name: str) -> int:
