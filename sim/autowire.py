@@ -1,7 +1,8 @@
-"""A full set of points for a plant that has none, as a careful installer would wire it."""
+"""A full set of points for a simulated plant, as a careful installer would wire it."""
 
 from collections.abc import Iterator
 
+from stoker.controller.plant.on_off import is_on_off
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.converter import Converter
@@ -18,7 +19,7 @@ LOOPBACK = "127.0.0.1"
 def autowire(plant: Plant, modbus_port: int = 5020, mqtt_port: int | None = None) -> Plant:
     """The plant under control, with its points replaced by float32 registers of one Modbus device."""
     machines = plant.machines.items()
-    read = [f"{name}.{key}" for name, unit in machines for key in _sensors(unit)]
+    read = [f"{name}.{key}" for name, unit in machines for key in _sensors(name, unit, plant)]
     safe = {f"{name}.{key}": value for name, unit in machines for key, value in _actuators(name, unit, plant)}
     points = {name: _point("input", place) for place, name in enumerate(read)}
     points |= {
@@ -41,14 +42,24 @@ def _point(table: str, place: int, safe: float | None = None) -> Point:
     return Point.model_validate(keys if safe is None else keys | {"safe": safe})
 
 
-def _sensors(unit: Unit) -> list[str]:
-    return [key for key in unit.readable_points() if not key.startswith(("temperature_", "flow_", "inlet_"))]
+def _sensors(name: str, unit: Unit, plant: Plant) -> list[str]:
+    """Flow meters and inlet sensors are extras, which are there only if the file has them."""
+    keys = [
+        key
+        for key in unit.readable_points()
+        if not key.startswith(("flow_", "inlet_")) or f"{name}.{key}" in plant.points
+    ]
+    if isinstance(unit, Store) and unit.sensors and f"{name}.soc" not in plant.points:
+        return [key for key in keys if key != "soc"]
+    return [key for key in keys if not key.startswith("temperature_")]
 
 
 def _actuators(name: str, unit: Unit, plant: Plant) -> Iterator[tuple[str, float]]:
     """Each written point with its safe value."""
     for key in unit.writable_points():
-        if isinstance(unit, Converter):
+        if isinstance(unit, Converter) and is_on_off(name, plant.points):
+            yield from [(key, 0.0)] * (f"{name}.{key}" in plant.points)
+        elif isinstance(unit, Converter):
             if (key != "run" or unit.switches) and (key != "mode" or len(unit.curves) > 1):
                 yield key, 0.0  # thermostats keep the heat on
         elif isinstance(unit, AnySource):

@@ -78,6 +78,7 @@ class Surroundings:
     audit: Audit
     random: Random
     noise: float
+    filed: Plant  # as the controller knows it, which sets the limits that its orders are audited against
 
 
 class Device(Generic[AnyUnit]):

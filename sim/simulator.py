@@ -17,9 +17,12 @@ from stoker.sim.device import Device, Surroundings, Tick
 from stoker.sim.faults import MQTT, Fault, FaultSchedule
 from stoker.sim.network import balance, downstream_first
 from stoker.sim.physics import physics_of
+from stoker.sim.physics.converter import Machine
 from stoker.sim.physics.store import StoreDevice
 from stoker.sim.plc import Plc
+from stoker.sim.sensors import ImperfectSensors
 from stoker.sim.series_heating import SeriesNetwork, network_for
+from stoker.sim.truth import true_plant
 
 
 @dataclass(frozen=True)
@@ -43,15 +46,18 @@ class Simulator:
         start: float,
         settings: Settings = Settings(),
         faults: Iterable[Fault] = (),
+        truth: Plant | None = None,
     ) -> None:
+        """With `truth`, the devices follow that file, behind the points of `plant`."""
+        filed, plant = plant, true_plant(plant, truth) if truth else plant
         self.plant, self.start, self.now, self.settings = plant, start, start, settings
         self.audit = Audit(settings.patience)
-        self.plc = Plc(plant, self.audit, settings.watchdog)
+        self.plc = Plc(filed, self.audit, settings.watchdog)
         self.faults = FaultSchedule(faults)
         self.networks = {name: network_for(plant, name, self.audit) for name in plant.buses}
         self.devices: dict[str, Device[Any]] = {}
         site = Surroundings(
-            plant, self.networks, self.devices, self.audit, Random(settings.seed), settings.noise
+            plant, self.networks, self.devices, self.audit, Random(settings.seed), settings.noise, filed
         )
         self.devices |= {
             name: physics_of(type(unit))(name, unit, site) for name, unit in plant.machines.items()
@@ -60,8 +66,10 @@ class Simulator:
         self._conditions = Conditions(plant, series)
         self._sensors = [name for name in plant.points if not is_written(name)]
         self._meter_noise = Random(settings.seed + 1)  # apart, so that reading the plant does not change it
+        self._imperfect = ImperfectSensors(plant.simulation.sensors, self._meter_noise)
         self._stuck: dict[str, float | None] = {}
         self._commission()
+        self._record_for_delays()
         self.utility = UtilityBilling(plant, self.devices, self.networks, self._conditions)
 
     def inject(self, fault: Fault) -> None:
@@ -132,6 +140,15 @@ class Simulator:
         return {n: d.starts for n, d in self.devices.items() if "running" in machines[n].readable_points()}
 
     @property
+    def limit_stops(self) -> dict[str, int]:
+        """For each machine with a `max_inlet_temperature`, the runs that ended on it."""
+        return {
+            name: device.limit_stops
+            for name, device in self.devices.items()
+            if isinstance(device, Machine) and device.unit.max_inlet_temperature is not None
+        }
+
+    @property
     def socs(self) -> dict[str, float]:
         return {name: device.soc for name, device in self.devices.items() if isinstance(device, StoreDevice)}
 
@@ -194,6 +211,11 @@ class Simulator:
                     device.energy[bus] += kw * tick.hours
             self.utility.read_meters(tick)
             self.now = tick_end
+            self._record_for_delays()
+
+    def _record_for_delays(self) -> None:
+        if self._imperfect.has_delays:
+            self._imperfect.record(self.now, self.truth())
 
     def _true_value(self, point: str, truth: Mapping[str, float]) -> float | None:
         owner, key = split_point(point)
@@ -211,5 +233,5 @@ class Simulator:
             return faults.get("absurd_sensor", self._stuck.get(point))
         value = self._true_value(point, truth)
         if value and self.settings.noise and point.endswith((".power", ".output")):
-            return value * self._meter_noise.gauss(1.0, self.settings.noise / 2)
-        return value
+            value *= self._meter_noise.gauss(1.0, self.settings.noise / 2)
+        return None if value is None else self._imperfect.shown(point, value)

@@ -1,7 +1,7 @@
 """A machine's load within one tick: the delay, the ramp, and how far its own controls may move it."""
 
 from collections.abc import Mapping
-from math import inf
+from math import exp, inf
 
 import numpy as np
 
@@ -21,7 +21,12 @@ class Drive:
     """Moves a simulated machine's output toward its setpoint, with its delay and ramps."""
 
     def __init__(
-        self, unit: Converter, state: UnitState, sequencer: Sequencer, networks: Mapping[str, Network]
+        self,
+        unit: Converter,
+        state: UnitState,
+        sequencer: Sequencer,
+        networks: Mapping[str, Network],
+        heat_lag: float,
     ) -> None:
         self._unit, self._sequencer, self._networks = unit, sequencer, networks
         self.maps = [OperatingMap(curve, {}) for curve in unit.curves]
@@ -35,7 +40,13 @@ class Drive:
         self.floor = self.ceiling = self._top_level = self.level
         self._side_loads: Mapping[str, float] = {}
         self._tick = Tick(0.0, 1.0, 1.0, 0)
+        # Heat follows the load as a first-order lag. `_heat` is what flows to each bus as the tick begins.
+        self._heat_lag, self._lagging = heat_lag, 0.0
+        self._heat: dict[str, float] = {}
         self._work_out_flows()
+        lagged = (bus for chart in self.maps for bus in chart.given if heat_lag and networks[bus].thermal)
+        self._heat = {bus: max(self.flows[bus], 0.0) for bus in lagged}
+        self._made = dict(self._heat)
 
     @property
     def map(self) -> OperatingMap:
@@ -55,6 +66,9 @@ class Drive:
 
     def begin(self, tick: Tick, able: bool) -> None:
         self._tick, self.able, self.cut, self.aims = tick, able, False, {}
+        if self._heat:  # the weight of the old flow in this tick's mean
+            spans = (tick.end - tick.start) / self._heat_lag
+            self._lagging = (1 - exp(-spans)) / spans
 
     def rest(self) -> None:
         self.on, self.load, self._next_level, self.firing = False, 0.0, 0.0, 1.0
@@ -103,10 +117,15 @@ class Drive:
     def finish(self) -> float:
         """Returns the mean output."""
         self.level = self._next_level
+        for bus, kw in self._heat.items():
+            left = exp((self._tick.start - self._tick.end) / self._heat_lag)
+            self._heat[bus] = self._made[bus] + (kw - self._made[bus]) * left
         return self.load * self.firing
 
     def _wanted(self, bus: str, change: float) -> float:
-        return self.map.flows(self.load, self.aims)[bus] + change / self.firing
+        return self.map.flows(self.load, self.aims)[bus] + change / self.firing / (
+            1 - self._lagging * (bus in self._heat)
+        )
 
     def _is_synchronised(self) -> bool:
         """An engine beside a grid takes load gently. An island's sets are kept warm, and take it at once."""
@@ -130,6 +149,9 @@ class Drive:
         if self.on and self.firing:
             for bus, kw in self.map.flows(self.load, self.aims).items():
                 flows[bus] = kw * self.firing
+        for bus, kw in self._heat.items():
+            self._made[bus] = flows[bus]
+            flows[bus] += (kw - flows[bus]) * self._lagging
         for bus, kw in self._side_loads.items():
             flows[bus] -= kw
 

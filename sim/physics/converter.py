@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from math import inf
 
+from stoker.controller.plant.simulation import MachineDynamics
 from stoker.controller.plant.units.converter import Converter
 from stoker.sim.audit import MINIMUM_TIME
 from stoker.sim.device import LESS, MORE, TINY, Device, LocalControl, Tick
 from stoker.sim.machine.drive import Drive
 from stoker.sim.machine.sequencer import Broken, Sequencer
 from stoker.sim.machine.thermostats import Thermostats
+from stoker.sim.physics.inlet import Inlet
 
 TRICKLE = 0.005  # of full load
 
@@ -22,7 +24,12 @@ class Machine(Device[Converter]):
         unit, networks = self.unit, self.site.networks
         state = unit.initial_state(now, self.zone)
         self._sequencer = Sequencer(unit, state, self.site.plant.control.step, self.zone)
-        self._drive = Drive(unit, state, self._sequencer, networks)
+        dynamics = self.site.plant.simulation.machines.get(
+            self.site.plant.entries[self.name], MachineDynamics()
+        )
+        self._drive = Drive(unit, state, self._sequencer, networks, dynamics.heat_lag)
+        self._inlet = Inlet(unit, dynamics, self.site)
+        self.limit_stops = 0  # runs that ended on `max_inlet_temperature`
         self._thermostats = Thermostats(unit, self._drive, networks)
         self.flows, self._is_counted = self._drive.flows, self.running
         self._ordered: dict[str, float] = {}
@@ -49,6 +56,7 @@ class Machine(Device[Converter]):
             "output": self._drive.level,
             "fault": float("trip" in self.faults),
             "available": float("hand_mode" not in self.faults),
+            "inlet_temperature": self._inlet.temperature,
             **{f"flow_{bus}": abs(kw) for bus, kw in self.flows.items()},
         }
 
@@ -67,6 +75,9 @@ class Machine(Device[Converter]):
     def begin(self, tick: Tick) -> None:
         drive, sequencer, faults = self._drive, self._sequencer, self.faults
         stopped = "trip" in faults or "hand_mode" in faults or ("failed_start" in faults and not self.running)
+        if self._inlet.check():
+            self.limit_stops += self.running and not stopped
+            stopped = True
         if self._follows:
             drive.correct(self.profile, self._gauges())
         drive.begin(tick, able=self.profile["available"] > 0 and not stopped)

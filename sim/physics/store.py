@@ -6,7 +6,8 @@ from math import inf
 
 from stoker.controller.plant.units.store import Store
 from stoker.sim.audit import STORE_LIMIT
-from stoker.sim.device import LESS, MORE, BalancingOrder, Device, LocalControl, Tick
+from stoker.sim.device import LESS, MORE, BalancingOrder, Device, LocalControl, Surroundings, Tick
+from stoker.sim.physics.layers import IdealLayers, Layers, MixedLayers
 
 TOLERANCE = 0.01  # of the capacity
 NEARLY = 0.05
@@ -17,6 +18,17 @@ class StoreDevice(Device[Store]):
 
     kind = Store
 
+    def __init__(self, name: str, unit: Store, site: Surroundings) -> None:
+        super().__init__(name, unit, site)
+        tank, soc = site.plant.simulation.tanks.get(name), unit.initial_soc
+        self.layers: Layers = (
+            MixedLayers(soc, unit.vessel, tank) if tank and unit.vessel else IdealLayers(soc, unit.sensors)
+        )
+        self._filed = filed = site.filed.of_kind(Store)[name]
+        # Limits that the controller's file does not know of are the store's own, and no order passes them.
+        self._lowest = unit.min_soc if unit.min_soc > filed.min_soc else 0.0
+        self._highest = unit.max_soc if unit.max_soc < filed.max_soc else 1.0
+
     def prepare(self, now: float) -> None:
         unit = self.unit
         self._network = self.site.networks[unit.bus]
@@ -24,6 +36,7 @@ class StoreDevice(Device[Store]):
         self.flows[unit.bus] = 0.0
         self._has_setpoint = f"{self.name}.setpoint" in self.site.plant.points
         self._kept, self._hours = self.soc, 0.0
+        self._stored = {MORE: 0.0, LESS: 0.0}  # what it can give and take, as shares of the capacity
         self._free = False
         self._beyond = 0.0  # how far orders have driven it past a limit, in this spell
 
@@ -47,21 +60,27 @@ class StoreDevice(Device[Store]):
         unit = self.unit
         self._hours = tick.hours
         ambient = self.profile.get("ambient", unit.ambient_soc)
-        self._kept = ambient + (self.soc - ambient) * (1 - unit.loss_per_hour) ** tick.hours
+        share = (1 - unit.loss_per_hour) ** tick.hours
+        self._kept = ambient + (self.soc - ambient) * share
+        self.layers.cool(ambient, share)
+        self._stored = {MORE: self.layers.available(), LESS: self.layers.room()}
         self._free = "setpoint" not in self.orders and not self._stands_by()
         wanted = self.orders.get("setpoint", 0.0)
-        self.flows[unit.bus] = wanted and min(max(wanted, -self._most(LESS, 1.0)), self._most(MORE, 0.0))
+        self.flows[unit.bus] = wanted and min(
+            max(wanted, -self._most(LESS, self._highest)), self._most(MORE, self._lowest)
+        )
 
     def finish(self, tick: Tick) -> None:
         unit, kw = self.unit, self.flows[self.unit.bus]
         drawn = kw / unit.discharge_efficiency if kw > 0 else kw * unit.charge_efficiency
         self.soc = self._kept - drawn * tick.hours / unit.capacity
+        self.layers.exchange(self.soc - self._kept)
         self.pay("upkeep", max(kw, 0.0) * tick.hours * unit.energy_cost)
         if not self._free:
             self._judge(tick)
 
     def readings(self) -> dict[str, float]:
-        return {"soc": self.soc, "power": self.flows[self.unit.bus], **self._temperatures()}
+        return {"soc": self.layers.level(), "power": self.flows[self.unit.bus], **self._temperatures()}
 
     def ordered(self, bus: str) -> float:
         return self.flows[bus] if self.orders else 0.0
@@ -76,7 +95,7 @@ class StoreDevice(Device[Store]):
             direction == MORE
         ):  # an empty store is a limit only where no thermostat and no grid stands behind it
             return self._is_low() and not (self._network.thermal or self._network.prices)
-        return self.soc >= self.unit.max_soc - NEARLY
+        return self.layers.room() <= 1 - self.unit.max_soc + NEARLY
 
     def _stands_by(self) -> bool:
         """Without orders, an inverter waits for its master, and a gas holder for its main to fall short."""
@@ -90,7 +109,8 @@ class StoreDevice(Device[Store]):
         if "trip" in self.faults:
             return 0.0
         unit = self.unit
-        kw = max(0.0, direction * (self._kept - level)) * unit.capacity / self._hours
+        kept_back = level if direction == MORE else 1.0 - level
+        kw = max(0.0, self._stored[direction] - kept_back) * unit.capacity / self._hours
         if direction == MORE:
             rating, kw = unit.max_discharge, kw * unit.discharge_efficiency
         else:
@@ -130,14 +150,12 @@ class StoreDevice(Device[Store]):
         return kw
 
     def _temperatures(self) -> dict[str, float]:
-        """The water lies in layers, the useful end first; once that is used up it all cools alike."""
-        vessel, layers = self.unit.vessel, self.unit.sensors
+        """`temperature_1` is the lowest, and a hot tank is charged from the top."""
+        vessel = self.unit.vessel
         if vessel is None:
             return {}
         span = vessel.full_temperature - vessel.usable_temperature
-        charge = [
-            min(1.0, max(0.0, self.soc * layers - layer)) + min(self.soc, 0.0) for layer in range(layers)
-        ]
+        charge = self.layers.profile(self.unit.sensors)
         upwards = reversed(charge) if span > 0 else charge
         return {
             f"temperature_{n}": vessel.usable_temperature + span * soc for n, soc in enumerate(upwards, 1)
@@ -145,7 +163,7 @@ class StoreDevice(Device[Store]):
 
     def _judge(self, tick: Tick) -> None:
         """Standing losses and a start outside the limits are nobody's fault; being driven further out is."""
-        unit, moved = self.unit, self.soc - self._kept
+        unit, moved = self._filed, self.soc - self._kept
         outside = max(unit.min_soc - self.soc, self.soc - unit.max_soc)
         if outside <= 0:
             self._beyond = 0.0

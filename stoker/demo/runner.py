@@ -58,7 +58,7 @@ def perform(
     with ExitStack() as stack:
         port = stack.enter_context(EmbeddedBroker()).port
         plant, clock = rewired(scene.plant, port, page), SimulatedClock(patient=True)
-        simulator = Simulator(plant, scene.series, scene.start, LIVE)
+        simulator = Simulator(plant, scene.series, scene.start, LIVE, truth=scene.truth)
         live = stack.enter_context(LiveSimulator(simulator, speed, scene.end, patient=True))
         state = Path(stack.enter_context(TemporaryDirectory(prefix="stoker-demo-")))
         setup = Setup(plant, state, scene.series)

@@ -12,6 +12,7 @@ from stoker.controller.timeline import DAY, to_seconds
 from stoker.options import parse_time
 from stoker.sim.synthetic import synthetic_series
 from stoker.studies.series import SYNTHETIC_SEED, SYNTHETIC_START, gather_series
+from stoker.studies.truth import load_truth
 
 BUNDLED_PLANT = Path(__file__).with_name("plant.yaml")
 
@@ -25,9 +26,12 @@ class DemoScenario:
     synthetic: tuple[str, ...]  # the series that are made up
     start: float
     end: float
+    truth: Plant | None = None  # what the simulator follows, if not the plant's own file
 
 
-def set_scene(path: Path, specs: Sequence[str], first: str | None, length: float | None) -> DemoScenario:
+def set_scene(
+    path: Path, specs: Sequence[str], first: str | None, length: float | None, truth_path: Path | None = None
+) -> DemoScenario:
     """By default a day, or as much of one as the files hold. Series that nothing gives are made up."""
     plant = load_plant(path)
     start = parse_time(first, plant.zone, "--start")
@@ -45,4 +49,7 @@ def set_scene(path: Path, specs: Sequence[str], first: str | None, length: float
     )
     series = given | {name: made[name] for name in missing}
     require_series(plant, path, series, start, end)
-    return DemoScenario(plant, series, missing, start, end)
+    truth = None
+    if truth_path:
+        truth, series = load_truth(truth_path, plant, specs, series, start, end)
+    return DemoScenario(plant, series, missing, start, end, truth)

@@ -29,6 +29,10 @@ Token = Annotated[
     str | None,
     typer.Option("--token", metavar="TEXT", help="Allows commands from the page, with this token."),
 ]
+Truth = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A plant file for the simulator to follow instead of PLANT."),
+]
 
 
 def command(
@@ -39,6 +43,7 @@ def command(
     start: Start = None,
     port: Port = None,
     token: Token = None,
+    truth: Truth = None,
     as_json: AsJson = False,
 ) -> None:
     """Watch the daemon control a simulated plant, and compare its cost with heat-led control."""
@@ -50,7 +55,7 @@ def command(
 
     if not (isfinite(speed) and speed > 0):
         raise InputError(f"--speed: must be a number above 0, not {speed:g}")
-    scene = set_scene(plant or BUNDLED_PLANT, series or [], start, parse_period(length, "--for"))
+    scene = set_scene(plant or BUNDLED_PLANT, series or [], start, parse_period(length, "--for"), truth)
     logging.getLogger().setLevel(logging.WARNING)
     signals = Signals()
     simulator, tally = perform(scene, speed, signals, page_for(scene.plant, port, token))
