@@ -62,8 +62,8 @@ class StoreDevice(Device[Store]):
         ambient = self.profile.get("ambient", unit.ambient_soc)
         share = (1 - unit.loss_per_hour) ** tick.hours
         self._kept = ambient + (self.soc - ambient) * share
-        self.layers.cool(ambient, share)
-        self._stored = {MORE: self.layers.available(), LESS: self.layers.room()}
+        self._cooling, lost = (ambient, share), self.soc - self._kept
+        self._stored = {MORE: self.layers.available() - lost, LESS: self.layers.room() + lost}
         self._free = "setpoint" not in self.orders and not self._stands_by()
         wanted = self.orders.get("setpoint", 0.0)
         self.flows[unit.bus] = wanted and min(
@@ -74,6 +74,7 @@ class StoreDevice(Device[Store]):
         unit, kw = self.unit, self.flows[self.unit.bus]
         drawn = kw / unit.discharge_efficiency if kw > 0 else kw * unit.charge_efficiency
         self.soc = self._kept - drawn * tick.hours / unit.capacity
+        self.layers.cool(*self._cooling)
         self.layers.exchange(self.soc - self._kept)
         self.pay("upkeep", max(kw, 0.0) * tick.hours * unit.energy_cost)
         if not self._free:
