@@ -39,6 +39,17 @@ from stoker.controller.timeline import Bools, Floats, Ints
 NO_OUTPUT = 1e-6  # kW
 
 
+@dataclass(frozen=True)
+class Operation:
+    """A fleet's variables, for the rules of the site that ask how far it could be moved."""
+
+    fleet: Fleet
+    in_mode: list[Vector]  # how many machines give output in each mode
+    loadings: list[Loading]
+    commitment: Commitment | None = None
+    held_back: Vector = 0.0  # kW below full load, after a start
+
+
 @formulate.register
 def formulate_converter(unit: Converter, name: str, problem: Problem) -> None:
     names = tuple(problem.plant.groups[name])
@@ -59,6 +70,7 @@ def is_switched(unit: Converter, plant: Plant) -> bool:
 def _modulating(fleet: Fleet, problem: Problem) -> None:
     usable = problem.given(lambda now: available(fleet.lead, now) * len(fleet))
     loadings, output = _run(fleet, problem, [usable])
+    problem.operations.append(Operation(fleet, [usable], loadings))
     follow_held_setpoint(problem, fleet.lead, output, Priority.OVERRIDE, usable)
     problem.read_with(_Reader(fleet, loadings, None, [problem.report(usable)]))
 
@@ -71,6 +83,7 @@ def _switched(fleet: Fleet, problem: Problem) -> None:
         problem.at_most(0, producing)
     in_mode = _modes(fleet, problem, producing)
     loadings, output = _run(fleet, problem, in_mode)
+    problem.operations.append(Operation(fleet, in_mode, loadings, commitment, run_up.held_back))
     limit_ramps(fleet, problem, commitment, run_up, output)
     follow_held_setpoint(problem, fleet.lead, output, Priority.OVERRIDE, producing)
     _charge_for_switching(fleet, problem, commitment)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 from math import inf
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import casadi as ca
 from numpy.typing import ArrayLike
@@ -21,6 +21,10 @@ from stoker.controller.plan import Plan, Schedule
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
 from stoker.controller.timeline import Floats
+
+if TYPE_CHECKING:
+    from stoker.controller.model.converter import Operation
+    from stoker.controller.model.store import Flows
 
 Vector: TypeAlias = Any  # a casadi.SX column, or a number
 Feed = Callable[[PlanInputs], ArrayLike]
@@ -137,6 +141,8 @@ class Problem:
     tie_break: Vector = 0.0  # by step: far too small to outweigh money, it only settles ties
     steering: Vector = 0.0  # by step: money that the plan weighs, and that is not taken into its bill
     usages: dict[str, Usage] = field(default_factory=lambda: defaultdict(Usage))  # by machine
+    operations: list["Operation"] = field(default_factory=list)  # of each fleet, for rules about headroom
+    store_flows: dict[str, "Flows"] = field(default_factory=dict)
     dumped: dict[str, Vector] = field(default_factory=dict)
     metered: dict[str, Vector] = field(default_factory=dict)  # each quantity's amount in each step
     reports: list[Vector] = field(default_factory=list)

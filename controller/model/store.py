@@ -84,6 +84,7 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
         problem.at_most(flow, limit)
     follow_held_setpoint(problem, name, flows.net, Priority.LIMIT)
 
+    problem.store_flows[name] = flows
     problem.connect(unit.bus, flows.net, ca.fmax(flows.most_charge, flows.most_discharge))
     problem.buses[unit.bus].stores[name] = flows.net
     if unit.energy_cost:
