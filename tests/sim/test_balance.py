@@ -160,7 +160,7 @@ def test_a_vessel_cools_past_its_usable_temperature_and_gives_nothing():
     )
     assert (sim.truth()["tank.temperature_1"], sim.truth()["tank.temperature_2"]) == (75, 90)
     run(sim, 13)
-    assert sim.read()["tank.soc"] < 0 and sim.truth()["tank.temperature_2"] < 60
+    assert sim.truth()["tank.soc"] < 0 and sim.truth()["tank.temperature_2"] < 60
     assert (kwh(sim, "tank", "heat"), kwh(sim, "boiler", "heat")) == approx((0, 9))
 
 
