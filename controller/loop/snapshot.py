@@ -2,6 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
+
+
+class Quality(StrEnum):
+    """What the device and its link say about a reading, whatever the protocol."""
+
+    GOOD = auto()
+    UNCERTAIN = auto()  # the device doubts the value, or it is forced by hand
+    BAD = auto()  # the device answered, but not with a measurement
+    NO_CONTACT = auto()
+    SETTLING = auto()  # a counter is read, but has not yet moved enough to give a power
+    DIFFERS = auto()  # a read-back that is not what was written
+
+
+class SafeValue(float):
+    """A write that hands a point back, unrestricted. Each target gets its own `safe`, or is released."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,6 +27,7 @@ class Reading:
     value: float | None
     time: float
     problem: str = ""
+    quality: Quality = Quality.GOOD
 
 
 @dataclass(frozen=True, slots=True)
