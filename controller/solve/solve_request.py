@@ -13,6 +13,7 @@ from stoker.controller.model.structure import Instance, Structure
 from stoker.controller.plan import Plan, WarmStart
 from stoker.controller.solve.bases import Bases
 from stoker.controller.solve.exact import ExactProblem
+from stoker.controller.solve.fewest_starts import reduce_starts
 from stoker.controller.solve.refinement import exact_solutions
 from stoker.controller.solve.request import PlanRequest
 from stoker.controller.solve.search import Search, Solution, Tools
@@ -131,6 +132,7 @@ class RequestSolver:
             if thorough:
                 yield
                 yield from search.exhaust()
+        reduce_starts(search, self._structure, self._instance, is_cold=previous is None or thorough)
         yield
 
     def _revalued(self, seed: WarmStart) -> WarmStart:
