@@ -36,10 +36,11 @@ class _Account:
     """One tariff."""
 
     def __init__(self, name: str, tariff: Tariff, plant: Plant, today: date) -> None:
-        self._name, self._tariff, self._cap = name, tariff, tariff.cap(plant)
+        self._name, self._tariff, self._plant = name, tariff, plant
+        self._caps: dict[int, float] = {}  # by year
         period, totals = tariff.counted_by, getattr(plant.totals, tariff.counted_by)
         entered: float = totals.get(
-            name, sum(totals.get(key, 0.0) * weight for key, weight in tariff.per.items())
+            name, sum(totals.get(key, 0.0) * weight for key, weight in tariff.counted.items())
         )
         self._totals = defaultdict(float, {_period(plant.totals.as_of or today, period): entered})
 
@@ -48,11 +49,15 @@ class _Account:
         if not prices[f"{self._name}/counts"]:
             return 0.0
         old = self._totals[period]
-        new = self._totals[period] = old + sum(readings[key] * weight for key, weight in tariff.per.items())
+        new = self._totals[period] = old + sum(readings[key] * w for key, w in tariff.counted.items())
         if tariff.tiers:
             return by_tiers(tariff.tiers, new) - by_tiers(tariff.tiers, old)
-        beyond_the_cap = max(new - self._cap, 0.0) - max(old - self._cap, 0.0)
-        return (new - old - beyond_the_cap) * prices[f"{self._name}/price"]
+        if day.year not in self._caps:
+            self._caps[day.year] = tariff.cap(self._plant, day.year)
+        cap, amount = self._caps[day.year], sum(readings[key] * weight for key, weight in tariff.per.items())
+        beyond_the_cap = max(new - cap, 0.0) - max(old - cap, 0.0)
+        paid_for = amount * (1 - beyond_the_cap / (new - old)) if beyond_the_cap else amount
+        return paid_for * prices[f"{self._name}/price"]
 
 
 class _MaximumIndicator:

@@ -1,6 +1,9 @@
-# A hotel with a German-style cogeneration bonus. Every figure is assumed: an example, not advice.
+# A hotel's new 100 kW engine under German law. An example, not advice; docs/model/tariffs.md lists the sources.
+#   KWKG 2023, as amended on 21 February 2025: § 7 (rates, prices of zero or below) and § 8 (hours a year)
+#   EnergieStG § 53a, as in force from 1 January 2024: the partial relief, since the full one ended with 2023
+# The plant, the grid's prices, the solar premium and the carbon price are assumed.
 version: 1
-site: {name: German-style bonus, timezone: Europe/Berlin, currency: EUR, country: DE}
+site: {name: German cogeneration bonus, timezone: Europe/Berlin, currency: EUR, country: DE}
 
 buses:
   power: {carrier: electricity}
@@ -31,13 +34,15 @@ units:
   heating: {type: demand, bus: heat, power: heat}
 
 tariffs:
-  cogeneration bonus:                        # 7 ct on export and half of that on own use
+  cogeneration bonus:                        # 8 ct for the first 50 kW and 6 ct for the next; half on own use
     per: {engine.exported: 1, engine.self_used: 0.5}
     earn: 0.07
-    unless_negative: spot
-    full_load_hours: 3500
+    while_positive: spot
+    full_load_hours: {2025: 3500, 2026: 3300, 2027: 3100, 2028: 2900, 2029: 2700, 2030: 2500}
   solar premium: {per: roof.exported, earn: 0.02, unless_negative: spot}
-  energy tax relief: {per: engine.fuel, earn: 0.0061}
+  energy tax relief:                         # 4.42 EUR/MWh of gross calorific value, which is 1.11 times the net
+    per: {engine.fuel: 1.11}
+    earn: 0.00442
   carbon price: {per: {gas.import: 0.202}, pay: 0.055}     # kg, on the gas alone
 
 series:                                      # synthetic, until --series gives others

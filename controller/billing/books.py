@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import lru_cache
+from typing import Any, Self
 
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.quantities import weighted
 from stoker.controller.plant.units.grid import BillingPeriod
 from stoker.controller.timeline import DAY, INSTANT, local_day, to_seconds
 
 PERIODS: tuple[BillingPeriod, ...] = ("month", "year")
+VERSION = 2  # in 1, a cap in full-load hours counted the weighted sum of its tariff's quantities
+TRADER = ""  # the name of the call-off that a trader's setpoint makes; no reserve can have it
 
 Item = tuple[str, str]  # of the bill: an entry of `units`, and what is paid for
 
@@ -56,6 +60,11 @@ class Exchange:
         index = int((time + INSTANT - self.start) // self.step)
         return self.values[index] if 0 <= index < len(self.values) else None
 
+    def nearest(self, time: float) -> float:
+        """Outside its span, the first or the last value."""
+        index = int((time + INSTANT - self.start) // self.step)
+        return self.values[min(max(index, 0), len(self.values) - 1)]
+
 
 @dataclass(frozen=True, slots=True)
 class Promise:
@@ -65,6 +74,31 @@ class Promise:
     baseline: Exchange
     kw: float
     price: float
+    penalty: float = 0.0  # per kWh not delivered
+    firm: Exchange | None = None  # the kW that the plant can deliver, if it accepted more
+
+    def firm_at(self, time: float) -> float:
+        return self.firm.nearest(time) if self.firm else self.kw
+
+
+@dataclass(frozen=True, slots=True)
+class Declaration:
+    """One version of one day's schedule, as its changes to the version before. The first is whole."""
+
+    day: float  # its midnight
+    version: int
+    issued: float
+    changes: Exchange
+
+
+@dataclass(frozen=True, slots=True)
+class CallOff:
+    """An activation in force: `kw` up, or down if negative. For `TRADER`, `kw` is the exchange to keep."""
+
+    name: str
+    kw: float
+    since: float
+    heard_at: float
 
 
 @dataclass(slots=True)
@@ -80,6 +114,17 @@ class Books:
     declared: tuple[Exchange, ...] = ()
     promises: tuple[Promise, ...] = ()
     entered: dict[str, float] = field(default_factory=dict)  # the plant file's totals that are already in
+    versions: tuple[Declaration, ...] = ()
+    call_offs: tuple[CallOff, ...] = ()
+    call_baseline: Exchange | None = None  # the plan when the call-offs began, for where nothing is declared
+    # Intervals that await their imbalance price: start, kWh imported beyond the schedule, energy price.
+    unsettled: tuple[tuple[float, float, float], ...] = ()
+    version: int = 1
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """The agreements are frozen, and too long to copy for every plan."""
+        changing = ("month", "year", "last_month", "last_year", "intervals", "settlement", "entered")
+        return replace(self, **{name: deepcopy(getattr(self, name), memo) for name in changing})
 
     def of(self, period: BillingPeriod) -> Tally:
         return self.month if period == "month" else self.year
@@ -126,9 +171,10 @@ def _midnight(day: date, zone: str) -> float:
 def open_books(plant: Plant, now: float, kept: Books | None = None) -> Books:
     """A copy of `kept` as of `now`. A total in the plant file is taken once, and again if it changes."""
     if kept is None:
-        books = Books(_blank(now, "month", plant.zone), _blank(now, "year", plant.zone))
+        books = Books(_blank(now, "month", plant.zone), _blank(now, "year", plant.zone), version=VERSION)
     else:
         books = deepcopy(kept)
+        _migrate(books, plant)
         books.turn_to(now, plant.zone)
     entered, books.entered = books.entered, {}
     for period, column, name, value in _stated(plant):
@@ -138,6 +184,16 @@ def open_books(plant: Plant, now: float, kept: Books | None = None) -> Books:
             getattr(tally, column)[name] = value
             tally.since = tally.since if column == "peaks" else tally.start
     return books
+
+
+def _migrate(books: Books, plant: Plant) -> None:
+    """A weighted count is scaled as the period's metered quantities suggest."""
+    for name, tariff in plant.tariffs.items() if books.version < VERSION else ():
+        for tally in filter(None, (books.month, books.year, books.last_month, books.last_year)):
+            amounts = dict.fromkeys(tariff.per, 0.0) | tally.amounts
+            if name in tally.counted and (old := weighted(tariff.per, amounts)) > 0:
+                tally.counted[name] *= weighted(tariff.counted, amounts) / old
+    books.version = VERSION
 
 
 def _is_current(plant: Plant, tally: Tally) -> bool:
@@ -155,7 +211,7 @@ def _stated(plant: Plant) -> Iterable[tuple[BillingPeriod, str, str, float]]:
         )
         for name, tariff in plant.tariffs.items():
             if name in totals or totals.keys() & tariff.per.keys():
-                metered = sum(weight * totals.get(quantity, 0.0) for quantity, weight in tariff.per.items())
+                metered = weighted(tariff.counted, dict.fromkeys(tariff.per, 0.0) | totals)
                 yield period, "counted", name, totals.get(name, metered)
 
 

@@ -1,17 +1,20 @@
 """Posts metered amounts to the books, and works out what they cost."""
 
-from collections.abc import Iterator, Mapping
-from math import inf
+from collections.abc import Callable, Iterator, Mapping
+from math import inf, isfinite
 from types import MappingProxyType
 
-from stoker.controller.billing.books import Books, Interval, Item
-from stoker.controller.billing.settlement import PENALTY, REWARD, obligation_at, settle
+import numpy as np
+
+from stoker.controller.billing.books import PERIODS, Books, Interval, Item
+from stoker.controller.billing.settlement import PENALTY, Settlement, market_items, obligation_at
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.quantities import weighted
 from stoker.controller.plant.units.grid import PeakCharge
-from stoker.controller.timeline import HOUR, INSTANT, step_start
+from stoker.controller.timeline import DAY, HOUR, INSTANT, Floats, local_time, step_start
 
 PEAK = "peak"
+LONGEST_WAIT_FOR_A_PRICE = 92 * DAY
 
 Payments = Iterator[tuple[Item, float]]
 
@@ -30,17 +33,20 @@ def current(interval: Interval | None, now: float, length: float, zone: str) -> 
 class Ledger:
     """Changes the books that it is given."""
 
-    def __init__(self, plant: Plant, books: Books) -> None:
+    def __init__(self, plant: Plant, books: Books, is_forecast: bool = False) -> None:
         self._plant, self.books = plant, books
-        self._tariffs = [(name, t, t.owner(plant), t.cap(plant)) for name, t in plant.tariffs.items()]
+        self._tariffs = [(name, tariff, tariff.owner(plant)) for name, tariff in plant.tariffs.items()]
+        self._caps: dict[tuple[str, float], float] = {}  # by tariff and the start of the year
+        self._settlement = Settlement(plant.market, is_forecast) if plant.market else None
+        self._interval = plant.market.interval(plant.control.step) if plant.market else inf
 
     @property
     def items(self) -> list[Item]:
         """All that it can bill."""
         market = self._plant.market
-        items = [(owner, name) for name, _, owner, _ in self._tariffs]
+        items = [(owner, name) for name, _, owner in self._tariffs]
         items += [(grid, PEAK) for grid in self._plant.peak_charges]
-        return items + ([(market.grid, PENALTY), (market.grid, REWARD)] if market else [])
+        return items + ([(market.grid, item) for item in market_items(market)] if market else [])
 
     def post(
         self,
@@ -59,8 +65,29 @@ class Ledger:
             for item, money in (*given, *self._count(begins, ends, part, terms)):
                 if money:
                     bill[item] = bill.get(item, 0.0) + money
-                    self._enter(item, money)
+                    self.enter(item, money)
+        self._turn_settlement(end)
         return bill
+
+    def settle_imbalance(self, now: float, prices: Callable[[Floats], Floats]) -> float:
+        """Bill each finished interval whose price has come, in its own month. Returns the money.
+
+        `prices` gives the mean imbalance price between each two edges, or NaN.
+        """
+        market, waiting, total = self._plant.market, [], 0.0
+        if market is None or not self.books.unsettled:
+            return total
+        starts = np.array([start for start, _, _ in self.books.unsettled])
+        edges = np.union1d(starts, starts + self._interval)
+        known = prices(edges)[np.searchsorted(edges, starts)].tolist()
+        for (start, kwh, energy_price), price in zip(self.books.unsettled, known, strict=True):
+            if isfinite(price):
+                self.enter((market.grid, PENALTY), kwh * (price - energy_price), start)
+                total += kwh * (price - energy_price)
+            elif now - start < LONGEST_WAIT_FOR_A_PRICE:
+                waiting.append((start, kwh, energy_price))
+        self.books.unsettled = tuple(waiting)
+        return total
 
     def resume(self, now: float, imports: Mapping[str, float]) -> None:
         """The part of the open interval that nobody metered is taken to have been like these kW now."""
@@ -90,10 +117,19 @@ class Ledger:
             length = metering_interval(plant, charge)
             books.intervals[name] = current(books.intervals.get(name), now, length, plant.zone)
             ends.append(books.intervals[name].start + length)
-        if plant.market:
-            books.settlement = current(books.settlement, now, plant.control.step, plant.zone)
-            ends.append(books.settlement.start + plant.control.step)
-        return min(ends)
+        return min(*ends, self._turn_settlement(now))
+
+    def _turn_settlement(self, now: float) -> float:
+        """Returns when the market's interval ends."""
+        if self._settlement is None:
+            return inf
+        books, old = self.books, self.books.settlement
+        books.settlement = current(old, now, self._interval, self._plant.zone)
+        if old and old is not books.settlement and old.sums.get("hours"):
+            price = round(old.sums["energy_price"] / old.sums["hours"], 9)
+            if kwh := round(old.sums["over"], 4):
+                books.unsettled += ((old.start, kwh, price),)
+        return books.settlement.start + self._interval
 
     def _count(
         self, start: float, end: float, amounts: Mapping[str, float], terms: Mapping[str, float]
@@ -103,22 +139,28 @@ class Ledger:
                 tally.amounts[name] = tally.amounts.get(name, 0.0) + amount
         yield from self._tariffs_due(amounts, terms)
         yield from self._peaks_due(amounts, (end - start) / HOUR)
-        if (market := self._plant.market) and self.books.settlement:
+        if (market := self._plant.market) and self._settlement and self.books.settlement:
             duty = obligation_at(market, self.books, start, terms.get("profile"))
-            kwh = amounts[f"{market.grid}.import"] - amounts[f"{market.grid}.export"]
-            due = settle(self.books.settlement, duty, kwh, (end - start) / HOUR, terms)
-            yield from (((market.grid, item), money) for item, money in due.items())
+            due = self._settlement.due(self.books.settlement, duty, amounts, (end - start) / HOUR, terms)
+            yield from (((market.grid, item), money) for item, money in due)
 
     def _tariffs_due(self, amounts: Mapping[str, float], terms: Mapping[str, float]) -> Payments:
-        for name, tariff, owner, cap in self._tariffs:
-            counted = self.books.of(tariff.counted_by).counted
-            before, amount = counted.get(name, 0.0), weighted(tariff.per, amounts) * terms[f"{name}/counts"]
+        for name, tariff, owner in self._tariffs:
+            counted, share = self.books.of(tariff.counted_by).counted, terms[f"{name}/counts"]
+            before, amount = counted.get(name, 0.0), weighted(tariff.counted, amounts) * share
             counted[name] = before + amount
             if tariff.tiers:
                 yield (owner, name), tariff.due(counted[name]) - tariff.due(before)
-            else:
-                within = amount if cap == inf else min(counted[name], cap) - min(before, cap)
-                yield (owner, name), terms[f"{name}/price"] * within
+                continue
+            if amount and (cap := self._cap(name)) < inf:
+                share *= (min(counted[name], cap) - min(before, cap)) / amount
+            yield (owner, name), terms[f"{name}/price"] * weighted(tariff.per, amounts) * share
+
+    def _cap(self, name: str) -> float:
+        plant, key = self._plant, (name, self.books.year.start)
+        if key not in self._caps:
+            self._caps[key] = plant.tariffs[name].cap(plant, local_time(key[1], plant.zone).year)
+        return self._caps[key]
 
     def _peaks_due(self, amounts: Mapping[str, float], hours: float) -> Payments:
         """An interval's mean can only grow, so a new peak is billed as it builds up."""
@@ -129,8 +171,11 @@ class Ledger:
             peaks[name] = max(before, kwh * HOUR / metering_interval(self._plant, charge))
             yield (name, PEAK), charge.price * (peaks[name] - before)
 
-    def _enter(self, item: Item, money: float) -> None:
+    def enter(self, item: Item, money: float, time: float = inf) -> None:
+        """Into the present month and year; or into those before, if the money is for a `time` in them."""
         owner, what = item
-        for tally in (self.books.month, self.books.year):
+        for period in PERIODS:
+            tally, last = self.books.of(period), self.books.before(period)
+            tally = last if last and time < tally.start - INSTANT else tally
             items = tally.bill.setdefault(owner, {})
             items[what] = items.get(what, 0.0) + money

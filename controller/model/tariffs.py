@@ -1,4 +1,4 @@
-"""A tariff. Its amount is the weighted sum of its quantities, or 0 while its market price is negative.
+"""A tariff. Its amount is its quantities' weighted sum, times the share of the step in which it applies.
 
     one price:   cost = price · amount
     a cap:       cost = price · min(amount, what is left of the cap)
@@ -24,7 +24,7 @@ from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.quantities import SITE, weighted
 from stoker.controller.plant.tariffs import Tariff
 from stoker.controller.plant.units.source import CURTAILMENT, AnySource, curtailed_quantity
-from stoker.controller.timeline import DAY, Floats
+from stoker.controller.timeline import DAY, Floats, local_time
 
 CLEAR_OF_A_JUMP = 1e-3  # a plan takes the cheaper side of a threshold only when rounding cannot undo that
 SOONER = 1e-6  # per kWh: a cap is used up in the order of time
@@ -33,11 +33,14 @@ SOONER = 1e-6  # per kWh: a cap is used up in the order of time
 @site_rule
 def formulate_tariffs(problem: Problem) -> None:
     for name, tariff in problem.plant.tariffs.items():
-        amount = weighted(tariff.per, problem.metered) * problem.profile(SITE, f"{name}/counts")
+        applies = problem.profile(SITE, f"{name}/counts")
+        amount = weighted(tariff.per, problem.metered) * applies
         if tariff.tiers:
             problem.steer(_by_tiers(name, tariff, problem, amount))
         elif tariff.cap(problem.plant) < inf:
-            problem.steer(problem.profile(SITE, f"{name}/price") * _within_cap(name, tariff, problem, amount))
+            problem.steer(
+                problem.profile(SITE, f"{name}/price") * _within_cap(name, tariff, problem, applies)
+            )
         else:
             problem.steer(problem.profile(SITE, f"{name}/price") * amount)
 
@@ -73,20 +76,32 @@ def _pace(name: str, tariff: Tariff, problem: Problem, now: PlanInputs) -> float
     return 0.0
 
 
-def _within_cap(name: str, tariff: Tariff, problem: Problem, amount: Vector) -> Vector:
-    periods, cap, most = (
-        Periods(problem, tariff.counted_by),
-        tariff.cap(problem.plant),
-        most_of(tariff.per, problem),
-    )
-    room = problem.given(lambda now: np.maximum(cap - _outside(name, tariff, periods, problem, now), 0.0))
-    counted = problem.variable(f"{name}/counted", -most * (room > 0), most * (room > 0))
+def _within_cap(name: str, tariff: Tariff, problem: Problem, applies: Vector) -> Vector:
+    """The weighted amount that is still paid for."""
+
+    def caps(now: PlanInputs) -> Floats:
+        starts, places = np.unique(periods.starts(now), return_inverse=True)
+        years = (local_time(start, now.timeline.zone).year for start in starts.tolist())
+        return np.array([tariff.cap(problem.plant, year) for year in years])[places]
+
+    periods, most = Periods(problem, tariff.counted_by), most_of(tariff.counted, problem)
+    room = problem.given(lambda now: np.maximum(caps(now) - _outside(name, tariff, periods, problem, now), 0))
+    is_open = room > 0
+    if tariff.counted == tariff.per:
+        parts = [(1.0, weighted(tariff.per, problem.metered), -most * is_open)]
+    else:  # the quantities count alike, and earn by their weights
+        parts = [(weight, problem.metered[quantity], 0.0) for quantity, weight in tariff.per.items()]
+    counted = paid_for = uncounted = 0.0
+    for place, (weight, amount, least) in enumerate(parts):
+        part = problem.variable(f"{name}/counted {place}", least, most * is_open)
+        problem.at_most(part, amount * applies * is_open)
+        counted, paid_for = counted + part, paid_for + weight * part
+        uncounted += amount * applies * is_open - part
     left = room - periods.total(name, counted, lambda now: 0.0)
-    problem.at_most(counted, amount * (room > 0))
     problem.at_most(0, left)
-    problem.never_both(amount * (room > 0) - counted, 2 * most, left, room + ca.sum1(most))
+    problem.never_both(uncounted, 2 * most, left, room + ca.sum1(most))
     problem.tie_break += SOONER * np.linspace(0, 1, problem.steps) * counted
-    return counted
+    return paid_for
 
 
 def _by_tiers(name: str, tariff: Tariff, problem: Problem, amount: Vector) -> Vector:

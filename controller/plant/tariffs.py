@@ -1,6 +1,7 @@
 """What is paid or earned beyond the price of energy, and the totals that it depends on."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
@@ -8,21 +9,64 @@ from math import inf
 from typing import TYPE_CHECKING, Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from stoker.controller.plant.quantities import Quantity, machines_of, split
 from stoker.controller.plant.time_of_use import Rate
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.grid import BillingPeriod
-from stoker.controller.plant.values import Amount, Mistake, Number, Outlook, Positive, Profile, Section
-from stoker.controller.timeline import Floats
+from stoker.controller.plant.values import (
+    Amount,
+    Mistake,
+    Number,
+    Outlook,
+    Positive,
+    Profile,
+    Section,
+    Varying,
+)
+from stoker.controller.series import Series
+from stoker.controller.timeline import INSTANT, MINUTE, Floats, Timeline
 
 if TYPE_CHECKING:
     from stoker.controller.plant.plant import Plant
 
 MOST_TIERS = 20
 WHOLE_SITE = "site"  # in the bill, for an item that belongs to no single unit
+QUARTER_HOUR = 15 * MINUTE
+OUTPUT_METERS = ("output", "power", "exported", "self_used")
+
+
+def _years_as_numbers(caps: Mapping[object, object]) -> dict[int, object]:
+    if not caps or not all(re.fullmatch(r"[12]\d{3}", str(year)) for year in caps):
+        raise ValueError("write a cap that changes as year: cap, such as {2025: 3500, 2026: 3300}")
+    return {int(str(year)): cap for year, cap in caps.items()}
+
+
+Cap = Annotated[
+    Annotated[Positive, Tag("<one>")]
+    | Annotated[dict[int, Positive], BeforeValidator(_years_as_numbers), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, Mapping) else "<one>"),
+]
+
+
+def quarter_hours(timeline: Timeline) -> Floats:
+    """The timeline's edges, and every quarter hour between them."""
+    first = (timeline.start // QUARTER_HOUR + 1) * QUARTER_HOUR
+    edges = np.union1d(timeline.edges, np.arange(first, timeline.end, QUARTER_HOUR))
+    return edges[np.diff(edges, prepend=-inf) > INSTANT]
+
+
+def by_quarter_hour(series: str) -> str:
+    """The key, beside a series' step means, of its means between the edges of `quarter_hours`."""
+    return f"\n{series}"  # no series can have this name
+
+
+def judged_series(plant: "Plant") -> set[str]:
+    """The market prices that tariffs judge by the quarter hour."""
+    conditions = (tariff.condition for tariff in plant.tariffs.values())
+    return {price.series for price in conditions if price and price.series}
 
 
 class Tier(Section):
@@ -48,11 +92,13 @@ class Tariff(Section):
     tiers: Annotated[tuple[Tier, ...], Field(max_length=MOST_TIERS)] = ()
     """Instead of one price: prices by the period's total, lowest band first."""
     unless_negative: Profile | None = None
-    """A market price. While it is below 0, nothing is counted, paid or earned."""
-    up_to: Positive | None = None
-    """Only so much is counted in a period."""
-    full_load_hours: Positive | None = None
-    """The same cap, in hours at the machines' full output."""
+    """A market price. In a quarter hour in which it is below 0, nothing is counted, paid or earned."""
+    while_positive: Profile | None = None
+    """The same, but a price of exactly 0 counts as negative too."""
+    up_to: Cap | None = None
+    """Only so much is counted in a period: a number, or year → the cap from that year on."""
+    full_load_hours: Cap | None = None
+    """The same cap, in hours at the machines' full output. It counts their kWh without the weights."""
     period: BillingPeriod | None = None
     """After which tiers and caps begin again; by default a month for tiers and a year for caps."""
     expected: Amount | None = None
@@ -64,6 +110,8 @@ class Tariff(Section):
             raise Mistake("needs exactly one of 'pay', 'earn' and 'tiers'")
         if sum(bool(limit) for limit in (self.tiers, self.up_to, self.full_load_hours)) > 1:
             raise Mistake("takes only one of 'tiers', 'up_to' and 'full_load_hours'")
+        if self.unless_negative and self.while_positive:
+            raise Mistake("takes only one of 'unless_negative' and 'while_positive'")
         if self.tiers and self.tiers[0].above:
             raise Mistake(
                 "the first tier begins at 0; give it the price 0 if it is free", "tiers", 0, "above"
@@ -81,11 +129,27 @@ class Tariff(Section):
     def counted_by(self) -> BillingPeriod:
         return self.period or ("month" if self.tiers else "year")
 
-    def cap(self, plant: "Plant") -> float:
+    @property
+    def condition(self) -> Varying | None:
+        """The market price that can suspend it."""
+        return self.unless_negative or self.while_positive
+
+    @cached_property
+    def counted(self) -> dict[str, float]:
+        """What counts toward its tiers or cap. A full-load hour is the same whatever each kWh earns."""
+        is_output = all(weight > 0 and split(name)[1] in OUTPUT_METERS for name, weight in self.per.items())
+        return dict.fromkeys(self.per, 1.0) if self.full_load_hours and is_output else self.per
+
+    def cap(self, plant: "Plant", year: int | None = None) -> float:
+        """Without a year, the highest of any. Before the first year that is listed, that year's."""
+        stated = self.up_to or self.full_load_hours or inf
+        caps = sorted(stated.items()) if isinstance(stated, dict) else [(0, stated)]
+        reached = [cap for since, cap in caps if year is None or since <= year] or [caps[0][1]]
+        cap = max(reached) if year is None else reached[-1]
         if self.full_load_hours is None:
-            return self.up_to or inf
+            return cap
         ranges = (unit.setpoint_range() for unit in self._machines(plant).values())
-        return self.full_load_hours * sum(span[1] for span in ranges if span)
+        return cap * sum(span[1] for span in ranges if span)
 
     def owner(self, plant: "Plant") -> str:
         """Whose item it is in the bill."""
@@ -109,11 +173,23 @@ class Tariff(Section):
         return self.tiers[0].price * total
 
     def profiles(self, name: str, outlook: Outlook) -> Iterator[tuple[str, Floats]]:
-        """`NAME/counts` is 1 or 0; `NAME/price` is negative for income."""
-        steps, market = len(outlook.timeline), self.unless_negative
-        yield f"{name}/counts", (market.over(outlook) >= 0).astype(float) if market else np.ones(steps)
+        """`NAME/counts` is the share of each step that it applies in; `NAME/price` is below 0 for income."""
+        yield f"{name}/counts", self.applies(outlook, outlook.timeline.edges)
         if price := self.pay or self.earn:
             yield f"{name}/price", price.over(outlook) * (1 if self.pay else -1)
+
+    def applies(self, outlook: Outlook, edges: Floats) -> Floats:
+        """The share of the time between each two `edges` in which its condition is met."""
+        if (price := self.condition) is None:
+            return np.ones(len(edges) - 1)
+        quarters = outlook.series.get(by_quarter_hour(price.series or ""))
+        if quarters is None:
+            judged, values = outlook.timeline.edges, price.over(outlook)
+        else:
+            judged, values = quarter_hours(outlook.timeline), quarters * price.scale + price.offset
+        met = (values > 0 if self.while_positive else values >= 0).astype(float)
+        shares = Series(judged, met).mean_over(edges.clip(judged[0], judged[-1]))
+        return np.where(np.isnan(shares), met[0], shares)
 
     def _machines(self, plant: "Plant") -> dict[str, Unit]:
         owners = (owner for owner, _ in map(split, self.per) if owner)

@@ -1,7 +1,8 @@
 """Values that follow the clock and the calendar."""
 
+import re
 from collections.abc import Mapping
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Annotated, Literal, Self
 
@@ -36,6 +37,23 @@ def _day_of_the_year(text: str) -> str:
 DayOfTheYear = Annotated[str, AfterValidator(_day_of_the_year)]
 
 
+def _listed_day(text: str) -> str:
+    return text if re.fullmatch(r"easter([+-]\d\d?)?", text) else _day_of_the_year(text)
+
+
+def _is_listed(day: date, dates: tuple[str, ...]) -> bool:
+    offsets = [int(text.removeprefix("easter") or 0) for text in dates if text.startswith("easter")]
+    return day.strftime("%m-%d") in dates or any(_easter(day.year) + timedelta(n) == day for n in offsets)
+
+
+def _easter(year: int) -> date:
+    """The Sunday after the paschal full moon, by the Gregorian calendar's epacts."""
+    century, cycle = year // 100, year % 19
+    moon = (15 + (3 * century + 3) // 4 - (8 * century + 13) // 25 + 19 * cycle) % 30
+    full_moon = date(year, 3, 21) + timedelta(moon - (moon + cycle // 11) // 29)
+    return full_moon + timedelta(7 - full_moon.isoweekday() % 7)
+
+
 class Band(Section):
     """A row of a time-of-use table, by the site's clock and calendar."""
 
@@ -51,10 +69,12 @@ class Band(Section):
     """From 1 to 12; by default all."""
     season: tuple[DayOfTheYear, DayOfTheYear] | None = None
     """Its first and last day, such as [11-15, 03-31]."""
+    dates: Annotated[tuple[Annotated[str, AfterValidator(_listed_day)], ...], Field(max_length=366)] = ()
+    """Only these days, such as [01-06, easter+1], for a tariff with its own list of holidays."""
 
     @property
     def is_always(self) -> bool:
-        return self.start == self.until and not (self.days or self.months or self.season)
+        return self.start == self.until and not (self.days or self.months or self.season or self.dates)
 
     def holds(self, day: date, kind_of_day: str, clock: time) -> bool:
         first, last = self.season or ("01-01", "12-31")
@@ -63,7 +83,7 @@ class Band(Section):
         start, until = self.start, self.until
         in_hours = start <= clock < until if start < until else not until <= clock < start
         on_day = kind_of_day in (self.days or (kind_of_day,)) and day.month in (self.months or (day.month,))
-        return in_season and in_hours and on_day
+        return in_season and in_hours and on_day and (not self.dates or _is_listed(day, self.dates))
 
 
 class Tabled(Varying):
