@@ -103,7 +103,8 @@ class UtilityBilling:
         self._indicators = {
             name: _MaximumIndicator(c, plant, today) for name, c in plant.peak_charges.items()
         }
-        self.market = MarketOperator(plant.market, plant) if plant.market else None
+        self.market = MarketOperator(plant.market, plant, conditions.series) if plant.market else None
+        self._grid = devices[plant.market.grid] if plant.market else None
         self.totals = dict.fromkeys(plant.metered, 0.0)  # since the simulation began
         self._billed: dict[tuple[str, str], float] = defaultdict(float)
 
@@ -121,8 +122,8 @@ class UtilityBilling:
             self._billed[item] += account.charge(readings, prices, day)
         for name, indicator in self._indicators.items():
             self._billed[name, "peak"] += indicator.charge(readings[f"{name}.import"] / tick.hours, tick, day)
-        if self.market:
-            self.market.record(tick, readings, prices)
+        if self.market and self._grid:
+            self.market.record(tick, readings, prices, self._grid.faults)
 
     @property
     def bill(self) -> dict[tuple[str, str], float]:

@@ -18,7 +18,7 @@ class Conditions:
 
     def __init__(self, plant: Plant, series: Mapping[str, Series]) -> None:
         self._plant = plant
-        self._series = series
+        self.series = series
         self._edges: list[float] = []
         self._days: list[int] = []
         self._profiles: dict[str, dict[str, list[float]]] = {}
@@ -43,7 +43,7 @@ class Conditions:
 
     def value(self, name: str, now: float) -> float | None:
         """A series as its sensor would show it."""
-        series = self._series.get(name)
+        series = self.series.get(name)
         if series is None or not series.start <= now + INSTANT:
             return None
         row = min(int(np.searchsorted(series.edges, now + INSTANT)), len(series.values)) - 1
@@ -52,7 +52,7 @@ class Conditions:
     def _look_ahead(self, now: float) -> None:
         plant, step = self._plant, self._plant.control.step
         steps = Timeline.ahead(now, STEPS_AT_ONCE * step, step, plant.zone)
-        rows = [self._series[name].between(now, steps.end).edges for name in plant.series_names]
+        rows = [self.series[name].between(now, steps.end).edges for name in plant.series_names]
         edges = np.unique(np.concatenate([steps.edges, *rows]).clip(now, steps.end))
         timeline = Timeline(edges[np.diff(edges, prepend=-np.inf) > INSTANT], step, plant.zone)
         profiles = plant.profiles(timeline, {name: self._held(name, timeline) for name in plant.series_names})
@@ -64,7 +64,7 @@ class Conditions:
 
     def _held(self, name: str, timeline: Timeline) -> Floats:
         """Commands refuse a gap in the time that they simulate; this also looks a little past that."""
-        series = self._series[name]
+        series = self.series[name]
         past = series.between(series.start, timeline.end)
         known = np.isfinite(past.values)
         rows = np.searchsorted(past.edges[:-1][known], timeline.starts + INSTANT) - 1

@@ -35,11 +35,18 @@ USUAL_VALUES = {"absurd_sensor": 1e9, "late_reply": 3.0}
 class Fault:
     """`value` is a limit's kW, an absurd reading, or the real seconds by which a reply is late."""
 
-    kind: FaultKind
+    kind: FaultKind | str  # or, for a call-off, the key of the grid's point that carries it
     target: str
     start: float
     end: float = inf
     value: float | None = None
+
+
+@dataclass(frozen=True)
+class MarketMessage(Fault):
+    """A request for flexibility that is sent to the controller at `start`."""
+
+    payload: bytes = b""
 
 
 def targets(kind: str, plant: Plant) -> list[str]:
@@ -63,12 +70,20 @@ class FaultSchedule:
 
     def __init__(self, faults: Iterable[Fault]) -> None:
         self._faults = list(faults)
+        messages = (fault for fault in self._faults if isinstance(fault, MarketMessage))
+        self._messages = sorted(messages, key=lambda message: message.start)
         self._active: dict[str, dict[str, float]] = {}
         self.next_change = -inf
 
     def add(self, fault: Fault) -> None:
         self._faults.append(fault)
         self.next_change = -inf
+
+    def take_messages(self, now: float) -> list[bytes]:
+        """The market's messages that are due, each once."""
+        due = [message.payload for message in self._messages if message.start <= now + INSTANT]
+        self._messages = self._messages[len(due) :]
+        return due
 
     def on(self, target: str) -> dict[str, float]:
         """Kind → value."""

@@ -119,12 +119,13 @@ class Books:
     call_baseline: Exchange | None = None  # the plan when the call-offs began, for where nothing is declared
     # Intervals that await their imbalance price: start, kWh imported beyond the schedule, energy price.
     unsettled: tuple[tuple[float, float, float], ...] = ()
+    available: dict[str, float] | None = None  # kW of each reserve that are reported as held now
     version: int = 1
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The agreements are frozen, and too long to copy for every plan."""
         changing = ("month", "year", "last_month", "last_year", "intervals", "settlement", "entered")
-        return replace(self, **{name: deepcopy(getattr(self, name), memo) for name in changing})
+        return replace(self, **{key: deepcopy(getattr(self, key), memo) for key in (*changing, "available")})
 
     def of(self, period: BillingPeriod) -> Tally:
         return self.month if period == "month" else self.year

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from math import inf
 
+from stoker.controller.plant.market import TRADER_ACTIVE, TRADER_SETPOINT
 from stoker.controller.plant.units.grid import Grid
 from stoker.sim.audit import GRID_LIMIT
 from stoker.sim.device import LESS, MORE, BalancingOrder, Device, LocalControl, Tick
@@ -23,6 +24,8 @@ class Connection(Device[Grid]):
         self.flows[self.unit.bus] = 0.0
         self._day, self._bought_today = 0, 0.0
         self._limits = {MORE: inf, LESS: inf}
+        market = self.site.plant.market
+        self._market_points = market.points if market and market.grid == self.name else ()
 
     @property
     def connected(self) -> bool:
@@ -77,7 +80,12 @@ class Connection(Device[Grid]):
             "power": self.flows[bus] - jump if self.connected else 0.0,
             "connected": float(self.connected),
             **{point: self.faults.get(point, self._contract(key)) for key, point in LIMITS.values()},
+            **{key: self._signal(key) for key in self._market_points},
         }
+
+    def _signal(self, key: str) -> float:
+        """A market's call-off, which a scenario gives as it gives a limit."""
+        return float(TRADER_SETPOINT in self.faults) if key == TRADER_ACTIVE else self.faults.get(key, 0.0)
 
     def at_limit(self, direction: int, kw: float = 0.0) -> bool:
         margin = 0.05 * max(self._network.highest_load, 1.0)

@@ -15,17 +15,22 @@ GAS = "gas: {type: supply, bus: gas, buy: 0.04}"
 
 
 def engine(keys="", heat=""):
-    return f"engine: {{type: chp, inputs: {{gas: [100, 250]}}, outputs: {{power: [40, 100], {heat}}}, {keys}}}"
+    return (
+        f"engine: {{type: chp, inputs: {{gas: [100, 250]}}, outputs: {{power: [40, 100], {heat}}}, {keys}}}"
+    )
 
 
 def battery(soc, keys="max_charge: 100, max_discharge: 100"):
-    return f"battery: {{type: battery, bus: power, capacity: 100, initial: {{soc: {soc}}}, end_value: 0.1, {keys}}}"
+    level = f"capacity: 100, initial: {{soc: {soc}}}, end_value: 0.1"
+    return f"battery: {{type: battery, bus: power, {level}, {keys}}}"
 
 
 def selling(*units, grid="", buses=None, **reserves):
     sold = ", ".join(f"{name}: {{price: 0.05, {keys}}}" for name, keys in reserves.items())
     connection = f"grid: {{type: grid, bus: power, buy: spot, sell: spot, {grid}}}"
-    return plant_of("\n".join([connection, *units]), buses=buses, market=f"{{grid: grid, reserves: {{{sold}}}}}")
+    return plant_of(
+        "\n".join([connection, *units]), buses=buses, market=f"{{grid: grid, reserves: {{{sold}}}}}"
+    )
 
 
 def up(kw, more="sustain: 1h"):
@@ -164,19 +169,26 @@ def test_a_turbine_holds_reserve_within_its_region():
         "turbine: {type: chp, region: true, must_run: true, inputs: {gas: [100, 250, 250]}, "
         "outputs: {power: [40, 100, 50], heat: [0, 0, 100]}}"
     )
-    plan = plan_of(selling(GAS, turbine, "heating: {type: demand, bus: heat, power: 60}", afrr=up(10)), spot=[0.3])
+    plan = plan_of(
+        selling(GAS, turbine, "heating: {type: demand, bus: heat, power: 60}", afrr=up(10)), spot=[0.3]
+    )
     assert flow(plan, "turbine", "power") == [60]
 
 
 def test_demand_comes_before_the_reserve():
-    plant = selling(battery(1), "load: {type: demand, bus: power, power: 90}", grid="max_import: 0", afrr=up(30))
+    plant = selling(
+        battery(1), "load: {type: demand, bus: power, power: 90}", grid="max_import: 0", afrr=up(30)
+    )
     plan = plan_of(plant, spot=[0.3])
     assert (flow(plan, "load", "power"), shortfalls(plan)) == ([-90], {"afrr": 20})
 
 
 def test_a_call_off_is_delivered_though_it_empties_the_store():
     plant = selling(battery(0.3), grid="max_import: 0", afrr=up(30, "sustain: 1h, energy_price: 0.2"))
-    call = {"call_offs": (CallOff("afrr", 30, MONDAY, MONDAY),), "call_baseline": Exchange(MONDAY, HOUR, (0,))}
+    call = {
+        "call_offs": (CallOff("afrr", 30, MONDAY, MONDAY),),
+        "call_baseline": Exchange(MONDAY, HOUR, (0,)),
+    }
     books = replace(open_books(plant, MONDAY), **call)
     plan = solved(plant, "highs", replace(situation_of(plant, spot=[0.1, 0.1]), books=books))
     assert (flow(plan, "battery", "power"), shortfalls(plan)) == ([30, 0], {"afrr": 30})
