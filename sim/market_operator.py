@@ -8,7 +8,7 @@ much reserve is available. What was called comes from the scenario, and what was
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Any
 
@@ -184,7 +184,7 @@ class MarketOperator:
         activated = sum(order.way * order.delivered for order in orders)
         if request := interval.request:
             moved = request.moved - request.way * activated
-            orders.append(Delivery(**(vars(request) | {"moved": moved})))
+            orders.append(replace(request, moved=moved))
         for order in orders:
             bill[order.item] -= order.price * order.delivered
             bill["undelivered"] += order.penalty * (order.asked - order.delivered)

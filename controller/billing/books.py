@@ -76,6 +76,7 @@ class Promise:
     price: float
     penalty: float = 0.0  # per kWh not delivered
     firm: Exchange | None = None  # the kW that the plant can deliver, if it accepted more
+    asked: float | None = None  # the kW of the request, if it accepted fewer
 
     def firm_at(self, time: float) -> float:
         return self.firm.nearest(time) if self.firm else self.kw

@@ -303,8 +303,8 @@ class _Direction:
         usable = problem.given(lambda now: duty(now).available)
         resting = stopped + problem.given(lambda now: duty(now).finishing_rest)
         problem.at_most(sum(started), usable * (len(fleet) - commitment.on - resting))
-        if (most := fleet.unit.max_starts_per_day) is not None:
-            problem.at_most(sum(started) + self._starts_today(fleet.lead, commitment, most), most)
+        if (starts := fleet.unit.max_starts_per_day) is not None:
+            problem.at_most(sum(started) + self._starts_today(fleet.lead, commitment, starts), starts)
 
     def _starts_today(self, name: str, commitment: Commitment, most: int) -> Vector:
         problem = self._problem

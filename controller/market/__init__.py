@@ -1,0 +1,1 @@
+"""Dealings with the market: schedules, requests, offers of reserve, and call-offs."""
