@@ -73,9 +73,8 @@ def _adjustment(
 
     def follow_the_store() -> None:
         stock = next(stock for stock in problem.stocks if stock.name == follows.store)
-        soc = (
-            (stock.level.symbols + previous(stock.level.symbols, stock.opening.symbols)) / 2 / store.capacity
-        )
+        capacity = problem.given(lambda now: store.calibrated(now.profiles[follows.store]).capacity, 1)
+        soc = (stock.level.symbols + previous(stock.level.symbols, stock.opening.symbols)) / 2 / capacity
         deviation.exact = (
             exact * _interpolated(store.gauge(soc), follows.at, follows.scale[bus]) - present * straight
         )
