@@ -1,15 +1,19 @@
 """The mixed-integer nonlinear problem, by Bonmin's branch and bound. For small plants."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 
-from stoker.controller.model.program import Program
+from stoker.controller.model.program import Matrix, Program
 from stoker.controller.solve.exact import ExactProblem
 from stoker.controller.solve.reduce import reduce
+from stoker.controller.solve.search import Search
 from stoker.controller.solve.solvers import by_column, satisfies
 from stoker.controller.timeline import Floats
 
 SHARE_OF_THE_TIME = 0.6  # Bonmin overruns its limit by far
+NUDGE = 1e-5  # so small a move along a tangent leaves the curve by less than any tolerance
 OPTIONS = {"expand": True, "print_time": False, "error_on_fail": False, "calc_lam_p": False}
 SETTINGS = {
     "algorithm": "B-BB",
@@ -33,7 +37,7 @@ def branch_and_bound(problem: ExactProblem, x: Floats, gap: float) -> Floats | N
             return None
         found = _without_dust(found[: len(x)], problem.program)
         if not (broken := brackets.broken(found, tolerance=1e-5) & ~enforced).any():
-            return found
+            return _on_the_tangents(problem, found)
         enforced = enforced | brackets.families_of(broken)
     return None
 
@@ -44,6 +48,26 @@ def _without_dust(x: Floats, program: Program) -> Floats:
     return np.where(
         x - program.lower < 1e-6, program.lower, np.where(program.upper - x < 1e-6, program.upper, x)
     )
+
+
+def _on_the_tangents(problem: ExactProblem, x: Floats) -> Floats:
+    """Ipopt meets rows only to its tolerance, which would show as a shortfall. A simplex meets them fully."""
+    program, (exact, slopes) = problem.program, problem.deviations(x)
+    reach = np.where(problem.curves.arguments, NUDGE * np.maximum(np.abs(x), 1.0), np.inf)
+    near = replace(
+        program, lower=np.maximum(program.lower, x - reach), upper=np.minimum(program.upper, x + reach)
+    )
+    places = np.arange(len(exact))
+    tangents = Matrix(
+        np.concatenate([slopes.rows, places]),
+        np.concatenate([slopes.columns, problem.curves.columns]),
+        np.concatenate([-slopes.values, np.ones(len(exact))]),
+        len(exact),
+    )
+    right = exact - slopes.times(x)
+    search = Search(near.with_rows(tangents, right, right), problem.tools, 0.0)
+    search.keep(x)
+    return search.best.x if search.best else x
 
 
 def _solve(problem: ExactProblem, program: Program, start: Floats, gap: float) -> Floats | None:
