@@ -47,7 +47,7 @@ class Meters:
         if what == "starts":
             return device.starts - self._starts[name]
         if what == "useful_heat":
-            return self._kw(device, 1, "heat") * tick.hours - self._wasted(name)
+            return (self._kw(device, 1, "heat") - self._wasted(name, tick)) * tick.hours
         return self._rate(what, device, exported) * tick.hours
 
     def _rate(self, what: str, device: Device[Any], exported: float) -> float:
@@ -82,12 +82,24 @@ class Meters:
                 exported[name], leaving = exported[name] + own, leaving - own
         return exported
 
-    def _wasted(self, name: str) -> float:
-        """Its share, by size among the machines of its type, of the heat that was dumped."""
-        machines, kwh = self._plant.machines, 0.0
-        peers = [sizes for peer, sizes in self._sizes.items() if machines[peer].type == machines[name].type]
-        for bus, size in self._sizes[name].items():
-            if self._plant.buses[bus].carrier == "heat":
-                share = size / sum(sizes.get(bus, 0.0) for sizes in peers)
-                kwh += share * (self._networks[bus].dumped - self._dumped[bus])
-        return kwh
+    def _wasted(self, name: str, tick: Tick) -> float:
+        """kW of its heat that were dumped in this tick."""
+        buses = (bus for bus in self._sizes[name] if self._plant.buses[bus].carrier == "heat")
+        dumped = {bus: (self._networks[bus].dumped - self._dumped[bus]) / tick.hours for bus in buses}
+        return sum(self._share(name, bus, kw) for bus, kw in dumped.items() if kw > 0)
+
+    def _share(self, name: str, bus: str, dumped: float) -> float:
+        """Machines of one type share it by size. One whose share is more than it made drops out."""
+        machines = self._plant.machines
+        peers = {
+            n: s[bus] for n, s in self._sizes.items() if bus in s and machines[n].type == machines[name].type
+        }
+        made = {peer: max(self._devices[peer].flows.get(bus, 0.0), 0.0) for peer in peers}
+        while name in peers:
+            for_each_kw = dumped / sum(peers.values())
+            spent = [peer for peer, size in peers.items() if made[peer] < for_each_kw * size]
+            if not spent:
+                return for_each_kw * peers[name]
+            dumped -= sum(made[peer] for peer in spent)
+            peers = {peer: size for peer, size in peers.items() if peer not in spent}
+        return made[name]

@@ -12,6 +12,28 @@ Value = Any
 Smaller = Callable[[str, str, Value, Value], Value]  # machine, bus, and two flows there that are not negative
 
 
+@dataclass(frozen=True)
+class HeatMakers:
+    """The machines of one type that feed a heat bus. They bear what it dumps, up to what they made."""
+
+    bus: str
+    sizes: Mapping[str, float]  # kW at full load, by machine
+    are_told_apart: bool  # whether some quantity counts only a few of them
+
+
+ShareDump = Callable[[HeatMakers, Value, Mapping[str, Value]], Mapping[str, Value]]
+
+
+def share_dump(makers: HeatMakers, dumped: float, made: Mapping[str, float]) -> dict[str, float]:
+    """In proportion to size, but none bears more than it made in this step: the others bear that part."""
+    making = sorted((name for name in made if made[name] > 0), key=lambda n: made[n] / makers.sizes[n])
+    shares, size = {}, sum(makers.sizes[name] for name in making)
+    for name in making:
+        shares[name] = min(made[name], dumped * makers.sizes[name] / size)
+        dumped, size = dumped - shares[name], size - makers.sizes[name]
+    return shares
+
+
 @dataclass(slots=True)
 class Usage:
     """What a machine does, in kW that are never negative. In the model, a fleet's first stands for all."""
@@ -41,7 +63,7 @@ class Metering:
         }
         asked = {m for name, ms in self._machines.items() if split(name)[1] in SHARES_OF_POWER for m in ms}
         self._exporters = [name for name in plant.machines if name in asked]
-        self._dump_shares = {name: dict(self._shares_of_dumping(name)) for name in plant.machines}
+        self._heat_makers = list(self._find_heat_makers())
 
     def amounts(
         self,
@@ -50,9 +72,10 @@ class Metering:
         profiles: Mapping[str, Mapping[str, Value]],
         hours: Value,
         smaller: Smaller = lambda machine, bus, one, other: min(one, other),
+        share: ShareDump = share_dump,
     ) -> dict[str, Value]:
         """Each of the plant's metered quantities over `hours`. Of `profiles`, the grids' factors are read."""
-        exported, amounts = self._exported(usages, smaller), {}
+        exported, wasted, amounts = self._exported(usages, smaller), self._wasted(usages, dumped, share), {}
         for name in self._plant.metered:
             if name in FOOTPRINTS:
                 amounts[name] = self._footprint(name, usages, profiles) * hours
@@ -60,9 +83,7 @@ class Metering:
             what, machines = split(name)[1], self._machines[name]
             rate = sum(self._rate(what, usages[m], exported.get(m, 0.0)) for m in machines if m in usages)
             if what == "useful_heat":
-                rate -= sum(
-                    share * dumped[bus] for m in machines for bus, share in self._dump_shares[m].items()
-                )
+                rate -= sum(wasted.get(m, 0.0) for m in machines)
             amounts[name] = rate if what == "starts" else rate * hours
         return amounts
 
@@ -110,8 +131,24 @@ class Metering:
             for name, grid in self._grids.items()
         )
 
-    def _shares_of_dumping(self, name: str) -> Iterator[tuple[str, float]]:
-        """Machines of one type bear all that a bus dumps, by size: a tank on the way changes nothing."""
-        unit, machines = self._plant.machines[name], self._plant.machines.values()
-        for bus, kw in self._of_carrier(most_given(unit), "heat").items():
-            yield bus, kw / sum(most_given(peer).get(bus, 0.0) for peer in machines if peer.type == unit.type)
+    def _wasted(
+        self, usages: Mapping[str, Usage], dumped: Mapping[str, Value], share: ShareDump
+    ) -> dict[str, Value]:
+        """The kW of each machine's heat that are dumped."""
+        wasted: dict[str, Value] = {}
+        for makers in self._heat_makers:
+            made = {name: usages[name].gives.get(makers.bus, 0.0) for name in makers.sizes if name in usages}
+            for name, kw in share(makers, dumped[makers.bus], made).items():
+                wasted[name] = wasted.get(name, 0.0) + kw
+        return wasted
+
+    def _find_heat_makers(self) -> Iterator[HeatMakers]:
+        """Only those whose useful heat is asked for."""
+        groups: dict[tuple[str, str], dict[str, float]] = {}
+        for name, unit in self._plant.machines.items():
+            for bus, kw in self._of_carrier(most_given(unit), "heat").items():
+                groups.setdefault((bus, unit.type), {})[name] = kw
+        asked = [set(ms) for name, ms in self._machines.items() if split(name)[1] == "useful_heat"]
+        for (bus, _), sizes in groups.items():
+            if counted := [machines for machines in asked if machines & sizes.keys()]:
+                yield HeatMakers(bus, sizes, any(sizes.keys() - machines for machines in counted))
