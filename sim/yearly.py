@@ -27,7 +27,7 @@ class YearlyAudit:
             self._open_year()
 
     def close_run(self, trajectory: Trajectory | None) -> None:
-        """`course` is what the controller expects of the rest of the year."""
+        """`trajectory` is what the controller expects of the rest of the year."""
         simulator = self.simulator
         if simulator.plant.yearly.rules and simulator.now > self._start:
             self._enter(standing(simulator.plant, self._amounts(), self._bill(), simulator.now, trajectory))

@@ -1,13 +1,13 @@
 """Rules on a calendar year's totals. Each comes down to conditions that are linear in metered quantities."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from stoker.controller.plant.quantities import Quantity, weighted
+from stoker.controller.plant.quantities import Quantity, split, weighted
 from stoker.controller.plant.tariffs import Tariff
 from stoker.controller.plant.units.base import KeyPath
 from stoker.controller.plant.values import (
@@ -26,7 +26,11 @@ if TYPE_CHECKING:
 
 MOST_RULES = 20
 ROUNDING = 1e-7
-PRICE, ALLOWANCE, LOST = "price/{}", "allowance/{}", "lost/{}"  # keys of a situation's guidance
+
+# The keys of a plan's guidance. `model/yearly.py` says what each does.
+PRICE, ALLOWANCE, TARGET, EXCESS = "price/{}", "allowance/{}", "target/{}", "excess/{}"  # by condition
+LOST = "lost/{}"  # by rule
+FINAL, DEVIATION = "final/{}", "deviation/{}"  # by entry of `units`
 
 Amounts = Mapping[str, float]  # by quantity
 
@@ -49,6 +53,10 @@ class Condition:
         """What has been used cannot be won back."""
         return all(weight >= 0 for weight in self.weights.values())
 
+    @property
+    def counts_starts(self) -> bool:
+        return all(split(name)[1] == "starts" for name in self.weights)
+
     def use(self, amounts: Mapping[str, Any]) -> Any:
         return weighted(self.weights, {name: amounts.get(name, 0.0) for name in self.weights})
 
@@ -58,6 +66,10 @@ class Condition:
     def size(self, amounts: Amounts) -> float:
         """Of the side that has to stay small."""
         return sum(max(weight * amounts.get(name, 0.0), 0.0) for name, weight in self.weights.items())
+
+    def measured_size(self, amounts: Amounts) -> float:
+        """The part of that which a meter could get wrong. Starts are counted, not measured."""
+        return self.size({name: total for name, total in amounts.items() if split(name)[1] != "starts"})
 
     def holds(self, amounts: Amounts) -> bool:
         return self.room(amounts) >= -ROUNDING * (1 + self.size(amounts))
@@ -119,6 +131,8 @@ class Cogeneration(Rule):
     """The share of separately made power that would survive the grid's losses."""
     credit: Amount = 0.0
     """Earned for each kWh of primary energy saved, if the thresholds are met."""
+    optional: bool = False
+    """Gives the rule up when keeping it costs more than it earns. By default it is kept while it can be."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -179,7 +193,7 @@ class Yearly(Section):
     margin: Fraction = 0.1
     """Prices keep this share of what the remaining weeks should use or win in hand, for a wrong forecast."""
     meter_error: Annotated[Fraction, Field(le=0.2)] = 0.002
-    """The loop ends the year this share inside each limit, in case the official meters read otherwise."""
+    """The loop ends the year this share inside each limit but starts, in case official meters differ."""
     typical_weeks: Annotated[Count, Field(ge=1, le=53)] = 6
     """How many weeks stand for the year while prices are worked out."""
 
@@ -190,6 +204,14 @@ class Yearly(Section):
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
         return tuple(condition for name, rule in self.rules.items() for condition in rule.conditions(name))
+
+    @cached_property
+    def optional(self) -> tuple[str, ...]:
+        return tuple(name for name, rule in self.cogeneration.items() if rule.optional)
+
+    def credits_of(self, rules: Iterable[str]) -> set[str]:
+        """The tariffs that are forfeited if these rules are missed."""
+        return {tariff for name in rules for tariff in self.rules[name].credits(name)}
 
     def quantity_keys(self) -> Iterator[tuple[KeyPath, str]]:
         for name, rule in self.cogeneration.items():

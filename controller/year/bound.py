@@ -6,7 +6,7 @@ rule, so its machines may arrive in any state. Whatever the prices, the weeks' l
 to a bound for the year.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from math import ceil, inf, isfinite
 
@@ -22,7 +22,7 @@ from stoker.controller.plant.quantities import SITE
 from stoker.controller.plant.tariffs import Tariff, Totals
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.grid import Grid
-from stoker.controller.plant.yearly import ALLOWANCE, PRICE
+from stoker.controller.plant.yearly import ALLOWANCE, LOST, PRICE
 from stoker.controller.series import Series
 from stoker.controller.solve.cuts import with_cuts
 from stoker.controller.solve.slacks import Slacks
@@ -37,11 +37,19 @@ Worth = Mapping[str, float]  # of a stored kWh, by store
 class WeekBounds:
     """Lower bounds on each week's cost, at given prices for the yearly rules."""
 
-    def __init__(self, plant: Plant, series: Mapping[str, Series], start: float, prices: Mapping[str, float]):
+    def __init__(
+        self,
+        plant: Plant,
+        series: Mapping[str, Series],
+        start: float,
+        prices: Mapping[str, float],
+        given_up: Collection[str] = (),
+    ) -> None:
         self._plant, self._series, self._start = _without_memory(plant), series, start
         self._structures = Structures(self._plant)
         self._guidance = {PRICE.format(name): price for name, price in prices.items()}
         self._guidance |= {ALLOWANCE.format(name): inf for name in prices}
+        self._guidance |= {LOST.format(rule): 1.0 for rule in given_up}
         self._money: dict[tuple[Structure, int], Evaluator] = {}
 
     def of(self, week: Timeline, opening: Worth, closing: Worth) -> float:
@@ -108,9 +116,9 @@ def _without_memory(plant: Plant) -> Plant:
     return plant.model_copy(update={"units": units, "tariffs": tariffs, **left_out})
 
 
-def least_of_the_rest(plant: Plant, inputs_builder: list[PlanInputs]) -> float:
+def least_of_the_rest(plant: Plant, weeks: list[PlanInputs]) -> float:
     """The most that tariffs with tiers or caps could earn, as a cost. The weeks' bounds leave them out."""
-    months = len({inputs.books.month.start for inputs in inputs_builder if inputs.books}) + 2
+    months = len({inputs.books.month.start for inputs in weeks if inputs.books}) + 2
     least = 0.0
     for name, tariff in plant.tariffs.items():
         periods = months if tariff.counted_by == "month" else 1
@@ -119,6 +127,6 @@ def least_of_the_rest(plant: Plant, inputs_builder: list[PlanInputs]) -> float:
             deepest_fall = float((np.maximum.accumulate(dues) - dues).max())
             least -= inf if tariff.tiers[-1].price < 0 else periods * deepest_fall
         elif isfinite(cap := tariff.cap(plant)):
-            prices = np.concatenate([inputs.profiles[SITE][f"{name}/price"] for inputs in inputs_builder])
+            prices = np.concatenate([inputs.profiles[SITE][f"{name}/price"] for inputs in weeks])
             least += periods * cap * min(float(prices.min()), 0.0)
     return least

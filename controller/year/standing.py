@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from stoker.controller.billing.books import Tally
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.yearly import Amounts, Condition
 from stoker.controller.year.trajectory import Trajectory
@@ -23,6 +24,8 @@ def standing(
             return MISSED
         if trajectory is None or final is None:
             return UNKNOWN
+        if conditions[0].rule in trajectory.given_up:
+            return MISSED
         if any(trajectory.is_lost(condition, amounts, now) for condition in conditions):
             return MISSED
         return ON_COURSE if all(condition.holds(final) for condition in conditions) else AT_RISK
@@ -51,6 +54,27 @@ def forfeits(plant: Plant, rules: Mapping[str, Any], bill: Bill) -> dict[tuple[s
     return {item: money for item, money in taken.items() if money}
 
 
+def missed_rules(plant: Plant, amounts: Amounts) -> frozenset[str]:
+    return frozenset(name for name in plant.yearly.rules if not _is_met(plant, name, amounts))
+
+
+def earned_so_far(plant: Plant, year: Tally) -> dict[str, float]:
+    """By tariff, the year's income that a missed rule would forfeit.
+
+    Totals that were entered in mid-year are in no bill, so a fixed price is applied to the totals themselves.
+    """
+    earned = {}
+    for name in plant.yearly.credits_of(plant.yearly.rules):
+        tariff = plant.tariffs[name]
+        if tariff.earn and not (tariff.earn.series or tariff.earn.table or tariff.unless_negative):
+            total = sum(weight * year.amounts.get(quantity, 0.0) for quantity, weight in tariff.per.items())
+            capped = min(total, tariff.cap(plant)) if tariff.counted_by == "year" else total
+            earned[name] = tariff.earn.offset * capped
+        else:
+            earned[name] = _earned(plant, name, year.bill)
+    return earned
+
+
 def _is_met(plant: Plant, name: str, amounts: Amounts) -> bool:
     return all(condition.holds(amounts) for condition in plant.yearly.rules[name].conditions(name))
 
@@ -73,6 +97,7 @@ def _entry(
     return {
         "status": status,
         "on_course": None if status == UNKNOWN else status in (MET, ON_COURSE),
+        "given_up": trajectory is not None and name in trajectory.given_up,
         "credit": round(sum((_earned(plant, credit, bill) for credit in rule.credits(name)), 0.0), 6),
         "conditions": {
             condition.what: {

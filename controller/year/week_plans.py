@@ -1,6 +1,6 @@
 """A good plan for a week, soon: a day at a time, looking half a day further. The whole could take hours."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from stoker.controller.plan import Plan, Schedule, WarmStart
 from stoker.controller.plan_billing import books_after
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.state import PlantState
 from stoker.controller.plant.units.store import Store
 from stoker.controller.solve.dp.stretches import joined, state_after
 from stoker.controller.solve.request import Effort, Planner, PlanRequest
@@ -20,9 +21,7 @@ FEWEST_STEPS = 24  # of a day's plan; coarser steps are planned several days at 
 TIGHTEST_GAP = 0.003
 MOST_NODES = 1  # of the long search, which follows a brief one
 
-Guide = Callable[
-    [Timeline, Books], Mapping[str, float]
-]  # the guidance for these steps, from the books before
+Guide = Callable[[PlanInputs], Mapping[str, float]]  # the guidance for a plan from these inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +56,28 @@ class WeekPlanner:
         for first in range(0, len(week.timeline), kept):
             now = _part(week, first, first + kept + kept // 2)
             goes_on = week.goes_on or now.timeline.end < week.timeline.end
-            now = replace(now, state=state, books=books, goes_on=goes_on, guidance=guide(now.timeline, books))
+            now = replace(now, state=state, books=books, goes_on=goes_on)
+            now = replace(now, guidance=guide(now))
             whole = self.planner.plan(PlanRequest(now, effort=effort))
-            days.append(_first_steps(whole, kept))
+            days.append(_steps_of(whole, 0, kept))
             state, books = state_after(plant, state, days[-1]), books_after(plant, now, whole, kept)
         return PlannedWeek(week, end_to_end(days), books)
+
+    def split(self, whole: PlanInputs, plan: Plan, weeks: Sequence[Timeline]) -> Iterator[PlannedWeek]:
+        """One plan of several weeks, week by week."""
+        state, books, first = whole.state, whole.books, 0
+        for week in weeks:
+            last = first + len(week)
+            inputs, own = (
+                replace(_part(whole, first, last), state=state, books=books),
+                _steps_of(plan, first, last),
+            )
+            state, books, first = (
+                state_after(self.plant, state, own),
+                books_after(self.plant, inputs, own),
+                last,
+            )
+            yield PlannedWeek(inputs, own, books)
 
     def worth(self, plan: Plan) -> dict[str, float]:
         """Of a kWh in each store at the plan's end."""
@@ -69,14 +85,13 @@ class WeekPlanner:
         return {name: store.end_value or plan.seed.worth.get(name, 0.0) for name, store in stores.items()}
 
 
-def stored_worth(plant: Plant, plan: Plan, worth: Mapping[str, float]) -> float:
-    """Of what the stores gain in a plan that begins at the plant file's levels."""
-    levels = ((name, store, plan.units[name].soc) for name, store in plant.of_kind(Store).items())
-    return float(
-        sum(
-            worth[name] * (soc[-1] - s.initial_soc) * s.capacity for name, s, soc in levels if soc is not None
-        )
-    )
+def stored_worth(plant: Plant, plan: Plan, worth: Mapping[str, float], state: PlantState) -> Floats:
+    """Of what the stores gain in each step of a plan that begins in this state."""
+    gained = np.zeros(len(plan.timeline))
+    for name, store in plant.of_kind(Store).items():
+        levels = np.append(store.present_soc(state[name]), np.asarray(plan.units[name].soc))
+        gained += worth[name] * store.capacity * np.diff(levels)
+    return gained
 
 
 def end_to_end(plans: Sequence[Plan]) -> Plan:
@@ -92,20 +107,22 @@ def _part(whole: PlanInputs, first: int, last: int) -> PlanInputs:
     return replace(whole, timeline=timeline, profiles=profiles)
 
 
-def _first_steps(plan: Plan, steps: int) -> Plan:
-    """Shortfalls have no steps, so one in the look ahead is counted again with the next day."""
+def _steps_of(plan: Plan, first: int, last: int) -> Plan:
+    """Shortfalls have no steps, so all go with the first. One in a day's look-ahead thus counts twice."""
 
     def shortened(unit: Schedule) -> Schedule:
         columns = ((field.name, getattr(unit, field.name)) for field in fields(unit) if field.name != "flows")
-        return Schedule(_cut(unit.flows, 0, steps), **{key: v[:steps] for key, v in columns if v is not None})
+        kept = {key: values[first:last] for key, values in columns if values is not None}
+        return Schedule(_cut(unit.flows, first, last), **kept)
 
     return replace(
         plan,
-        timeline=replace(plan.timeline, edges=plan.timeline.edges[: steps + 1]),
+        timeline=replace(plan.timeline, edges=plan.timeline.edges[first : last + 1]),
         units={name: shortened(unit) for name, unit in plan.units.items()},
-        dumped=_cut(plan.dumped, 0, steps),
-        bill=_cut(plan.bill, 0, steps),
-        metered=_cut(plan.metered, 0, steps),
+        dumped=_cut(plan.dumped, first, last),
+        bill=_cut(plan.bill, first, last),
+        metered=_cut(plan.metered, first, last),
+        shortfalls=() if first else plan.shortfalls,
     )
 
 

@@ -1,7 +1,7 @@
 """The rest of a year as weeks, and the few typical ones that stand for them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -36,9 +36,9 @@ def weeks_between(start: float, end: float, step: float, zone: str) -> list[Time
 class TypicalWeeks:
     """Clusters the remaining weeks of the year into a few typical ones."""
 
-    edges: Floats  # of the real weeks
+    real: tuple[Timeline, ...]
     kinds: Ints  # for each real week, the place of its typical one
-    inputs_builder: tuple[PlanInputs, ...]
+    inputs: tuple[PlanInputs, ...]  # of each typical week
 
     @classmethod
     def of(cls, plant: Plant, series: Mapping[str, Series], weeks: list[Timeline]) -> Self:
@@ -46,23 +46,29 @@ class TypicalWeeks:
         means = [{name: series[name].mean_over(week.edges) for name in plant.series_names} for week in weeks]
         whole = sum(len(week) == len(weeks[0]) for week in weeks)
         groups = _clusters(means[:whole], plant) + [[n] for n in range(whole, len(weeks))]
-        kinds, inputs_builder = np.zeros(len(weeks), dtype=np.int64), []
+        kinds, inputs = np.zeros(len(weeks), dtype=np.int64), []
         for kind, group in enumerate(groups):
             kinds[group], week = kind, weeks[group[0]]
             profiles = plant.profiles(week, _with_mean_loads(plant, [means[n] for n in group]))
-            inputs_builder.append(PlanInputs(week, profiles, plant.initial_state(week.start), goes_on=True))
-        return cls(np.array([*(week.start for week in weeks), weeks[-1].end]), kinds, tuple(inputs_builder))
+            inputs.append(PlanInputs(week, profiles, plant.initial_state(week.start), goes_on=True))
+        return cls(tuple(weeks), kinds, tuple(inputs))
 
     @property
     def are_exact(self) -> bool:
-        return len(self.inputs_builder) == len(self.kinds)
+        """Whether each real week stands for itself."""
+        return len(self.inputs) == len(self.kinds)
 
-    def counts(self, start: float) -> Floats:
-        """How many of each typical week (column) each real week (row) still holds, from `start` on."""
-        lengths = np.array([week.timeline.end - week.timeline.start for week in self.inputs_builder])
-        is_kind = self.kinds[:, None] == np.arange(len(lengths))
-        left = np.diff(np.maximum(self.edges, start))
-        return np.asarray(np.where(left > INSTANT, left, 0.0)[:, None] * is_kind / lengths)
+    def place_at(self, time: float) -> int:
+        """Of the real week that is under way."""
+        return max(int(np.searchsorted([week.start for week in self.real], time + INSTANT)) - 1, 0)
+
+    def counts(self, first: int) -> Floats:
+        """How many of the real weeks from this one on each typical week stands for."""
+        return np.bincount(self.kinds[first:], minlength=len(self.inputs)).astype(float)
+
+
+def joined_steps(weeks: Sequence[Timeline]) -> Timeline:
+    return replace(weeks[0], edges=np.concatenate([*(week.starts for week in weeks), [weeks[-1].end]]))
 
 
 def _clusters(weeks: list[dict[str, Floats]], plant: Plant) -> list[list[int]]:

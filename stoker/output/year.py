@@ -26,14 +26,15 @@ def standing_text(rules: Mapping[str, Any], title: str = "rule") -> str:
 
 def standing_rows(rules: Mapping[str, Any], title: str = "rule") -> list[list[str]]:
     rows = [
-        [name, what, *(_figure(what, figures[key]) for key in ("limit", "expected")), _status(rule["status"])]
+        [name, what, *(_figure(what, figures[key]) for key in ("limit", "expected")), _status(rule)]
         for name, rule in rules.items()
         for what, figures in rule["conditions"].items()
     ]
     return [[title, "", "limit", "at the end", ""], *rows]
 
 
-def _status(status: str) -> str:
+def _status(rule: Mapping[str, Any]) -> str:
+    status = "given_up" if rule["given_up"] else rule["status"]
     words = status.replace("_", " ")
     return words.upper() if status in ("missed", "at_risk") else words
 
@@ -73,4 +74,29 @@ def _remarks(year: Mapping[str, Any]) -> Iterator[str]:
     if year["bound"] is None:
         yield "No bound is known for this plan."
     else:
-        yield f"No plan can cost less than {year['bound']:,.2f}: this is within {year['gap']:.2%} of it."
+        kept, bound = ", ".join(map(repr, year["bound_keeps"])), f"{year['bound']:,.2f}"
+        plans = f"No plan that keeps {kept}" if kept else "No plan"
+        without = ", ".join(repr(name) for name, rule in year["rules"].items() if rule["given_up"])
+        plans += f"{' and' if kept else ' that'} does without {without}" if without else ""
+        yield f"{plans} can cost less than {bound}: this is within {year['gap']:.2%} of it."
+    for name, rule in year["rules"].items():
+        if rule["cost_of_keeping"] is not None:
+            yield _what_it_costs(name, rule, year)
+
+
+def _what_it_costs(name: str, rule: Mapping[str, Any], year: Mapping[str, Any]) -> str:
+    def money(amount: float) -> str:
+        figure = f"{amount:,.2f}" if year["solved_whole"] else f"about {amount:,.0f}"
+        return f"{figure} {year['currency']}"
+
+    keeping = rule["cost_of_keeping"]
+    if rule["given_up"]:
+        return f"{name!r} is given up: keeping it would cost {money(max(keeping, 0.0))} more than it earns."
+    if keeping < 0.005:
+        gain = f": it earns {money(-keeping)} more than it costs" if keeping < -0.005 else " at no cost"
+        return f"{name!r} is kept{gain}."
+    without = f"Giving it up would bring the net cost to {money(year['net_cost'] - keeping)}"
+    if "total" in rule["conditions"]:
+        return f"Keeping {name!r} costs {money(keeping)}. {without}."
+    hint = "'optional: true' allows that"
+    return f"Keeping {name!r} costs {money(keeping)} more than it earns. {without}; {hint}."

@@ -1,11 +1,13 @@
-"""The loop's side of the yearly rules: it asks for a course now and then, and steers by the one in hand."""
+"""The loop's side of the yearly rules: it asks for a trajectory now and then, and steers by the last."""
 
+from copy import deepcopy
 from math import inf
 from typing import Any
 
 from stoker.controller.billing.books import Books
 from stoker.controller.forecast.forecaster import Forecaster
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.state import PlantState
 from stoker.controller.timeline import HOUR, INSTANT, Timeline
 from stoker.controller.year.standing import AT_RISK, MISSED, standing
 from stoker.controller.year.trajectory import Trajectory, TrajectoryRequest
@@ -15,7 +17,7 @@ RETRY = HOUR
 
 
 class AnnualTargets:
-    """It does only arithmetic. Whoever drives the loop has requests answered by a `Navigator`."""
+    """It does only arithmetic. Whoever drives the loop has requests answered by an `AnnualPricer`."""
 
     def __init__(self, plant: Plant, forecaster: Forecaster, books: Books) -> None:
         self._plant, self._forecaster, self._books = plant, forecaster, books
@@ -23,7 +25,7 @@ class AnnualTargets:
         self._pending: TrajectoryRequest | None = None
         self._asked_at, self._failure = -inf, ""
 
-    def request(self, now: float) -> TrajectoryRequest | None:
+    def request(self, now: float, state: PlantState | None = None) -> TrajectoryRequest | None:
         """One at a time: each must be answered."""
         if not self._plant.yearly.rules or self._pending or now >= self._books.year.end - INSTANT:
             return None
@@ -31,14 +33,12 @@ class AnnualTargets:
         if 0 <= now - self._asked_at < wait - INSTANT:
             return None
         known = {name: self._forecaster.past(name, now) for name in self._plant.series_names}
-        self._pending, self._asked_at = (
-            TrajectoryRequest(now, self._books.year.end, dict(self._books.year.amounts), known),
-            now,
-        )
+        units = dict(state or self._plant.initial_state(now))
+        self._pending, self._asked_at = TrajectoryRequest(now, deepcopy(self._books), units, known), now
         return self._pending
 
     def take(self, request: TrajectoryRequest, answer: Trajectory | str) -> None:
-        """A course, or the cause of there being none; then the last one stays."""
+        """A trajectory, or the cause of there being none; then the last one stays."""
         if request is self._pending:
             self._pending, self._failure = None, answer if isinstance(answer, str) else ""
             self._trajectory = self._trajectory if isinstance(answer, str) else answer
@@ -61,6 +61,8 @@ class AnnualTargets:
         for name, rule in self.standing(now).items():
             if rule["status"] in (AT_RISK, MISSED):
                 fate = "is lost for this year" if rule["status"] == MISSED else "is not on course"
+                if rule["given_up"]:
+                    fate = "is given up for this year, as keeping it would cost more than it earns"
                 alarms[f"yearly:{name}"] = f"the yearly rule {name!r} {fate}"
         return alarms
 

@@ -44,7 +44,7 @@ def test_summer_spends_the_efficiency_that_winter_will_win():
     assert year.cost == pytest.approx(24 * (10 * 5 + 4 * 40 * 0.15))
     assert year.rules["rule"]["conditions"]["efficiency"]["expected"] == pytest.approx(0.75)
     assert (
-        1 / 35 <= year.courses[0].prices["rule/efficiency"] <= 11 / 35
+        1 / 35 <= year.trajectories[0].prices["rule/efficiency"] <= 11 / 35
     )  # the gains of the days on either side
     assert 0.9 * year.cost < year.bound <= year.cost + 1e-6
 
@@ -60,7 +60,7 @@ def test_a_threshold_on_primary_energy_saving_and_its_credit():
 def test_a_budget_waits_for_the_dear_week_and_is_priced_at_the_next_best_use():
     year = year_of(budget("engine.hours", 7 * 24), price=[0.2] * 7 + [0.5] * 7 + [0.15] * 7, heat=[0] * 21)
     assert days_run(year) == WINTER
-    assert year.courses[0].prices["rule/total"] == pytest.approx(9, abs=6.3)  # from 3 to 15
+    assert year.trajectories[0].prices["rule/total"] == pytest.approx(9, abs=6.3)  # from 3 to 15
     assert [week["rules"]["rule"]["total"]["target"] for week in year.as_json()["weeks"]] == [0, 168, 168]
 
 
@@ -92,8 +92,8 @@ def test_typical_weeks_keep_the_seasons_apart_and_the_year_s_energy():
     series = until_new_year(price=[0.2] * 43, heat=heat)
     typical = TypicalWeeks.of(plant, series, weeks_between(series["heat"].start, NEW_YEAR, DAY, "UTC"))
     assert (typical.kinds == typical.kinds[0]).tolist() == [True, False, False, True, False, True, False]
-    energies = [week.profiles["heating"]["power"].sum() for week in typical.inputs_builder]
-    assert typical.counts(series["heat"].start).sum(axis=0) @ energies == pytest.approx(sum(heat))
+    energies = [week.profiles["heating"]["power"].sum() for week in typical.inputs]
+    assert typical.counts(0) @ energies == pytest.approx(sum(heat))
 
 
 @pytest.mark.parametrize("seed", range(4))
