@@ -50,11 +50,12 @@ def backtest(
     order: tuple[str, ...] | None = None,
     *,
     poll: float | None = None,
+    truth: Plant | None = None,
 ) -> Result:
     """The series must cover `start` to `end`. For `priority`, that `order` or the best of them.
 
     Yearly rules are priced on `year_forecast`, and on the series themselves where it has none of that name.
-    `poll` is in seconds, and is shortened until it divides the step.
+    `poll` is in seconds, and is shortened until it divides the step. The simulator follows `truth`, if given.
     """
     step = plant.control.step
     poll = step / ceil(step / (poll or _default_poll(plant, series, start, end, bool(faults))) - 1e-9)
@@ -63,7 +64,7 @@ def backtest(
         update={"control": wired.control.model_copy(update={"poll": poll, "headroom": 0.0})}
     )
     expected = {**series, **(year_forecast or {})}
-    trial = _Trial(wired, series, steps_between(plant, start, end), forecast, faults, expected)
+    trial = _Trial(wired, series, steps_between(plant, start, end), forecast, faults, expected, truth)
     runs = orders_of(plant, policy) if order is None else [order]
     counter = _counting(progress, len(runs) * len(trial.steps))
     with ExitStack() as stack:
@@ -71,7 +72,7 @@ def backtest(
             planner = stack.enter_context(process := SolverProcess(wired))
             process.start()
         results = (trial.run(policy, order, planner, counter) for order in runs)
-        return min(results, key=lambda result: (round(result.unserved_kwh), result.net_cost))
+        return min(results, key=Result.rank)
 
 
 def orders_of(plant: Plant, policy: str) -> list[tuple[str, ...]]:
@@ -94,13 +95,15 @@ class _Trial:
     forecast: Sight
     faults: Sequence[Fault]
     year_forecast: Mapping[str, Series]
+    truth: Plant | None
 
     def run(
         self, policy: str, order: tuple[str, ...], planner: Planner | None, counter: Iterator[int]
     ) -> Result:
         plant, start, poll = self.plant, self.steps.start, self.plant.control.poll
         tick = min(plant.control.step / TICKS_A_STEP, LONGEST_TICK)
-        simulator = Simulator(plant, self.series, start, Settings(tick=tick, watchdog=3 * poll), self.faults)
+        settings = Settings(tick=tick, watchdog=3 * poll)
+        simulator = Simulator(plant, self.series, start, settings, self.faults, self.truth)
         sight = Foresight(plant, self.series, self.forecast)
         rules = None if policy == "mpc" else Rules(cast(Policy, policy), order)
         controller = Controller(
@@ -119,7 +122,8 @@ class _Trial:
             inspector.close_step()
             next(counter)
         inspector.close_run(controller.trajectory)
-        prices = replacement_prices(plant, PlanInputs.from_series(plant, self.steps, self.series).profiles)
+        true = simulator.plant
+        prices = replacement_prices(true, PlanInputs.from_series(true, self.steps, self.series).profiles)
         said = (policy, self.forecast, sight.note)
         result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
         return replace(result, yearly=inspector.years, forfeited=inspector.forfeited)

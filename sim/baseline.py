@@ -13,7 +13,7 @@ from math import inf
 from stoker.controller.errors import PlanningError
 from stoker.controller.forecast.forecaster import Forecast, Forecaster
 from stoker.controller.loop.controller import Controller
-from stoker.controller.loop.rules.policies import Rules
+from stoker.controller.loop.rules.policies import Policy, Rules
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.loop.snapshot import Snapshot
 from stoker.controller.loop.status import LoopStatus
@@ -44,14 +44,14 @@ class _MeasuredConditions(Forecaster):
 
 
 class BaselineModel:
-    """Begins as the plant stands. Without a planner it is heat-led."""
+    """Begins as the plant stands. Without a planner it follows the rules of `policy`."""
 
-    def __init__(self, first: LoopStatus, planner: Planner | None) -> None:
+    def __init__(self, first: LoopStatus, planner: Planner | None, policy: Policy = "heat-led") -> None:
         self._plant, self._planner = _without_sensors(first), planner
         self._hearsay = _MeasuredConditions(self._plant)
         self._hearsay.forecast = first.present.forecast
         carried = replace(first.carried, mode="auto", file_mode="auto", watches={}, receipts=())
-        rules = None if planner else Rules("heat-led")
+        rules = None if planner else Rules(policy)
         self._controller = Controller(
             self._plant, self._hearsay, first.time, carried, rules=rules, strict=True
         )

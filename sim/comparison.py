@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from stoker.controller.errors import PlanningError
-from stoker.controller.loop.rules.policies import POLICIES
+from stoker.controller.loop.rules.policies import rival_policies
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.units.base import Profiles
-from stoker.controller.plant.units.converter import Converter
-from stoker.controller.plant.units.grid import Grid
 from stoker.controller.series import Series
 from stoker.controller.timeline import Timeline
 from stoker.sim.backtest import POLICIES as BACKTEST_POLICIES
@@ -49,9 +48,22 @@ class Comparison:
     def net_cost(self, record: Record) -> float:
         return record.cost - record.stored_worth(self.worth)
 
+    @cached_property
+    def _prices(self) -> dict[str, float]:
+        return replacement_prices(self.subject.plant, self.profiles)
+
+    def fair_cost(self, record: Record) -> float:
+        """The net cost, with each kWh of forced surplus charged as if it had been bought and thrown away."""
+        surplus = sum(kwh * self._prices[bus] for bus, kwh in record.forced_surplus.items())
+        return self.net_cost(record) + surplus
+
     def best(self, records: Iterable[Record]) -> Record:
-        """Serving the demand comes before money."""
-        return min(records, key=lambda record: (round(record.unserved_kwh), self.net_cost(record)))
+        """Serving the demand comes before money, and overheating a bus wins nothing."""
+        return min(records, key=lambda record: (round(record.unserved_kwh), self.fair_cost(record)))
+
+    @property
+    def best_rule(self) -> Record | None:
+        return self.best(self.baselines) if self.baselines else None
 
     def saving(self, other: Record) -> float:
         """How much less the subject costs."""
@@ -68,7 +80,7 @@ def compare(
     """The rules run against the simulator, meet the same `faults`, and poll as often as the subject did."""
     plant, timeline = subject.plant, subject.timeline
     poll = plant.control.poll if subject.policy in BACKTEST_POLICIES else None
-    policies = [policy for policy in _policies(plant) if policy != subject.policy]
+    policies = [policy for policy in rival_policies(plant) if policy != subject.policy]
     runs = rule_runs(plant, series, timeline, policies, progress, faults, poll)
     comparison = Comparison(subject, PlanInputs.from_series(plant, timeline, series).profiles, ())
     baselines = [comparison.best(run for run in runs if run.policy == policy) for policy in policies]
@@ -121,12 +133,3 @@ def _with_hindsight(
         return replace(comparison, notes=[f"There is no plan with hindsight to compare with: {error}."])
     notes = [WITH_FAULTS] * has_faults + [WITH_YEARLY_RULES] * bool(plant.yearly.rules)
     return replace(comparison, hindsight=best, notes=notes)
-
-
-def _policies(plant: Plant) -> list[str]:
-    """Without engines, two rules have nothing to tell apart. Without a grid, the engines cannot rest."""
-    engines = [unit for unit in plant.of_kind(Converter).values() if unit.type == "chp"]
-    made = {bus for unit in engines for bus in unit.buses if plant.buses[bus].carrier == "electricity"}
-    is_island = bool(made) and made.isdisjoint(grid.bus for grid in plant.of_kind(Grid).values())
-    pointless = {"power-led": not engines, "no-chp": not engines or is_island}
-    return [policy for policy in POLICIES if not pointless.get(policy)]

@@ -14,6 +14,7 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.units.base import Profiles
 from stoker.controller.plant.units.demand import Demand
+from stoker.controller.plant.units.source import AnySource
 from stoker.controller.plant.units.store import Store
 from stoker.controller.timeline import Floats, Timeline
 from stoker.sim.result import Result
@@ -48,6 +49,16 @@ class Record:
             for kind, count in outcome["breaches"].items()
             if count
         ]
+        fuels = {name for name, u in plant.of_kind(AnySource).items() if plant.buses[u.bus].carrier == "fuel"}
+        wasted = [
+            f"{kwh:,.0f} kWh were forced into {bus}, which has no dump"
+            for bus, kwh in outcome["forced_surplus_kwh"].items()
+            if kwh >= 1
+        ] + [
+            f"{kwh:,.0f} kWh from {name} were flared"
+            for name, kwh in outcome["curtailed_kwh"].items()
+            if name in fuels and kwh >= 1
+        ]
         return cls(
             policy=result.policy,
             order=result.order,
@@ -64,7 +75,7 @@ class Record:
             bill=outcome["bill"],
             metered=outcome["metered"],
             unserved_kwh=result.unserved_kwh,
-            remarks=broken + [f"{result.failed_plans:,} plans failed"] * bool(result.failed_plans),
+            remarks=broken + wasted + [f"{result.failed_plans:,} plans failed"] * bool(result.failed_plans),
         )
 
     @classmethod
@@ -105,6 +116,11 @@ class Record:
         """Of what the stores gained, at the `worth` of a kWh in each."""
         stores = self.plant.of_kind(Store).items()
         return sum((float(self.soc[n][-1]) - s.initial_soc) * s.capacity * worth[n] for n, s in stores)
+
+    @property
+    def forced_surplus(self) -> dict[str, float]:
+        """kWh pushed into each bus that has no dump."""
+        return {bus: self.kwh(kw) for bus, kw in self.dumped.items() if not self.plant.buses[bus].dump}
 
     def kwh(self, kw: Floats) -> float:
         """Of the steps in which the flow is positive."""

@@ -10,6 +10,7 @@ import numpy as np
 from stoker.controller.billing.books import itemised
 from stoker.controller.plant.units.store import Store
 from stoker.controller.timeline import HOUR, Floats, iso_time
+from stoker.sim.physics.source import SourceDevice
 from stoker.sim.simulator import Simulator
 
 
@@ -134,6 +135,11 @@ class Result:
         """The figure to compare runs by: the cost, less the worth of what the stores gained."""
         return self.cost - self.stored_worth
 
+    def rank(self) -> tuple[int, float]:
+        """Lower is better. Serving the demand comes before money, and overheating a bus wins nothing."""
+        surplus = sum(kwh * self.prices[bus] for bus, kwh in forced_surplus(self.simulator).items())
+        return round(self.unserved_kwh), self.net_cost + surplus
+
     def as_json(self) -> dict[str, Any]:
         return {
             "policy": self.policy,
@@ -166,15 +172,29 @@ def summary(simulator: Simulator, steps: int, replan_seconds: Sequence[float]) -
         "bill": itemised(simulator.bill.items()),
         "metered": _rounded(simulator.utility.totals),
         "peaks": _rounded(simulator.utility.peaks),
+        **({"market": market.as_json()} if (market := simulator.utility.market) else {}),
         "unserved_kwh": round(sum(simulator.unserved.values(), 0.0), 3),
         "unserved": _rounded(simulator.unserved),
         "dumped_kwh": _rounded({bus: network.dumped for bus, network in simulator.networks.items()}),
+        "forced_surplus_kwh": _rounded(forced_surplus(simulator)),
+        "curtailed_kwh": _rounded(curtailed(simulator)),
         "starts": simulator.starts,
+        **({"limit_stops": simulator.limit_stops} if simulator.limit_stops else {}),
         "final_soc": _rounded(simulator.socs),
         "breaches": simulator.audit.counts(),
         "replans": len(replan_seconds),
         "replan_seconds": _rounded(spread | {"max": seconds.max()}),
     }
+
+
+def forced_surplus(simulator: Simulator) -> dict[str, float]:
+    """kWh pushed into each bus that has no dump. A real plant would overheat, or trip."""
+    return {bus: network.dumped for bus, network in simulator.networks.items() if not network.bus.dump}
+
+
+def curtailed(simulator: Simulator) -> dict[str, float]:
+    """kWh that each source offered in vain: sun that was curtailed, water spilt or gas flared."""
+    return {name: d.curtailed for name, d in simulator.devices.items() if isinstance(d, SourceDevice)}
 
 
 def _rounded(values: Mapping[str, Any]) -> dict[str, float]:

@@ -8,13 +8,15 @@ import numpy as np
 
 from stoker.controller.errors import InputError
 from stoker.controller.forecast.estimator import FOLLOWS_WEATHER, Estimator, hours_covering
-from stoker.controller.forecast.history import QUARTER, SeriesHistory, hour_of
+from stoker.controller.forecast.history import QUARTER, SeriesHistory, hour_of, picked
+from stoker.controller.forecast.learner import WEEK
 from stoker.controller.forecast.margin import reserves
 from stoker.controller.forecast.publication import published_until
 from stoker.controller.forecast.roles import metered_profiles, role_of
 from stoker.controller.forecast.track import Track
 from stoker.controller.plant.forecast import Role
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.tariffs import by_quarter_hour, judged_series, quarter_hours
 from stoker.controller.plant.values import LARGEST_NUMBER
 from stoker.controller.series import Series
 from stoker.controller.timeline import DAY, HOUR, Floats, Timeline
@@ -33,6 +35,7 @@ class Forecast:
     estimated: Mapping[str, str] = field(default_factory=dict)
     unknown: tuple[str, ...] = ()
     reserves: Mapping[str, Floats] = field(default_factory=dict)
+    last_week: Mapping[str, Floats] = field(default_factory=dict)  # the 168 hours before this; NaN is unknown
 
     def profiles(self, plant: Plant, timeline: Timeline) -> dict[str, dict[str, Floats]]:
         """The plant's profiles, with the margin for forecast error as the stores' `reserve`."""
@@ -51,6 +54,7 @@ class Forecaster:
         self._plant, self._learned, self._metered = plant, learned, metered_profiles(plant)
         self._roles: dict[str, Role] = {}
         self._tracks: dict[str, Track] = {}
+        self._last_week: tuple[int, dict[str, Floats]] | None = None
         self._estimator = Estimator(plant, self._roles, self._tracks)
         for name in (*plant.series_names, *plant.forecast.series, *(series or {}), *plant.series):
             self._track(name, (series or {}).get(name))
@@ -90,15 +94,34 @@ class Forecaster:
             missing = np.isnan(given)
             if not missing.any():
                 continue
-            if estimate := self._estimate(name, now, timeline):
+            if self._is_a_promise(name):
+                series[name] = np.nan_to_num(given)
+            elif estimate := self._estimate(name, now, timeline):
                 series[name], errors[name] = np.where(missing, estimate[0], given), missing * estimate[1]
                 causes[name] = self._cause(name, now, timeline.starts[missing][0], bool(missing.all()))
             else:
                 series[name] = np.full(len(timeline), NO_LIMIT if self._roles[name] == "schedule" else 0.0)
                 causes[name] = f"nothing is known of {name!r}: no forecast, no history and no measurement"
                 unknown.append(name)
+        for name in judged_series(self._plant):
+            series[by_quarter_hour(name)] = self._by_quarter_hour(name, timeline, series[name])
         estimated = {name: cause for name, cause in causes.items() if cause}
-        return Forecast(series, estimated, tuple(unknown), reserves(self._plant, timeline, series, errors))
+        kept = reserves(self._plant, timeline, series, errors)
+        return Forecast(series, estimated, tuple(unknown), kept, self._hourly_last_week(now))
+
+    def given(self, name: str, edges: Floats) -> Floats:
+        """A series' mean between each two edges, as a file or an offer gave it; NaN where none did."""
+        return self._tracks[name].given(edges) if name in self._tracks else np.full(len(edges) - 1, np.nan)
+
+    def _is_a_promise(self, name: str) -> bool:
+        """What was sold to a market is never estimated: no value means no promise."""
+        market = self._plant.market
+        return market is not None and name in market.promise_series and self._roles[name] == "schedule"
+
+    def _by_quarter_hour(self, name: str, timeline: Timeline, step_means: Floats) -> Floats:
+        edges = quarter_hours(timeline)
+        given = self.given(name, edges)
+        return np.where(np.isnan(given), Series(timeline.edges, step_means).mean_over(edges), given)
 
     def past(self, name: str, now: float) -> SeriesHistory:
         """A series' last months: measured, or else as they were forecast."""
@@ -134,6 +157,14 @@ class Forecaster:
         if name not in self._tracks and self.accepts(name) and (role := role_of(self._plant, name)):
             self._roles[name], self._tracks[name] = role, Track(file)
         return self._tracks.get(name)
+
+    def _hourly_last_week(self, now: float) -> dict[str, Floats]:
+        hour = hour_of(now)
+        if self._last_week is None or self._last_week[0] != hour:
+            weeks = {name: self.past(name, now).newest(WEEK) for name in self._plant.series_names}
+            hours = np.arange(hour - WEEK, hour)
+            self._last_week = hour, {n: picked(week.hours, week.means(), hours) for n, week in weeks.items()}
+        return self._last_week[1]
 
     def _estimate(self, name: str, now: float, timeline: Timeline) -> tuple[Floats, Floats] | None:
         """The value and the error to expect in each step."""

@@ -56,4 +56,6 @@ class Foresight:
         return f"Learned forecasts: {said or 'the plant has no series'}."
 
     def _named(self, *roles: Role) -> list[str]:
-        return [name for name, role in self._roles.items() if role in roles]
+        """The imbalance price is left out: no plan is given it, and it settles only what is past."""
+        late = self._plant.market.imbalance_series if self._plant.market else None
+        return [name for name, role in self._roles.items() if role in roles and name != late]

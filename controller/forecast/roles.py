@@ -93,7 +93,11 @@ def role_of(plant: Plant, name: str) -> Role | None:
         uses = series_uses(plant).get(name)
         if not uses and any(series == name for _, series in temperature_series_keys(plant)):
             return "weather"
+        if not uses and plant.market and name in plant.market.promise_series:
+            return "schedule"
         return uses[0].role if uses else "price"  # a tariff's or the market's
+    if plant.market and name == plant.market.imbalance_series:
+        return "price"
     return "weather" if weather_named(name) else None
 
 

@@ -1,6 +1,7 @@
 """Which machine is the cheapest way to one more kWh on a bus. A rough guide, for use between plans."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from math import inf
 
 from stoker.controller.loop.topology import Topology
@@ -17,9 +18,10 @@ class MeritOrder:
         topology: Topology,
         ratings: Mapping[str, Sequence[OperatingRange]],
         tariffs: Mapping[str, tuple[float, float]],
+        counts_on_engines: bool = True,
     ) -> None:
         """`tariffs` has each grid's prices to buy and to sell."""
-        self._topology, self._ratings = topology, ratings
+        self._topology, self._ratings, self._tariffs = topology, ratings, tariffs
         cheapest = {
             bus: min(tariffs[name] for name in names) for bus, names in topology.grids_on.items() if names
         }
@@ -29,7 +31,14 @@ class MeritOrder:
         for bus in reversed(topology.buses):
             costs = {name: self._cost(name, bus) for name, buses in topology.gives.items() if bus in buses}
             self.costs[bus] = dict(sorted(costs.items(), key=lambda item: item[1]))
-            self.prices.setdefault(bus, min(filter(lambda cost: cost < inf, costs.values()), default=0.0))
+            able = {name: cost for name, cost in costs.items() if cost < inf}
+            firm = [c for n, c in able.items() if counts_on_engines or topology.converters[n].type != "chp"]
+            self.prices.setdefault(bus, min(firm or able.values(), default=0.0))
+
+    @cached_property
+    def firm(self) -> "MeritOrder":
+        """With each bus priced as if its engines were off, where anything else can serve it."""
+        return MeritOrder(self._topology, self._ratings, self._tariffs, counts_on_engines=False)
 
     def _cost(self, name: str, bus: str) -> float:
         unit, costs = self._topology.converters[name], []

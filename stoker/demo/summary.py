@@ -1,4 +1,4 @@
-"""How a demo ends: its cost beside that of heat-led control over the same time."""
+"""How a demo ends: its cost beside that of the best rule over the same time."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from stoker.controller.loop.rules.policies import rival_policies
 from stoker.demo.runner import DemoResult
 from stoker.demo.scenario import DemoScenario
 from stoker.output import printable
@@ -21,12 +22,17 @@ class DemoSummary:
 
     stoker: Result
     heat_led: Result
+    best_rule: Result
     synthetic: tuple[str, ...]
 
     @classmethod
     def of(cls, scene: DemoScenario, simulator: Simulator, tally: DemoResult) -> Self:
         """Both runs have the same steps, and value what is left in stores at the same prices."""
-        heat_led = backtest(scene.plant, scene.series, scene.start, simulator.now, "heat-led")
+        runs = {
+            policy: backtest(scene.plant, scene.series, scene.start, simulator.now, policy, truth=scene.truth)
+            for policy in dict.fromkeys(["heat-led", *rival_policies(scene.plant)])
+        }
+        heat_led = runs["heat-led"]
         stoker = replace(
             heat_led,
             simulator=simulator,
@@ -34,25 +40,34 @@ class DemoSummary:
             replan_seconds=tally.replan_seconds,
             failed_plans=tally.failed_plans,
         )
-        return cls(stoker, heat_led, scene.synthetic)
+        return cls(stoker, heat_led, min(runs.values(), key=Result.rank), scene.synthetic)
 
     @property
     def saving(self) -> float:
+        """Against heat-led control."""
         return self.heat_led.net_cost - self.stoker.net_cost
+
+    @property
+    def saving_on_best_rule(self) -> float:
+        return self.best_rule.net_cost - self.stoker.net_cost
 
     def as_json(self) -> dict[str, Any]:
         return self.stoker.as_json() | {
             "heat_led_cost": round(self.heat_led.cost, 6),
             "heat_led_net_cost": round(self.heat_led.net_cost, 6),
             "saving": round(self.saving, 6),
+            "best_rule": self.best_rule.policy,
+            "best_rule_net_cost": round(self.best_rule.net_cost, 6),
+            "saving_on_best_rule": round(self.saving_on_best_rule, 6),
             "synthetic": list(self.synthetic),
         }
 
     def __rich__(self) -> RenderableType:
-        runs, currency = (self.stoker, self.heat_led), printable(self.stoker.simulator.plant.site.currency)
+        rules = [self.best_rule, *[self.heat_led] * (self.best_rule is not self.heat_led)]
+        runs, currency = (self.stoker, *rules), printable(self.stoker.simulator.plant.site.currency)
         table = Table(box=None, pad_edge=False)
         table.add_column()
-        for heading in ("Stoker", "heat-led"):
+        for heading in ("Stoker", *(rule.policy for rule in rules)):
             table.add_column(heading, justify="right")
         table.add_row(Text(f"Paid, {currency}"), *(f"{run.cost:,.2f}" for run in runs))
         table.add_row("Taken from stores", *(f"{0.0 - run.stored_worth:+,.2f}" for run in runs))
@@ -62,11 +77,11 @@ class DemoSummary:
         return Group(table, "", self._conclusion(currency), *self._notes())
 
     def _conclusion(self, currency: str) -> Text:
-        baseline = self.heat_led.net_cost
-        share = f" ({abs(self.saving) / baseline:.1%})" if baseline > 0 else ""
-        side, colour = ("less", "green") if self.saving >= 0 else ("more", "yellow")
-        words = f"Stoker cost {abs(self.saving):,.2f} {currency}{share} {side} than heat-led control."
-        return Text(words, f"bold {colour}")
+        baseline, saving = self.best_rule.net_cost, self.saving_on_best_rule
+        share = f" ({abs(saving) / baseline:.1%})" if baseline > 0 else ""
+        side, colour = ("less", "green") if saving >= 0 else ("more", "yellow")
+        words = f"Stoker cost {abs(saving):,.2f} {currency}{share} {side} than the best rule"
+        return Text(f"{words}, {self.best_rule.policy}.", f"bold {colour}")
 
     def _notes(self) -> list[Text]:
         notes = ["The plant is simulated, and its forecasts were perfect."]

@@ -31,8 +31,13 @@ def _bill(outcome: Mapping[str, Any]) -> str:
 
 def _remarks(outcome: Mapping[str, Any]) -> Iterator[str]:
     yield from _listed("Starts", outcome["starts"], "{}")
+    yield from _listed("Runs that ended on the inlet temperature", outcome.get("limit_stops", {}), "{}")
     yield from _listed("Final levels", outcome["final_soc"], "{:.0%}")
-    yield from _listed("Dumped", _notable(outcome["dumped_kwh"]), "{:,.0f} kWh")
+    forced = outcome["forced_surplus_kwh"]
+    dumped = {bus: kwh for bus, kwh in outcome["dumped_kwh"].items() if bus not in forced}
+    yield from _listed("Dumped", _notable(dumped), "{:,.0f} kWh")
+    yield from _listed("Curtailed or flared", _notable(outcome["curtailed_kwh"]), "{:,.1f} kWh")
+    yield from _listed("FORCED INTO A BUS WITH NO DUMP", _notable(forced), "{:,.1f} kWh")
     yield next(_listed("UNSERVED", _notable(outcome["unserved"]), "{:,.1f} kWh"), "All demand was served.")
     yield next(_listed("LIMITS BROKEN", _notable(outcome["breaches"]), "{}"), "No limit was broken.")
     if outcome["replans"]:

@@ -1,6 +1,6 @@
 """A backtest from a plant file and its series, for `stoker backtest` and the Python API."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -14,6 +14,7 @@ from stoker.controller.timeline import iso_time
 from stoker.options import parse_choice
 from stoker.sim.autowire import autowire
 from stoker.sim.backtest import POLICIES, SIGHTS, Progress, backtest
+from stoker.sim.faults import Fault
 from stoker.sim.result import Result
 from stoker.sim.scenario import load_scenario
 
@@ -35,6 +36,8 @@ def run_backtest(
     year_forecast: Mapping[str, Series] | None = None,
     *,
     poll: float | None = None,
+    truth: Plant | None = None,
+    outages: Sequence[Fault] = (),
 ) -> Result:
     """`start` and `end` default to what the series cover."""
     parse_choice(policy, POLICIES, "--policy")
@@ -54,9 +57,10 @@ def run_backtest(
         policy,
         sight,
         progress=progress,
-        faults=faults,
+        faults=[*faults, *outages],
         year_forecast=year_forecast,
         poll=poll,
+        truth=truth,
     )
 
 

@@ -37,7 +37,8 @@ def test_a_store_meets_its_target_each_day_and_is_used_in_between(store, step, p
     history = two_days({"store": store | {"targets": [{"at": "17:00", "soc": 0.95}]}}, policy, step).history
     hourly = history.soc("store").reshape(48, -1)[:, -1]
     assert min(hourly[16], hourly[40]) >= 0.95
-    assert hourly[17:40].min() < 0.9 or policy == "power-led"
+    runs_for_its_power = policy in ("power-led", "self-consumption", "price-led")
+    assert hourly[17:40].min() < 0.9 or runs_for_its_power
 
 
 def test_demand_comes_before_a_target():

@@ -1,5 +1,8 @@
 """A run beside the rules and hindsight, on plants small enough to cost by hand."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -33,13 +36,13 @@ def net_costs(comparison):
     return {record.policy: comparison.net_cost(record) for record in comparison.records}
 
 
-def test_only_the_plans_stop_the_engine_when_power_is_free():
+def test_only_plans_and_the_price_led_rule_stop_the_engine_when_power_is_free():
     units = GRID.replace("buy: 0.2", "buy: price") + engine() + LOAD + HEAT
     comparison = compared(units, 4, hourly(price=[0.2, 0.2, 0.0, 0.0]))
     best, by_rule, no_engine = 2 * WITH_ENGINE + 2 * 18.75, 4 * WITH_ENGINE, 2 * WITHOUT + 2 * 18.75
     assert net_costs(comparison) == approx(
         {"mpc": best, "hindsight": best, "heat-led": by_rule, "power-led": by_rule}
-        | {"priority": by_rule, "no-chp": no_engine},
+        | {"priority": by_rule, "no-chp": no_engine, "price-led": best},
         rel=0.01,
     )
     assert comparison.hindsight.bound == approx(best, rel=0.003)
@@ -49,10 +52,11 @@ def test_only_the_plans_stop_the_engine_when_power_is_free():
 @pytest.mark.parametrize(
     ("units", "policies"),
     [
-        (HEAT, ["heat-led", "priority"]),
-        (engine() + LOAD + HEAT, ["heat-led", "power-led", "priority"]),
+        (HEAT, ["heat-led", "priority", "price-led"]),
+        (engine() + LOAD + HEAT, ["heat-led", "power-led", "priority", "price-led"]),
+        (BATTERY.replace("price", "0.2") + LOAD, ["price-led", "self-consumption"]),
     ],
-    ids=["no engine", "island"],
+    ids=["no engine", "island", "battery"],
 )
 def test_rules_that_mean_nothing_for_the_plant_are_left_out(units, policies):
     assert [record.policy for record in compared(units, 1).baselines] == policies
@@ -64,6 +68,17 @@ def test_the_rules_meet_the_same_faults_and_hindsight_says_that_it_does_not():
     assert net_costs(comparison)["heat-led"] == approx(2 * WITH_ENGINE + WITHOUT, rel=0.05)
     assert net_costs(comparison)["hindsight"] == approx(3 * WITH_ENGINE)
     assert "hindsight meets none" in comparison.notes[0]
+
+
+def test_a_rule_cannot_win_by_overheating_a_bus():
+    comparison = compared(GRID + engine() + LOAD + HEAT, 2)
+    honest = comparison.best_rule
+    cheaper = {"grid": {"import": honest.cost - 1}}
+    hot = replace(
+        honest, policy="hot", bill=cheaper, dumped={**honest.dumped, "heat": np.array([100.0, 0.0])}
+    )
+    assert comparison.fair_cost(hot) == approx(honest.cost - 1 + 100 * 0.0625)
+    assert comparison.best([hot, honest]) is honest
 
 
 def test_emptying_a_store_is_no_saving():

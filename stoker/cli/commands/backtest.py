@@ -19,7 +19,13 @@ from stoker.options import (
 )
 from stoker.output import check_writable, print_json, write_csv
 
-Policy = Annotated[str, typer.Option(metavar="NAME", help="mpc, heat-led, power-led, priority or no-chp.")]
+Policy = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="mpc, or a rule: heat-led, power-led, price-led, priority, no-chp or self-consumption.",
+    ),
+]
 Forecast = Annotated[
     str, typer.Option(metavar="KIND", help="perfect, or learned: only what would have been known.")
 ]
@@ -28,6 +34,12 @@ Poll = Annotated[
     typer.Option(metavar="DURATION", help="Read and write this often, such as 1min; by default once a step."),
 ]
 Scenario = Annotated[Path | None, typer.Option(metavar="YAML", help="Faults to inject.")]
+Truth = Annotated[
+    Path | None,
+    typer.Option(
+        "--truth", metavar="FILE", help="A plant file for the simulator to follow instead of PLANT."
+    ),
+]
 YearSeries = Annotated[
     list[str] | None,
     typer.Option(metavar="[NAME=]FILE", help="The year's forecast for yearly rules; by default the series."),
@@ -44,6 +56,7 @@ def command(
     poll: Poll = None,
     solver: Solver = None,
     scenario: Scenario = None,
+    truth_path: Truth = None,
     year_series: YearSeries = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -54,21 +67,42 @@ def command(
     from stoker.adapters.series import load_series
     from stoker.output.backtest import outcome_text
     from stoker.output.progress import progress_bar
-    from stoker.studies.backtest import run_backtest
+    from stoker.studies.backtest import covered_span, run_backtest
     from stoker.studies.plan import with_options
     from stoker.studies.series import gather_series
+    from stoker.studies.truth import load_truth
 
     plant = with_options(load_plant(path), path, solver=solver)
-    inputs = [*plant_files(plant, path), *(specs or ()), *(year_series or ()), *filter(None, [scenario])]
+    inputs = [
+        *plant_files(plant, path),
+        *(specs or ()),
+        *(year_series or ()),
+        *filter(None, [scenario, truth_path]),
+    ]
     check_writable(out, inputs)
     check_writable(report, inputs, other_output=out)
     span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
     seconds = parse_period(poll, "--poll")
     series = gather_series(plant, path, specs or (), *span)
+    truth = None
+    if truth_path:
+        truth, series = load_truth(
+            truth_path, plant, specs or (), series, *covered_span(plant, path, series, *span)
+        )
     expected = load_series(plant, path, year_series) if year_series else None
     with progress_bar("backtest") as progress:
         result = run_backtest(
-            plant, path, series, *span, policy, forecast, progress, scenario, expected, poll=seconds
+            plant,
+            path,
+            series,
+            *span,
+            policy,
+            forecast,
+            progress,
+            scenario,
+            expected,
+            poll=seconds,
+            truth=truth,
         )
     if out:
         write_csv(out, result.history.columns())
