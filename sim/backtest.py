@@ -110,7 +110,7 @@ class _Trial:
             plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
         )
         loop, history = ClosedLoop(simulator, controller, sight, planner), History(simulator)
-        pricer = AnnualPricer(plant, self.year_forecast, planner) if planner and not rules else None
+        pricer = self._pricer(planner) if planner and not rules else None
         inspector = YearlyAudit(simulator)
         for step_end in self.steps.ends.tolist():
             if pricer:
@@ -127,6 +127,12 @@ class _Trial:
         said = (policy, self.forecast, sight.note)
         result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
         return replace(result, yearly=inspector.years, forfeited=inspector.forfeited)
+
+    def _pricer(self, planner: Planner) -> AnnualPricer:
+        is_foreseen = all(self.year_forecast[name] is self.series[name] for name in self.plant.series_names)
+        return AnnualPricer(
+            self.plant, self.year_forecast, planner, is_foreseen and self.forecast == "perfect"
+        )
 
     def _data_end(self) -> float:
         """Where the first series ends or has a gap, after the last step."""
