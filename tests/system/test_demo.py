@@ -67,7 +67,7 @@ def test_in_a_terminal_it_draws_a_wired_plant_and_leaves_the_files_own_servers_a
                 screen += chunk
 
     assert demo.returncode == 0, screen.decode()
-    for words in ("[bold]Rig", "the plan", "engine", "█", "than heat-led control"):
+    for words in ("[bold]Rig", "the plan", "engine", "█", "than the best rule, "):
         assert words in screen.decode()
     assert rig.writes == []
     assert rig.messages("state") == []
