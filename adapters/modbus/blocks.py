@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from stoker.controller.plant.point import BIT_TABLES, Point, Table
+from stoker.controller.plant.point import Point
+from stoker.controller.plant.protocols.modbus import BIT_TABLES, Table
 
 MOST_REGISTERS, MOST_BITS = 125, 2000
 

@@ -1,12 +1,12 @@
-"""Values to registers and back. `cells` is one table of one device: address → word or bit."""
+"""Raw numbers to registers and back. `cells` is one table of one device: address → word or bit."""
 
 import struct
 from collections.abc import Mapping, MutableMapping, Sequence
 from math import isfinite, isnan, nan
 from types import MappingProxyType
 
-from stoker.adapters.point_errors import Unreadable, Unwritable
-from stoker.controller.plant.point import Point
+from stoker.controller.plant.point import Point, Unreadable, Unwritable
+from stoker.controller.plant.protocols.modbus import BIT_TABLES
 
 Cells = Mapping[int, int]
 
@@ -23,28 +23,29 @@ FORMATS = {
 LARGEST_EXPONENT = 10
 
 
-def raw_number(point: Point, cells: Cells) -> float:
-    """The number as the device holds it, before scaling."""
-    return _unpack(point, _bytes_at(point, cells))
+def shown(point: Point, cells: Cells) -> str:
+    """The number as the registers hold it, and the registers themselves."""
+    number = _unpack(point, _bytes_at(point, cells))
+    text = f"{number:.7g}" if point.type == "float32" else str(number)
+    words = " ".join(f"0x{word:04X}" for word in cells.values())
+    return text if point.table in BIT_TABLES else f"{text} ({words})"
 
 
 def decode(point: Point, cells: Cells) -> float:
+    """The raw number, with the device's own scale factor applied."""
     data = _bytes_at(point, cells)
     raw = _unpack(point, data)
     if _is_invalid(point, data):
         raise Unreadable("the device says that the value is not available")
-    value = point.value_of(raw * 10.0 ** _exponent(point, cells))
-    if not isfinite(value):
-        raise Unreadable(f"the device gives {raw}, which is not a usable number")
-    return value
+    return raw * 10.0 ** _exponent(point, cells)
 
 
-def encode(point: Point, value: float, cells: Cells = MappingProxyType({})) -> dict[int, int]:
+def encode(point: Point, number: float, cells: Cells = MappingProxyType({})) -> dict[int, int]:
     """The cells to write. A bit and a scale factor need the device's present `cells`."""
-    raw = point.raw_of(value) / 10.0 ** _exponent(point, cells)
+    raw, value = number / 10.0 ** _exponent(point, cells), point.value_of(number)
     if not isfinite(raw):
         raise Unwritable(f"{value} is not a usable number")
-    low, high = point.raw_limits
+    low, high = point.register_limits
     raw = raw if point.is_float else round(raw)
     if not low <= raw <= high:
         raise Unwritable(f"{value:g} does not fit: raw {raw:g} is outside {low:g} to {high:g}")
@@ -54,19 +55,19 @@ def encode(point: Point, value: float, cells: Cells = MappingProxyType({})) -> d
     return _cells_of(point, data)
 
 
-def serve(point: Point, value: float | None, cells: MutableMapping[int, int]) -> None:
-    """Show a value as a device would: held at the end of its scale, or as not available."""
+def serve(point: Point, number: float | None, cells: MutableMapping[int, int]) -> None:
+    """Show a raw number as a device would: held at the end of its scale, or as not available."""
     for address in point.addresses:
         cells.setdefault(address, 0)
-    if value is None or isnan(value):
+    if number is None or isnan(number):
         codes = _invalid_patterns(point) or ([_pack(point, nan, cells)] if point.is_float else [])
         cells.update(_cells_of(point, codes[0]) if codes else {})
         return
-    low, high = point.raw_limits
+    low, high = point.register_limits
     if point.scale_factor is not None:
-        fitting = (e for e in range(LARGEST_EXPONENT) if abs(point.raw_of(value)) / 10**e < high)
+        fitting = (e for e in range(LARGEST_EXPONENT) if abs(number) / 10**e < high)
         cells.update(_scale_factor_cells(point, max(next(fitting, 0), _exponent(point, cells))))
-    raw = min(max(point.raw_of(value) / 10.0 ** _exponent(point, cells), low), high)
+    raw = min(max(number / 10.0 ** _exponent(point, cells), low), high)
     raw = raw if point.is_float else round(raw)
     if not point.is_switch and _is_invalid(point, _pack(point, raw, cells)):
         raw += -1 if raw > 0 else 1

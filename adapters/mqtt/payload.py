@@ -1,51 +1,47 @@
-"""Values to MQTT payloads and back."""
+"""Raw values to MQTT payloads and back."""
 
 import json
 from collections.abc import Iterable
 from math import isfinite
 from typing import Any
 
-from stoker.adapters.point_errors import Unreadable, Unwritable
-from stoker.controller.plant.point import Point
-
-SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+from stoker.controller.plant.point import Point, Raw, Unreadable, Unwritable
 
 
-def decode(point: Point, payload: bytes) -> float:
+def decode(point: Point, payload: bytes) -> Raw:
     text = payload.decode("utf-8-sig", errors="replace").strip(" \t\r\n\0")
-    raw = _number(text.strip('"') if point.field is None else _field(_parse(text), point.field))
-    if raw in point.invalid:
-        raise Unreadable("the device says that the value is not available")
-    if not isfinite(value := point.value_of(raw)):
-        raise Unreadable(f"the device gives {raw}, which is not a usable number")
-    return value
+    item = text.strip('"') if point.field is None else _field(_parse(text), point.field)
+    if isinstance(item, str | bool | float) and item != "":
+        return item
+    if isinstance(item, int) and abs(item) < 1e300:
+        return float(item)
+    raise Unreadable(f"{json.dumps(item)[:40]} is not a number")
 
 
-def encode(point: Point, value: float) -> str:
-    return encode_together([(point, value)])
-
-
-def encode_together(values: Iterable[tuple[Point, float]]) -> str:
+def encode(raws: Iterable[tuple[Point, Raw]]) -> str:
     """One payload for the points that share a topic."""
     document: dict[str, Any] = {}
-    for point, value in values:
+    for point, raw in raws:
+        item = _item(point, raw)
         if point.field is None:
-            return str(_raw(point, value))
+            return item if isinstance(item, str) else json.dumps(item)
         *outer, last = point.field.split(".")
         inner = document
         for key in outer:
             inner = inner.setdefault(key, {})
-        inner[last] = _raw(point, value)
+        inner[last] = item
     return json.dumps(document)
 
 
-def _raw(point: Point, value: float) -> float:
-    raw = float(f"{point.raw_of(value):.12g}")
-    if not isfinite(raw):
-        raise Unwritable(f"{value} is not a usable number")
-    if raw in point.invalid:
-        raise Unwritable(f"{value:g} would be written as the device's not-available code")
-    return int(raw) if raw.is_integer() else raw
+def _item(point: Point, raw: Raw) -> Raw:
+    if isinstance(raw, str | bool):
+        return raw
+    number = float(f"{raw:.12g}")
+    if not isfinite(number):
+        raise Unwritable(f"{raw} is not a usable number")
+    if number in point.invalid:
+        raise Unwritable(f"{point.value_of(raw):g} would be written as the device's not-available code")
+    return int(number) if number.is_integer() else number
 
 
 def _parse(text: str) -> object:
@@ -68,14 +64,3 @@ def _field(document: object, field: str) -> object:
             return members[".".join(keys)]
         document = members.get(keys.pop(0))
     raise Unreadable(f"the payload has no field {field!r}")
-
-
-def _number(item: object) -> float:
-    if isinstance(item, str) and item.lower() in SWITCH_WORDS:
-        return SWITCH_WORDS[item.lower()]
-    try:
-        if isinstance(item, str | int | float):
-            return float(item)
-    except (ValueError, OverflowError):
-        pass
-    raise Unreadable(f"{json.dumps(item)[:40]} is not a number")

@@ -46,6 +46,8 @@ def follow(model: type[BaseModel], location: Sequence[str | int]) -> tuple[KeyPa
         elif inner and part != "[key]":
             path.append(part)
             kinds = inner
+        elif isinstance(part, int) and sections:  # a list where one section may stand too
+            path.append(part)
     return tuple(path), kinds
 
 

@@ -1,15 +1,17 @@
-"""The broker, the database, the page, the webhook and the Modbus devices."""
+"""The broker, the database, the page, the webhook and the field devices."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, model_validator
 
 from stoker.controller.plant.addresses import Host, Port, Prefix, Secret, Text, Token, checked_url
+from stoker.controller.plant.protocols.bacnet import BacnetConnection
+from stoker.controller.plant.protocols.base import Wire
+from stoker.controller.plant.protocols.modbus import ModbusConnection, check_shared_lines
+from stoker.controller.plant.protocols.opcua import OpcUaConnection
 from stoker.controller.plant.services import WebConnection, WebhookConnection
-from stoker.controller.plant.values import Count, Mistake, Name, Period, Positive, Section
-
-LONGEST_TIMEOUT = 60.0
-SERIAL_KEYS = frozenset({"baudrate", "parity", "stopbits"})
+from stoker.controller.plant.values import Mistake, Name, Positive, Section
 
 
 class Tls(Section):
@@ -62,6 +64,10 @@ class MqttConnection(Section):
             raise Mistake("needs a 'username'", "password")
         return self
 
+    @property
+    def place(self) -> str:
+        return ""  # a topic is the same place, whichever broker carries it
+
 
 class InfluxConnection(Section):
     """The database that keeps the history."""
@@ -78,52 +84,6 @@ class InfluxConnection(Section):
     """The disk space for points that wait while the database is down. Past it, the oldest go."""
 
 
-class ModbusConnection(Section):
-    """One Modbus device, over TCP or on a serial line (RTU)."""
-
-    host: Host | None = None
-    """The device's name or address, for Modbus TCP."""
-    port: Port = 502
-    """Its TCP port."""
-    serial: Text | None = None
-    """The serial port, such as `/dev/ttyUSB0`, for Modbus RTU. Several devices may share one."""
-    baudrate: Annotated[Count, Field(ge=50, le=4_000_000)] = 9600
-    """The serial line's speed."""
-    parity: Literal["N", "E", "O"] = "N"
-    """None, even or odd."""
-    stopbits: Annotated[Count, Field(ge=1, le=2)] = 1
-    """Stop bits on the serial line."""
-    device_id: Annotated[Count, Field(le=255)] = 1
-    """The device's unit identifier, or its address on the serial line."""
-    timeout: Period = 1.0
-    """How long to wait for a reply."""
-    max_gap: Annotated[Count, Field(le=123)] = 8
-    """The most unused addresses between two points that one request reads across."""
-    write_multiple: bool = False
-    """Write even one register or coil with function 16 or 15, for a device that lacks 6 and 5."""
-    map: Text | None = None
-    """A register map that points may name an `entry` of: a bundled map's name, or a YAML file."""
-    map_base: Annotated[Count, Field(le=65535)] | None = None
-    """The address that the map's addresses count from; by default the map's own `base`."""
-
-    @model_validator(mode="after")
-    def _one_medium(self) -> Self:
-        if (self.host is None) == (self.serial is None):
-            raise Mistake("needs either 'host' (TCP) or 'serial' (RTU)")
-        for key in sorted({"port"} if self.serial else SERIAL_KEYS):
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise Mistake(f"has no meaning with {'serial' if self.serial else 'host'!r}", key)
-        if self.serial and not 1 <= self.device_id <= 247:
-            raise Mistake("must be 1 to 247 on a serial line, where 0 addresses every device", "device_id")
-        if self.timeout > LONGEST_TIMEOUT:
-            raise Mistake(f"must be at most {LONGEST_TIMEOUT:g}s", "timeout")
-        return self
-
-    @property
-    def line(self) -> str:
-        return self.serial or f"{self.host}:{self.port}"
-
-
 class Connections(Section):
     """Everything that Stoker talks to. Each is optional."""
 
@@ -136,14 +96,22 @@ class Connections(Section):
     webhook: WebhookConnection | None = None
     """Where alarms are posted."""
     modbus: dict[Name, ModbusConnection] = {}
-    """Name → a Modbus device."""
+    """Name → a Modbus device, or Stoker's own Modbus server."""
+    opcua: dict[Name, OpcUaConnection] = {}
+    """Name → an OPC UA server."""
+    bacnet: dict[Name, BacnetConnection] = {}
+    """Name → a BACnet/IP device."""
 
     @model_validator(mode="after")
     def _shared_lines_agree(self) -> Self:
-        first_on: dict[str, str] = {}
-        for name, device in self.modbus.items():
-            first = first_on.setdefault(device.line, name)
-            for key in sorted(SERIAL_KEYS):
-                if getattr(device, key) != getattr(self.modbus[first], key):
-                    raise Mistake(f"differs from {first!r}, on the same serial port", "modbus", name, key)
+        check_shared_lines(self.modbus)
         return self
+
+    def of_protocol(self, key: str) -> Mapping[str, Any]:
+        """One protocol's connections by name. One that cannot have several is named after the protocol."""
+        section = getattr(self, key)
+        return section if isinstance(section, dict) else {key: section}
+
+    def of(self, wire: Wire[Any]) -> Any:
+        """The connection that a point is on. Each kind has a `place`, which says where it leads."""
+        return self.of_protocol(wire.key)[wire.connection]

@@ -14,6 +14,7 @@ from stoker.controller.plant.learning import Learning
 from stoker.controller.plant.market import Market
 from stoker.controller.plant.objective import Objective
 from stoker.controller.plant.on_off import on_off_units
+from stoker.controller.plant.point import PointOrTargets
 from stoker.controller.plant.quantities import SITE, check_quantity
 from stoker.controller.plant.series import SeriesSource
 from stoker.controller.plant.simulation import Simulation
@@ -88,9 +89,11 @@ class Plant(Section):
     simulation: Simulation = Simulation()
     """Stratified tanks, lags and sensor errors, for the simulator alone."""
     connections: Connections = Connections()
-    """The broker, the database, the page and the Modbus devices."""
-    points: dict[str, Point] = {}
-    """Name → where a value is read or written."""
+    """The broker, the database, the page and the field devices."""
+    points: dict[str, PointOrTargets] = {}
+    """Name → where a value is read or written. A written point may list several targets."""
+    signals: dict[str, Point] = {}
+    """Name → a reading that only feeds the expressions of points and other signals."""
 
     @model_validator(mode="after")
     def _units_fit(self) -> Self:
@@ -116,7 +119,7 @@ class Plant(Section):
         if self.sizing:
             with _under("sizing"):
                 self.sizing.check_within(self)
-        check_points(self.points, self.connections, self.machines)
+        check_points(self.points, self.signals, self.connections, self.machines)
         return self
 
     @model_validator(mode="after")
@@ -195,11 +198,9 @@ class Plant(Section):
         point = self.points.get(name)
         if point is None:
             return None
-        if point.mqtt:
-            return f"mqtt {point.mqtt}" + (f" field {point.field}" if point.field else "")
-        device = self.connections.modbus[str(point.modbus)]
-        place = f"modbus {device.line} device {device.device_id} {point.table} {point.address}"
-        return place if point.bit is None else f"{place} bit {point.bit}"
+        wires = [target.wire for target in point.targets if target.wire]
+        places = (filter(None, (wire.key, self.connections.of(wire).place, wire.address)) for wire in wires)
+        return "; ".join(" ".join(parts) for parts in places) or f"expression {point.expression}"
 
     def of_kind(self, kind: type[Kind]) -> dict[str, Kind]:
         return {name: unit for name, unit in self.machines.items() if isinstance(unit, kind)}

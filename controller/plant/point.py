@@ -1,94 +1,157 @@
 """One value that is read or written, and how it is carried."""
 
+from collections.abc import Mapping
 from functools import cached_property
-from math import isclose
-from typing import Annotated, Literal, Self
+from math import inf, isclose, isfinite
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
-from stoker.controller.plant.addresses import Text, Topic
-from stoker.controller.plant.values import Amount, Count, Duration, Mistake, Name, Number, Period, Section
+from stoker.controller.plant.expression import Expression, Undefined, parse_expression
+from stoker.controller.plant.protocols.bacnet import BacnetKeys, BacnetWire
+from stoker.controller.plant.protocols.base import Wire
+from stoker.controller.plant.protocols.modbus import ModbusKeys, ModbusWire
+from stoker.controller.plant.protocols.mqtt import MqttKeys, MqttWire
+from stoker.controller.plant.protocols.opcua import OpcUaKeys, OpcUaWire
+from stoker.controller.plant.values import LARGEST_NUMBER, Amount, Duration, Mistake, Number, Period
 
-Table = Literal["coil", "discrete", "input", "holding"]
-RegisterType = Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
-Order = Literal["big", "little"]
-Address = Annotated[Count, Field(le=65535)]
+WIRES: tuple[type[Wire[Any]], ...] = (ModbusWire, MqttWire, OpcUaWire, BacnetWire)
+RELEASE, ELSE, VALUE = "release", "else", "value"
+SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
+MOST_TARGETS, MOST_VALUES = 32, 1000
+SHORTEST_REFRESH, LONGEST_PULSE = 0.1, 60.0
 
-BIT_TABLES = ("coil", "discrete")
-REGISTER_KEYS = ("type", "bit", "word_order", "byte_order", "scale_factor")
-MODBUS_KEYS = ("table", "address", "entry", "read_back", *REGISTER_KEYS)
-LARGEST_FLOAT32 = 3.4028234e38
+Raw = bool | float | str
+"""What a protocol carries, before `scale` or `values` gives it a meaning."""
 
 
-class Point(Section):
-    """Where a value is read or written. Value = raw · scale + offset."""
+class Unreadable(ValueError):
+    """What arrived is not a measurement. The text is for the operator."""
 
-    modbus: Name | None = None
-    """The Modbus connection that it is on."""
-    entry: Text | None = None
-    """An entry of that connection's register map, which gives the keys that are not given here."""
-    table: Table | None = None
-    """The Modbus table. Only `coil` and `holding` can be written."""
-    address: Address | None = None
-    """Counted from 0: a manual's register 40001 is `holding`, 0."""
-    type: RegisterType = "uint16"
-    """How the registers hold the number."""
-    bit: Annotated[Count, Field(le=63)] | None = None
-    """One bit of the register; 0 is the lowest."""
-    word_order: Order = "big"
-    """`big` has the most significant register first."""
-    byte_order: Order = "big"
-    """`little` swaps the two bytes of each register."""
-    scale_factor: Address | None = None
-    """The address of an int16 register that holds a power of ten to multiply raw by, as in SunSpec."""
-    mqtt: Topic | None = None
-    """The whole MQTT topic that it is on."""
-    field: Text | None = None
-    """The key in a JSON payload; `a.b` reaches inside. Without it, the payload is the number."""
+
+class Unwritable(ValueError):
+    """The point cannot carry this value. The text is for the operator."""
+
+
+def comparable(raw: Raw) -> float | str:
+    """The same for 4, 4.0, "4" and "0x4", and for "ON" and "on"."""
+    if not isinstance(raw, str):
+        return float(raw)
+    text = raw.strip().casefold()
+    try:
+        return float(int(text, 0) if text.startswith(("0x", "0b")) else text)
+    except (ValueError, OverflowError):
+        return text
+
+
+def as_number(raw: Raw) -> float | None:
+    """None for text that is neither a number nor a word such as "on"."""
+    key = comparable(raw)
+    return SWITCH_WORDS.get(key) if isinstance(key, str) else key
+
+
+def _safe(value: object) -> float | str | None:
+    if value is None or value == RELEASE:
+        return None if value is None else RELEASE
+    number = comparable(value) if isinstance(value, int | float | str) and not isinstance(value, bool) else ""
+    if isinstance(number, str) or not abs(number) <= LARGEST_NUMBER:
+        raise ValueError(f"expected a number, or the word {RELEASE!r}")
+    return number
+
+
+def _table(pairs: object) -> dict[str, Raw | None] | None:
+    if pairs is None:
+        return None
+    if not isinstance(pairs, Mapping) or not 0 < len(pairs) <= MOST_VALUES:
+        raise ValueError(f"expected 1 to {MOST_VALUES:,} pairs, such as {{4: 1, else: 0}}")
+    seen: dict[float | str, str] = {}
+    for key, entry in ((str(key), entry) for key, entry in pairs.items()):
+        if not isinstance(entry, Raw | int | None) or (isinstance(entry, float) and not isfinite(entry)):
+            raise Mistake("expected a number, text, true, false or null", key)
+        if seen.setdefault(comparable(key), key) != key:
+            raise Mistake(f"is the same as {seen[comparable(key)]!r}", key)
+    return {str(key): entry for key, entry in pairs.items()}
+
+
+def _parsed(text: str) -> str:
+    parse_expression(text)
+    return text
+
+
+def _number_as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+class Point(BacnetKeys, OpcUaKeys, MqttKeys, ModbusKeys):
+    """Where a value is read or written. Value = raw · scale + offset.
+
+    A written point may also be a list of these: one order then goes to each of the targets, in turn.
+    """
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
     scale: Number = 1.0
     """Multiplies the raw number."""
     offset: Number = 0.0
     """Added after scaling."""
+    values: Annotated[
+        dict[str, Raw | None] | None, PlainValidator(_table, json_schema_input_type=dict[str, Raw | None])
+    ] = None
+    """In place of `scale`. Read: raw → value. Written: value → raw. `else` stands for all the others."""
+    expression: Annotated[str, BeforeValidator(_number_as_text), AfterValidator(_parsed)] | None = None
+    """Read: arithmetic on signals, and on the point's own `value`. Written: on the order's `value`."""
+    counter: bool = False
+    """The reading is a running total in kWh, and the point's value is the power in kW."""
     invalid: tuple[int | float, ...] = ()
     """Raw numbers by which the device says "not available"."""
     range: tuple[Number, Number] | None = None
-    """The lowest and highest plausible value. A reading outside them is not believed."""
+    """The lowest and highest value. A reading outside them is not believed; an order is held within."""
     max_age: Period | None = None
     """With no good reading for this long, the point is unknown and raises an alarm."""
-    safe: Number | None = None
-    """What is written when Stoker lets go of the plant. Each written point of a unit must give it."""
+    own_safe: Annotated[
+        float | str | None, PlainValidator(_safe, json_schema_input_type=float | Literal["release"])
+    ] = Field(default=None, alias="safe")
+    """What is written when Stoker hands the plant back. Each target of a unit must give it. It passes through
+    `values`, but not through `expression`. `release` relinquishes a BACnet priority."""
     deadband: Amount = 0.0
     """A smaller change is not written. Overrides and safe values ignore it."""
     min_interval: Duration = 0.0
-    """The least time between two writes. Overrides and safe values ignore it."""
+    """The least time between two changes. Overrides and safe values ignore it."""
+    refresh: Period | None = None
+    """Writes an unchanged order again this often, for a device that drops an order that is not repeated."""
+    pulse: Period | None = None
+    """Writes 0 this long after any other value, for a start, stop or reset contact."""
     read_back: bool = True
-    """`false` for a written Modbus point that cannot be read, or that the device clears by itself."""
+    """`false` for a written point that cannot be read, or that the device clears by itself."""
+    tolerance: Amount | None = None
+    """How far the read-back may be from what was written. By default 2 % of a setpoint's full scale."""
 
     @model_validator(mode="after")
     def _on_one_connection(self) -> Self:
-        if (self.modbus is None) == (self.mqtt is None):
-            raise Mistake("needs either 'modbus' (a connection) or 'mqtt' (a topic)")
-        if self.mqtt is not None:
-            self.refuse(MODBUS_KEYS, "belongs to a Modbus point, and this one is on MQTT")
-            return self
-        self.refuse(("field",), "belongs to an MQTT point, and this one is on Modbus")
-        for key in ("table", "address"):
-            if getattr(self, key) is None:
-                raise Mistake(f"a Modbus point needs the key {key!r}")
-        return self
-
-    @model_validator(mode="after")
-    def _type_fits_table(self) -> Self:
-        if self.table in BIT_TABLES:
-            self.refuse((*REGISTER_KEYS, "invalid"), f"has no meaning in the one-bit table {self.table!r}")
-        if self.bit is not None:
-            self.refuse(("scale_factor",), "has no meaning for a single bit")
-            if self.is_float or self.bit >= 16 * self.width:
-                raise Mistake(f"a {self.type} has no bit {self.bit}", "bit")
-        if self.cells and self.cells[-1] > 65535:
-            raise Mistake(f"a {self.type} here would end past the last address, 65535", "address")
-        if self.scale_factor in self.cells:
-            raise Mistake("lies inside the point's own registers", "scale_factor")
+        used = [kind for kind in WIRES if getattr(self, kind.key) is not None]
+        if len(used) > 1 or not (used or self.expression):
+            keys = [repr(kind.key) for kind in WIRES]
+            raise Mistake(f"needs either {', '.join(keys[:-1])} or {keys[-1]}, or else an 'expression'")
+        own = f"on {used[0].title}" if used else "only calculated"
+        for kind in (kind for kind in WIRES if kind not in used):
+            article = "an" if kind.title.startswith(("MQ", "O")) else "a"
+            self.refuse(
+                kind.own_keys.model_fields, f"belongs to {article} {kind.title} point, and this one is {own}"
+            )
+        if self.wire:
+            self.wire.check()
+        else:
+            self.refuse(("scale", "offset", "values", "invalid"), "has no meaning without a connection")
         return self
 
     @model_validator(mode="after")
@@ -97,71 +160,85 @@ class Point(Section):
             raise Mistake("cannot be 0", "scale")
         if self.range and self.range[0] >= self.range[1]:
             raise Mistake("give the lowest value first, then a higher one", "range")
-        size = 2 ** (16 * self.width)
-        for place, code in enumerate(self.invalid if self.modbus else ()):
-            fits = (
-                abs(code) <= self._largest_float
-                if self.is_float
-                else code % 1 == 0 and -size / 2 <= code < size
-            )
-            if not fits:
-                raise Mistake(f"a {self.type} cannot hold {code}", "invalid", place)
+        if self.values:
+            self.refuse(("scale", "offset", "counter"), "cannot be combined with 'values'")
+        if self.refresh and self.refresh < SHORTEST_REFRESH:
+            raise Mistake(f"must be at least {SHORTEST_REFRESH:g}s", "refresh")
+        if self.pulse:
+            self.refuse(("refresh",), "cannot be combined with 'pulse'")
+            if self.pulse > LONGEST_PULSE:
+                raise Mistake(f"must be at most {LONGEST_PULSE:g}s", "pulse")
         return self
 
-    def refuse(self, keys: tuple[str, ...], cause: str) -> None:
-        """Raise a `Mistake` for the first of `keys` that departs from its default."""
-        for key in keys:
-            if getattr(self, key) != type(self).model_fields[key].default:
-                raise Mistake(cause, key)
+    # What the control loop may use. It sees one value for each name, whatever carries it.
+
+    @property
+    def targets(self) -> tuple["Point", ...]:
+        return (self,)
+
+    @cached_property
+    def safe(self) -> float | None:
+        """The order that equals handing back. None if there is none, as when the point is released."""
+        stated = [target.own_safe for target in self.targets if isinstance(target.own_safe, float)]
+        for order in (*stated, 0.0, 1.0) if len(stated) == len(self.targets) else ():
+            try:
+                if all(target.shaped(order) == target.own_safe for target in self.targets):
+                    return order
+            except Unwritable:
+                continue
+        return None
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and highest order that every target can carry, where that is only a matter of scale."""
+        spans = [target.carried_limits for target in self.targets if target.is_plain] or [(-inf, inf)]
+        return max(low for low, _ in spans), min(high for _, high in spans)
 
     @property
     def is_confirmed(self) -> bool:
         """Whether a device acknowledges each write. If not, an unchanged order must be repeated."""
-        return self.mqtt is None
+        return all(target.wire.is_confirmed or target.pulse for target in self.targets if target.wire)
 
     def same_on_the_wire(self, one: float, other: float) -> bool:
-        """Whether two values round to the same raw number."""
-        in_whole_steps = not self.is_float and self.scale_factor is None
-        return in_whole_steps and round(self.raw_of(one)) == round(self.raw_of(other))
+        """Whether two orders come to the same raw values."""
+        try:
+            return all(target._sent_for(one) == target._sent_for(other) for target in self.targets)
+        except Unwritable:
+            return False
+
+    def holds(self, read: float, written: float) -> bool:
+        """Whether a value that is read back is the one that was written, but for rounding."""
+        rounding = 0.5 + 1e-6 if self.is_plain and self.wire and self.wire.is_whole else 1e-9
+        rounding = max(rounding, 0.5 + 1e-6) if self.scale_factor is not None else rounding
+        return isclose(self.raw_of(read), self.raw_of(written), rel_tol=1e-6, abs_tol=rounding)
+
+    # One target: between its raw value and what that means.
 
     @cached_property
-    def is_float(self) -> bool:
-        return self.mqtt is not None or self.type.startswith("float")
+    def wire(self) -> Wire[Any] | None:
+        """None for a point that is only calculated, and for a list of targets."""
+        return next((kind(self) for kind in WIRES if getattr(self, kind.key) is not None), None)
+
+    @cached_property
+    def formula(self) -> Expression | None:
+        return parse_expression(self.expression) if self.expression else None
+
+    @cached_property
+    def table_of_values(self) -> dict[float | str, Raw | None]:
+        return {comparable(key): entry for key, entry in (self.values or {}).items()}
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.values or self.expression)
 
     @property
     def is_switch(self) -> bool:
-        return self.table in BIT_TABLES or self.bit is not None
-
-    @cached_property
-    def width(self) -> int:
-        """The number of registers, or 1 for a coil."""
-        return int(self.type[-2:]) // 16
-
-    @cached_property
-    def cells(self) -> tuple[int, ...]:
-        """The addresses that hold the raw number."""
-        return () if self.address is None else tuple(self.address + n for n in range(self.width))
-
-    @cached_property
-    def addresses(self) -> tuple[int, ...]:
-        """Every address that is needed to decode it."""
-        return self.cells if self.scale_factor is None else (*self.cells, self.scale_factor)
+        return self.wire is not None and self.wire.raw_limits == (0, 1)
 
     @property
-    def raw_limits(self) -> tuple[float, float]:
-        if self.is_switch:
-            return 0, 1
-        if self.is_float:
-            return -self._largest_float, self._largest_float
-        size = 1 << (16 * self.width)
-        return (0, size - 1) if self.type.startswith("u") else (-size // 2, size // 2 - 1)
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The lowest and highest value that it can carry. Only the device knows its scale factor."""
-        low, high = self.raw_limits
-        reach = 1.0 if self.scale_factor is None else 1e10
-        first, second = self.value_of(low * reach), self.value_of(high * reach)
+    def carried_limits(self) -> tuple[float, float]:
+        """The raw limits, scaled."""
+        first, second = map(self.value_of, self.wire.raw_limits if self.wire else (-inf, inf))
         return min(first, second), max(first, second)
 
     def value_of(self, raw: float) -> float:
@@ -170,11 +247,103 @@ class Point(Section):
     def raw_of(self, value: float) -> float:
         return (value - self.offset) / self.scale
 
-    def holds(self, read: float, written: float) -> bool:
-        """Whether a value that is read back is the one that was written, but for rounding."""
-        rounding = 1e-9 if self.is_float else 0.5 + 1e-6
-        return isclose(self.raw_of(read), self.raw_of(written), rel_tol=1e-6, abs_tol=rounding)
+    def measured(self, raw: Raw) -> float:
+        """What a raw reading means, by `values` or by `scale`."""
+        number = as_number(raw)
+        if number in self.invalid:
+            raise Unreadable("the device says that the value is not available")
+        if number is not None and not isfinite(self.value_of(number)):
+            raise Unreadable(f"the device gives {number}, which is not a usable number")
+        if self.values:
+            return self._looked_up(raw, number)
+        if number is None:
+            raise Unreadable(f"{shown(raw)} is not a number; 'values' can give it a meaning")
+        return self.value_of(number)
+
+    def _looked_up(self, raw: Raw, number: float | None) -> float:
+        table = self.table_of_values
+        words = [word for word, value in SWITCH_WORDS.items() if value == number]
+        key = next((key for key in (comparable(raw), number, *words, ELSE) if key in table), None)
+        if key is None:
+            raise Unreadable(
+                f"the device gives {shown(raw)}, which 'values' does not list; add it, or 'else'"
+            )
+        entry = table[key]
+        if entry is None or (value := as_number(entry)) is None:
+            raise Unreadable(f"the device gives {shown(raw)}, for which 'values' has no value")
+        return value
+
+    def shaped(self, order: float) -> float:
+        """The target's own value for an order: the result of its `expression`."""
+        if not isfinite(order):
+            raise Unwritable(f"{order} is not a usable number")
+        try:
+            return self.formula.value({VALUE: order}) if self.formula else order
+        except Undefined as error:
+            raise Unwritable(f"for {order:g}, {error}") from None
+
+    def raw_for(self, value: float) -> Raw:
+        """The raw form of the target's own value, by `values` or by `scale`."""
+        if not self.values:
+            return self.raw_of(value)
+        entry = self.table_of_values.get(value, self.table_of_values.get(ELSE))
+        if entry is None:
+            raise Unwritable(f"'values' has no entry for {value:g}")
+        return entry
 
     @property
-    def _largest_float(self) -> float:
-        return LARGEST_FLOAT32 if self.type == "float32" else 1.7976931348623157e308
+    def safe_raw(self) -> Raw | None:
+        """What hands the target back. None relinquishes it."""
+        if isinstance(self.own_safe, float):
+            return self.raw_for(self.own_safe)
+        return self.table_of_values.get(RELEASE)
+
+    def _sent_for(self, order: float) -> Raw:
+        raw = self.raw_for(self.shaped(order))
+        return round(raw) if self.wire and self.wire.is_whole and not isinstance(raw, str) else raw
+
+
+class TargetList(Point):
+    """A written point with several targets. Its own keys are the strictest of theirs."""
+
+    members: tuple[Point, ...]
+
+    @classmethod
+    def of(cls, members: list[Point]) -> "TargetList":
+        ranges = [member.range for member in members if member.range]
+        span = (max(low for low, _ in ranges), min(high for _, high in ranges)) if ranges else None
+        if span and span[0] >= span[1]:
+            raise Mistake("the targets' ranges have no value in common")
+        return cls.model_construct(
+            members=tuple(members),
+            range=span,
+            deadband=max(member.deadband for member in members),
+            min_interval=max(member.min_interval for member in members),
+            read_back=any(member.read_back for member in members),
+        )
+
+    @property
+    def targets(self) -> tuple[Point, ...]:
+        return self.members
+
+
+def shown(raw: Raw | None) -> str:
+    """A raw value in a message."""
+    if isinstance(raw, str):
+        return repr(raw[:40])
+    return RELEASE if raw is None else str(raw).lower() if isinstance(raw, bool) else f"{raw:.10g}"
+
+
+_TARGETS = TypeAdapter(Annotated[list[Point], Field(min_length=1, max_length=MOST_TARGETS)])
+
+
+def _one_or_several(keys: object, validate: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(keys, TargetList):
+        return keys
+    if not isinstance(keys, list):
+        return validate(keys)
+    members = _TARGETS.validate_python(keys)
+    return TargetList.of(members)
+
+
+PointOrTargets = Annotated[Point, WrapValidator(_one_or_several, json_schema_input_type=Point | list[Point])]

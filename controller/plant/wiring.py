@@ -1,40 +1,73 @@
-"""Whether the points fit the units and the connections, and each other."""
+"""Whether the points and signals fit the units and the connections, and each other."""
 
-from collections.abc import Iterator, Mapping
+import keyword
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 from itertools import combinations
-from math import isfinite
+from typing import Any
 
-from stoker.controller.plant.connections import (
-    Connections,
-    InfluxConnection,
-    ModbusConnection,
-    MqttConnection,
-    Tls,
-)
-from stoker.controller.plant.point import Point
+from stoker.controller.plant.connections import Connections, InfluxConnection, MqttConnection, Tls
+from stoker.controller.plant.expression import FUNCTIONS
+from stoker.controller.plant.order_range import HIGHEST_HEARTBEAT, check_written_target
+from stoker.controller.plant.point import ELSE, VALUE, Point, TargetList, comparable
+from stoker.controller.plant.protocols.base import Wire
+from stoker.controller.plant.protocols.modbus import ModbusConnection
 from stoker.controller.plant.services import WebConnection, WebhookConnection
-from stoker.controller.plant.units.base import Unit
+from stoker.controller.plant.units.base import KeyPath, Unit
 from stoker.controller.plant.values import Mistake
 
 __all__ = [
+    "HIGHEST_HEARTBEAT",
     "Connections",
     "InfluxConnection",
     "ModbusConnection",
     "MqttConnection",
     "Point",
+    "Target",
     "Tls",
     "WebConnection",
     "WebhookConnection",
     "check_points",
     "is_written",
+    "signal_order",
     "split_point",
+    "targets_of",
 ]
 
 PLANT_POINTS = ("heartbeat", "alarm")
 WRITTEN_POINTS = ("run", "setpoint", "mode")
-WRITING_KEYS = ("safe", "deadband", "min_interval", "read_back")
-HIGHEST_HEARTBEAT = 32767
-OWN_TOPICS = ("status", "state", "plan", "reply", "mode", "override", "request")
+WRITING_KEYS = ("own_safe", "deadband", "min_interval", "read_back", "refresh", "pulse", "tolerance")
+ENERGY_KEYS = ("power", "output", "flow")  # the points in kW, which a counter can give
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One place on one connection: a signal, a point, or one entry of a written point's list."""
+
+    name: str
+    point: Point
+    path: KeyPath
+    written: bool = False
+
+    @property
+    def wire(self) -> Wire[Any]:
+        assert self.point.wire is not None
+        return self.point.wire
+
+    @property
+    def is_signal(self) -> bool:
+        return self.path[0] == "signals"
+
+    @property
+    def label(self) -> str:
+        return self.name + "".join(f"[{int(place) + 1}]" for place in self.path[2:])
+
+    @property
+    def is_read(self) -> bool:
+        """Whether a poll reads it."""
+        return self.point.read_back and not self.point.pulse
 
 
 def split_point(name: str) -> tuple[str, str]:
@@ -48,17 +81,60 @@ def is_written(name: str) -> bool:
     return name in PLANT_POINTS or (unit != "series" and key.partition("_")[0] in WRITTEN_POINTS)
 
 
-def check_points(points: Mapping[str, Point], connections: Connections, machines: Mapping[str, Unit]) -> None:
-    """Raise a `Mistake`, with a path from the top of the file, for a point that cannot work."""
+def targets_of(points: Mapping[str, Point], signals: Mapping[str, Point]) -> Iterator[Target]:
+    """In the file's order, with those that are only calculated."""
+    for name, signal in signals.items():
+        yield Target(name, signal, ("signals", name))
     for name, point in points.items():
-        try:
+        for place, member in enumerate(point.targets):
+            path = ("points", name, place) if isinstance(point, TargetList) else ("points", name)
+            yield Target(name, member, path, is_written(name))
+
+
+def signal_order(signals: Mapping[str, Point]) -> list[str]:
+    """Each signal after those that it is calculated from."""
+    needs = {name: set(s.formula.names if s.formula else ()) - {VALUE} for name, s in signals.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        raise Mistake(
+            f"depends on itself: {' → '.join(circle)}", "signals", circle[0], "expression"
+        ) from None
+
+
+def check_points(
+    points: Mapping[str, Point],
+    signals: Mapping[str, Point],
+    connections: Connections,
+    machines: Mapping[str, Unit],
+) -> None:
+    """Raise a `Mistake`, with a path from the top of the file, for a point or signal that cannot work."""
+    for name, point in points.items():
+        with _under("points", name):
             _check_name(name, machines)
-            _check_connection(point, connections)
-            _check_direction(name, point, machines)
-        except Mistake as mistake:
-            mistake.path = ("points", name, *mistake.path)
-            raise
-    _check_overlaps(points, connections)
+            if len(point.targets) > 1 and not is_written(name):
+                raise Mistake("only a written point takes a list; to combine readings, use an 'expression'")
+    targets = list(targets_of(points, signals))
+    for target in targets:
+        with _under(*target.path):
+            _check_connection(target, connections)
+            if target.written:
+                unit, key = split_point(target.name)
+                check_written_target(key, target.point, machines.get(unit), points[target.name].range)
+            else:
+                _check_reading(target, signals)
+    signal_order(signals)
+    _check_overlaps([target for target in targets if target.point.wire], connections)
+
+
+@contextmanager
+def _under(*path: str | int) -> Iterator[None]:
+    try:
+        yield
+    except Mistake as mistake:
+        mistake.path = (*path, *mistake.path)
+        raise
 
 
 def _check_name(name: str, machines: Mapping[str, Unit]) -> None:
@@ -81,93 +157,59 @@ def _keys(unit: Unit) -> tuple[str, ...]:
     return (*unit.readable_points(), *unit.writable_points())
 
 
-def _check_connection(point: Point, connections: Connections) -> None:
-    if point.modbus is not None and point.modbus not in connections.modbus:
-        cause = f"unknown Modbus connection {point.modbus!r}"
-        raise Mistake(cause, "modbus", word=point.modbus, choices=connections.modbus)
-    if point.mqtt is None:
+def _check_connection(target: Target, connections: Connections) -> None:
+    wire = target.point.wire
+    if wire is None:
+        if target.written:
+            raise Mistake("a written point needs a connection to be written to, besides its 'expression'")
         return
-    if connections.mqtt is None:
-        raise Mistake("needs a broker, under connections.mqtt", "mqtt")
-    if any(f"{point.mqtt}/".startswith(f"{connections.mqtt.prefix}/{own}/") for own in OWN_TOPICS):
-        raise Mistake("is one of Stoker's own topics", "mqtt")
+    known = connections.of_protocol(wire.key)
+    if wire.connection not in known:
+        cause = f"unknown {wire.title} connection {wire.connection!r}"
+        raise Mistake(cause, wire.key, word=wire.connection, choices=known)
+    wire.check_use(known[wire.connection], target.written)
 
 
-def _check_direction(name: str, point: Point, machines: Mapping[str, Unit]) -> None:
-    if not is_written(name):
-        point.refuse(WRITING_KEYS, "belongs to a written point, and this one is read")
-        return
-    if point.table in ("input", "discrete"):
-        raise Mistake(f"the table {point.table!r} cannot be written; use 'holding' or 'coil'", "table")
+def _check_reading(target: Target, signals: Mapping[str, Point]) -> None:
+    point, name = target.point, target.name
+    if target.is_signal and (not name.isidentifier() or keyword.iskeyword(name)):
+        cause = (
+            "a signal's name has only letters, digits and _, and is no word such as 'if', 'in' or 'return'"
+        )
+        raise Mistake(cause)
+    if target.is_signal and name in (VALUE, *FUNCTIONS):
+        raise Mistake(f"{name!r} already has a meaning in expressions; give the signal another name")
+    point.refuse(WRITING_KEYS, "belongs to a written point, and this one is read")
     unit, key = split_point(name)
-    if unit:
-        _check_safe(key, point, machines[unit])
-    low, high = point.limits
-    for value in _values_written(key, point, machines.get(unit)):
-        if not low - 1e-9 <= value <= high + 1e-9:
-            cause = f"may be set to {value:g}, but carries only {low:g} to {high:g}; change its type or scale"
-            raise Mistake(cause)
+    if not target.is_signal and unit != "series" and key.partition("_")[0] not in ENERGY_KEYS:
+        point.refuse(("counter",), f"gives a power in kW, which {key!r} is not")
+    _check_meanings(point)
+    inputs = point.formula.names if point.formula else ()
+    for unknown in (word for word in inputs if word not in signals and not (word == VALUE and point.wire)):
+        raise Mistake(f"unknown signal {unknown!r}", "expression", word=unknown, choices=signals)
+    if point.formula and point.wire and VALUE not in inputs:
+        raise Mistake(f"does not use {VALUE!r}, the reading at the point's own address", "expression")
 
 
-def _check_safe(key: str, point: Point, unit: Unit) -> None:
-    if point.safe is None:
-        raise Mistake(
-            "a written point needs 'safe', the value that hands the machine back to its own controls"
-        )
-    if key in ("run", "mode"):
-        allowed = range(2 if key == "run" else _modes(unit) + 1)
-        if point.safe not in allowed:
-            raise Mistake(f"must be one of {', '.join(map(str, allowed))}", "safe")
-    elif key == "setpoint":
-        if (span := unit.setpoint_range()) is None:
-            raise Mistake("this unit takes no setpoint")
-        if not min(span[0], 0) <= point.safe <= span[1] * (1 + 1e-9):
-            raise Mistake(f"is outside the unit's range, {min(span[0], 0):g} to {span[1]:g} kW", "safe")
-    if point.range and not point.range[0] <= point.safe <= point.range[1]:
-        raise Mistake("is outside the point's own range", "safe")
-    if any(point.holds(point.value_of(code), point.safe) for code in point.invalid):
-        raise Mistake("would be written as one of the 'invalid' codes", "safe")
+def _check_meanings(point: Point) -> None:
+    for raw, value in (point.values or {}).items():
+        is_text = isinstance(comparable(raw), str) and comparable(raw) not in (ELSE, "true", "false")
+        if is_text and point.wire and not point.wire.carries_text:
+            raise Mistake(f"{point.wire.title} gives only numbers; expected one, or 'else'", "values", raw)
+        if value is not None and isinstance(comparable(value), str):
+            raise Mistake("a reading's values go from raw to a number, or to null for unknown", "values", raw)
 
 
-def _modes(unit: Unit | None) -> int:
-    return len(getattr(unit, "modes", ())) or 1
-
-
-def _values_written(key: str, point: Point, unit: Unit | None) -> Iterator[float]:
-    """The extremes that the point must be able to carry."""
-    yield 0
-    if point.safe is not None:
-        yield point.safe
-    if key == "setpoint" and unit:
-        low, high = unit.setpoint_range() or (0, 0)
-        yield from (kw for kw in (low, high) if isfinite(kw))
-        yield from ((-abs(point.scale),) if low < 0 else ())  # a store must be able to charge
-    elif key == "heartbeat":
-        yield 1 if point.is_switch else HIGHEST_HEARTBEAT
-    elif key in ("run", "alarm", "mode"):
-        yield _modes(unit) if key == "mode" else 1
-
-
-def _check_overlaps(points: Mapping[str, Point], connections: Connections) -> None:
-    sharing: dict[object, list[str]] = {}
-    for name, point in points.items():
-        device = connections.modbus.get(point.modbus or "")
-        table = (device.line, device.device_id, point.table) if device else point.mqtt
-        for address in point.cells or (0,):
-            sharing.setdefault((table, address), []).append(name)
-    for names in sharing.values():
-        for first, second in combinations(filter(is_written, names), 2):
-            if _collide(points[first], points[second]):
-                key = "mqtt" if points[second].mqtt else "address"
-                raise Mistake(f"would overwrite {first!r}, which is written there too", "points", second, key)
-
-
-def _collide(one: Point, other: Point) -> bool:
-    """Two written points may share a place only as different bits of one word, or fields of one payload."""
-    if one.mqtt:
-        shorter, longer = sorted(
-            (f"{point.field}." if point.field else "" for point in (one, other)), key=len
-        )
-        return longer.startswith(shorter)
-    same_word = all(getattr(one, k) == getattr(other, k) for k in ("cells", "word_order", "byte_order"))
-    return not same_word or one.bit == other.bit or None in (one.bit, other.bit)
+def _check_overlaps(targets: list[Target], connections: Connections) -> None:
+    """On Stoker's own server a reading must not share a cell with an order either: the client writes it."""
+    sharing: dict[Hashable, list[Target]] = {}
+    for target in targets:
+        connection = connections.of(target.wire)
+        if target.written or getattr(connection, "is_server", False):
+            for cell in target.wire.cells():
+                sharing.setdefault((target.wire.key, connection.place, cell), []).append(target)
+    for first, second in (pair for group in sharing.values() for pair in combinations(group, 2)):
+        if first.written != second.written or (first.written and first.wire.collides(second.wire)):
+            keys = (key for key in ("address", "node", "object") if getattr(second.point, key) is not None)
+            cause = f"would overwrite {first.label!r}, which is written there too"
+            raise Mistake(cause, *second.path, next(keys, second.wire.key))

@@ -1,16 +1,19 @@
-"""The simulated plant in real time, or faster, on the plant file's own Modbus and MQTT points."""
+"""The simulated plant in real time, or faster, on the plant file's own points and protocols."""
 
 from contextlib import ExitStack
+from importlib import import_module
 from math import inf
 from threading import Event, RLock, Thread
 from time import monotonic
 from typing import Self
 
 from stoker.adapters.mqtt.link import MqttLink
+from stoker.controller.plant.point import WIRES
 from stoker.controller.timeline import INSTANT, MINUTE
-from stoker.sim.live.modbus import ModbusServers
+from stoker.sim.live.field import Field
 from stoker.sim.live.mqtt import MqttDevices
 from stoker.sim.live.pace import Pace
+from stoker.sim.live.servers import Placement, Servers
 from stoker.sim.simulator import Settings, Simulator
 
 LIVE = Settings(noise=0.003, tick=MINUTE)
@@ -34,12 +37,16 @@ class LiveSimulator:
         watchdog: float | None = None,
     ) -> None:
         self.simulator, self.lock, self.finished = simulator, RLock(), Event()
-        self.modbus = ModbusServers(simulator, self.lock, listen, serial or {})
+        self.field, placement = Field(simulator, self.lock), Placement(listen, serial or {})
+        named = (w.key for w in WIRES if w.key != "mqtt" and simulator.plant.connections.of_protocol(w.key))
+        self.servers: dict[str, Servers] = {
+            key: import_module(f"{__name__}.{key}").servers(self.field, placement) for key in named
+        }
         self._end, self._watchdog = inf if end is None else end, watchdog
         self._pace = Pace(speed, simulator.now, patient)
         broker = simulator.plant.connections.mqtt
         self._link = MqttLink(broker) if broker else None
-        self._mqtt = MqttDevices(simulator, self.lock, self._link) if self._link else None
+        self._mqtt = MqttDevices(self.field, self._link) if self._link else None
         self._thread = Thread(target=self._keep_time, name="sim clock", daemon=True)
         self._stopping = False
         self._failure: Exception | None = None
@@ -50,16 +57,18 @@ class LiveSimulator:
                 self._link.subscribe(self._link.topic("sim/wait"), self._pace.hear)
                 stack.enter_context(self._link).wait_connected(2.0)
             self._show(self.simulator.now)
-            stack.enter_context(self.modbus)
+            for servers in self.servers.values():
+                stack.callback(servers.stop)
+                servers.start()
             self._thread.start()
-            self._servers = stack.pop_all()
+            self._closing = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopping = True
         self._pace.woken.set()
         self._thread.join()
-        self._servers.close()
+        self._closing.close()
         if self._failure:
             raise self._failure
 
@@ -81,10 +90,11 @@ class LiveSimulator:
         with self.lock:
             self.simulator.plc.watchdog = self._watchdog or self._fair_watchdog()
             self.simulator.advance(time)
-            readings = self.simulator.read()
-            self.modbus.show(readings)
+            raws = self.field.readings()
+        for servers in self.servers.values():
+            servers.show(raws)
         if self._mqtt:
-            self._mqtt.show(readings, self.simulator.now, self._pace.speed)
+            self._mqtt.show(raws, self.simulator.now, self._pace.speed)
         self._shown = monotonic()
 
     def _fair_watchdog(self) -> float:

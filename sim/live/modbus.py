@@ -1,196 +1,169 @@
-"""The plant file's Modbus devices, served over TCP or a serial line."""
+"""The plant file's Modbus devices: served over TCP or a serial line, or as clients of Stoker's own server."""
 
 import asyncio
-import logging
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from ipaddress import ip_address
-from threading import RLock, Thread
-from typing import Any, Self
 
 from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import NoSuchIdException
-from pymodbus.server import ModbusBaseServer, ModbusSerialServer, ModbusTcpServer
-from pymodbus.simulator import SimData, SimDevice
+from pymodbus.server import ModbusBaseServer
 
+from stoker.adapters.drivers.event_loop import EventLoopThread
 from stoker.adapters.modbus import codec
-from stoker.adapters.point_errors import Unreadable
+from stoker.adapters.modbus.listener import Datastore, listen
 from stoker.controller.errors import InputError
-from stoker.controller.plant.wiring import ModbusConnection, Point, is_written
-from stoker.sim.simulator import Simulator
-
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # a port in use is told once, in our words
-
-TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}  # by function; the rest are holding
+from stoker.controller.plant.point import Raw, Unreadable
+from stoker.controller.plant.wiring import ModbusConnection, Target
+from stoker.sim.live.field import Field, Raws
+from stoker.sim.live.modbus_client import ModbusClient
+from stoker.sim.live.servers import Placement, Servers
 
 
 class Registers:
     """The memory of one device. Addresses that no point uses read 0."""
 
-    def __init__(self, simulator: Simulator, names: Sequence[str]) -> None:
-        self.names, self._simulator = names, simulator
-        self._points = {name: p for name, p in simulator.plant.points.items() if p.modbus in names}
-        self._tables: dict[str | None, dict[int, int]] = {t: {} for t in (*TABLES.values(), "holding")}
+    def __init__(self, field: Field, names: Sequence[str]) -> None:
+        self.names, self._field = names, field
+        self._targets = [target for target in field.on("modbus") if target.point.modbus in names]
+        self._tables: dict[str | None, dict[int, int]] = {target.point.table: {} for target in self._targets}
         self._failing: set[tuple[str | None, int]] = set()
-        for name, point in self._points.items():
-            held = simulator.plc.values.get(name, point.safe or 0.0)
-            codec.serve(point, held, self._tables[point.table])
 
-    def show(self, readings: Mapping[str, float]) -> None:
+    def load_orders(self) -> None:
+        for target in (target for target in self._targets if target.written):
+            self._serve(target, self._field.held[target])
+
+    def show(self, raws: Raws) -> None:
         """A sensor that gives nothing shows its not-available code; without one, reading it fails."""
         self._failing = set()
-        for name, point in self._points.items():
-            if not is_written(name):
-                codec.serve(point, readings.get(name), self._tables[point.table])
-                if name not in readings and not _can_say_absent(point):
-                    self._failing.update((point.table, address) for address in point.cells)
+        for target in (target for target in self._targets if not target.written):
+            point = target.point
+            self._serve(target, raws[target])
+            if raws[target] is None and not (point.invalid or point.is_float):
+                self._failing.update((point.table, address) for address in point.cells)
 
     def read(self, table: str, addresses: range) -> list[int] | ExcCodes:
         if any((table, address) in self._failing for address in addresses):
             return ExcCodes.DEVICE_FAILURE
-        return [self._tables[table].get(address, 0) for address in addresses]
+        return [self._tables.get(table, {}).get(address, 0) for address in addresses]
 
     def write(self, table: str, words: Mapping[int, int]) -> None:
-        cells = self._tables[table]
+        cells, raws = self._tables.setdefault(table, {}), {}
         cells.update(words)
-        for name, point in self._points.items():
-            if is_written(name) and point.table == table and not words.keys().isdisjoint(point.cells):
+        for target in self._targets:
+            if (
+                target.written
+                and target.point.table == table
+                and not words.keys().isdisjoint(target.point.cells)
+            ):
                 with suppress(Unreadable):
-                    self._simulator.write(name, codec.decode(point, cells))
+                    raws[target] = codec.decode(target.point, cells)
+        self._field.take(raws)
+
+    def _serve(self, target: Target, raw: Raw | None) -> None:
+        codec.serve(target.point, None if raw is None else float(raw), self._tables[target.point.table])
 
 
-def _can_say_absent(point: Point) -> bool:
-    return bool(point.invalid) or point.is_float
+class _Line(Datastore):
+    """The devices on one port."""
 
-
-class _Line:
-    """What pymodbus asks of a datastore, for the devices on one port."""
-
-    def __init__(self, simulator: Simulator, lock: RLock, devices: Mapping[int, Registers]) -> None:
-        self._simulator, self._lock, self._devices = simulator, lock, devices
+    def __init__(self, field: Field, devices: Mapping[int, Registers]) -> None:
+        self._field, self._devices = field, devices
 
     def device_ids(self) -> list[int]:
         return list(self._devices)
 
-    async def async_getValues(
-        self, device_id: int, func_code: int, address: int, count: int = 1
-    ) -> list[int] | list[bool] | ExcCodes:
-        table = TABLES.get(func_code, "holding")
+    async def read(self, device_id: int, table: str, addresses: range, echo: bool) -> list[int] | ExcCodes:
         device, lateness = self._answering(device_id)
-        with self._lock:
-            words = device.read(table, range(address, address + count))
-        await asyncio.sleep(lateness if func_code not in (5, 6) else 0.0)  # those echo a write, already late
-        if table in ("coil", "discrete") and isinstance(words, list):
-            return [bool(word) for word in words]
+        with self._field.lock:
+            words = device.read(table, addresses)
+        await asyncio.sleep(0.0 if echo else lateness)  # the write was late already
         return words
 
-    async def async_setValues(
-        self, device_id: int, func_code: int, address: int, values: Sequence[int]
-    ) -> None:
+    async def write(self, device_id: int, table: str, cells: dict[int, int]) -> None:
         device, lateness = self._answering(device_id)
-        with self._lock:
-            device.write(TABLES.get(func_code, "holding"), dict(enumerate(map(int, values), start=address)))
+        with self._field.lock:
+            device.write(table, cells)
         await asyncio.sleep(lateness)
 
     def _answering(self, device_id: int) -> tuple[Registers, float]:
         """The device, and the seconds by which its reply is late."""
         device = self._devices.get(device_id)
-        with self._lock:
-            on = self._simulator.faults.on
+        with self._field.lock:
+            on = self._field.simulator.faults.on
             faults = {kind: v for name in (device.names if device else ()) for kind, v in on(name).items()}
         if device is None or "silent_device" in faults:
             raise NoSuchIdException(f"device {device_id} is silent")
         return device, faults.get("late_reply", 0.0)
 
 
-class ModbusServers:
-    """Listens on loopback, whatever hosts the file names, unless `listen` gives another address.
+class ModbusServers(Servers):
+    """A server for each port of the file, and a client for each server of Stoker's."""
 
-    `serial` maps a serial port of the file to the other end of its cable, which is served instead.
-    """
-
-    def __init__(
-        self, simulator: Simulator, lock: RLock, listen: str | None, serial: Mapping[str, str]
-    ) -> None:
-        self._simulator, self._lock, self._listen, self._serial = simulator, lock, listen, serial
-        self._connections = simulator.plant.connections.modbus
+    def __init__(self, field: Field, placement: Placement) -> None:
+        self._field, self._placement, self._connections = field, placement, field.plant.connections.modbus
         sharing: dict[str, dict[int, list[str]]] = {}
         for name, connection in self._connections.items():
-            sharing.setdefault(self.place(connection), {}).setdefault(connection.device_id, []).append(name)
+            if not connection.is_server:
+                sharing.setdefault(self.place(connection), {}).setdefault(connection.device_id, []).append(
+                    name
+                )
         self._lines = {
-            place: {device_id: Registers(simulator, names) for device_id, names in devices.items()}
+            place: {device_id: Registers(field, names) for device_id, names in devices.items()}
             for place, devices in sharing.items()
         }
+        self._devices = [device for devices in self._lines.values() for device in devices.values()]
         self._refuse_clashes()
+        self._clients = [ModbusClient(field, name) for name, c in self._connections.items() if c.is_server]
         self._servers: list[ModbusBaseServer] = []
 
-    def __enter__(self) -> Self:
-        self._loop = asyncio.new_event_loop()
-        self._thread = Thread(target=self._loop.run_forever, name="sim modbus", daemon=True)
-        self._thread.start()
-        try:
-            for place, devices in self._lines.items():
-                self._run(self._serve(place, devices))
-        except BaseException:
-            self.__exit__()
-            raise
-        return self
+    def start(self) -> None:
+        self._loop = EventLoopThread("sim modbus")
+        for device in self._devices:
+            device.load_orders()
+        for place, devices in self._lines.items():
+            name = next(iter(devices.values())).names[0]
+            connection = self._connections[name]
+            where = place if connection.serial else self._placement.host(connection.host)
+            server = self._loop.run(listen(connection, where, _Line(self._field, devices), quiet=True))
+            if server is None:
+                cause = "it cannot be opened" if connection.serial else "it is in use or not allowed"
+                raise InputError(f"connections.modbus.{name}: cannot serve on {place}: {cause}")
+            self._servers.append(server)
+        for client in self._clients:
+            client.start()
 
-    def __exit__(self, *_: object) -> None:
-        self._run(self._shut_down())
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
+    def stop(self) -> None:
+        for client in self._clients:
+            client.stop()
+        while self._servers:
+            self._loop.run(self._servers.pop().shutdown())  # type: ignore[no-untyped-call]
         self._loop.close()
 
+    def show(self, raws: Raws) -> None:
+        with self._field.lock:
+            for device in self._devices:
+                device.show(raws)
+        for client in self._clients:
+            client.show(raws)
+
+    def described(self) -> Iterator[str]:
+        for name, connection in self._connections.items():
+            how = "is a client of" if connection.is_server else "is on"
+            yield f"Modbus device {name!r} (id {connection.device_id}) {how} {self.place(connection)}"
+
     def place(self, connection: ModbusConnection) -> str:
-        """Where a device is served."""
         if connection.serial:
-            return self._serial.get(connection.serial, connection.serial)
-        return f"{self._host(connection)}:{connection.port}"
-
-    def show(self, readings: Mapping[str, float]) -> None:
-        for devices in self._lines.values():
-            for device in devices.values():
-                device.show(readings)
-
-    def _host(self, connection: ModbusConnection) -> str:
-        with suppress(ValueError):
-            if not self._listen and connection.host and ip_address(connection.host).is_loopback:
-                return connection.host
-        return self._listen or "127.0.0.1"
+            return self._placement.serial.get(connection.serial, connection.serial)
+        placement = Placement() if connection.is_server else self._placement
+        return f"{placement.host(connection.host)}:{connection.port}"
 
     def _refuse_clashes(self) -> None:
-        for place, devices in self._lines.items():
-            for device in devices.values():
-                if len({self._connections[name].line for name in device.names}) > 1:
-                    names = " and ".join(map(repr, device.names))
-                    cause = f"would both be served on {place}; give them different ports"
-                    raise InputError(f"connections.modbus: {names} {cause}")
+        for device in self._devices:
+            connections = [self._connections[name] for name in device.names]
+            if len({connection.line for connection in connections}) > 1:
+                cause = f"would both be served on {self.place(connections[0])}; give them different ports"
+                raise InputError(f"connections.modbus: {' and '.join(map(repr, device.names))} {cause}")
 
-    def _run(self, work: Coroutine[Any, Any, None]) -> None:
-        asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
-    async def _serve(self, place: str, devices: Mapping[int, Registers]) -> None:
-        name = next(iter(devices.values())).names[0]
-        server = self._server(self._connections[name], place)
-        server.context = _Line(self._simulator, self._lock, devices)  # type: ignore[assignment]
-        self._servers.append(server)
-        if not await server.listen():
-            cause = "it cannot be opened" if self._connections[name].serial else "it is in use or not allowed"
-            raise InputError(f"connections.modbus.{name}: cannot serve on {place}: {cause}")
-
-    def _server(self, connection: ModbusConnection, place: str) -> ModbusBaseServer:
-        unused = SimDevice(0, SimData(0))
-        if connection.serial:
-            line = {key: getattr(connection, key) for key in ("baudrate", "parity", "stopbits")}
-            return ModbusSerialServer(unused, port=place, ignore_missing_devices=True, **line)
-        address = (self._host(connection), connection.port)
-        return ModbusTcpServer(unused, address=address, ignore_missing_devices=True)
-
-    async def _shut_down(self) -> None:
-        for server in self._servers:
-            await server.shutdown()  # type: ignore[no-untyped-call]
-        waiting = asyncio.all_tasks() - {asyncio.current_task()}
-        for task in waiting:
-            task.cancel()
-        await asyncio.gather(*waiting, return_exceptions=True)
+def servers(field: Field, placement: Placement) -> Servers:
+    return ModbusServers(field, placement)

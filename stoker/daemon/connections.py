@@ -9,8 +9,9 @@ from stoker.adapters.plant_io import PlantIO
 from stoker.controller.loop.snapshot import Snapshot
 from stoker.controller.plant.control import Control
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.point import WIRES
 from stoker.controller.plant.wiring import is_written
-from stoker.daemon.clocks import Clock
+from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.inbox import Inbox
 from stoker.daemon.mqtt_api import MqttApi
 
@@ -27,14 +28,16 @@ class PlantConnections:
         self._clock = clock
         self._link = MqttLink(broker, folder, status=True) if broker else None
         self.topics = MqttApi(self._link, plant, inbox)
+        self.io = PlantIO(plant, clock.steady, self._link, folder, not isinstance(clock, SimulatedClock))
 
     @staticmethod
     def settings(plant: Plant) -> object:
-        """What the wires depend on."""
-        return plant.connections.mqtt, plant.connections.modbus, plant.points
+        """What the connections depend on."""
+        links = [plant.connections.of_protocol(wire.key) for wire in WIRES]
+        return links, plant.points, plant.signals
 
     def open(self) -> None:
-        self.io = PlantIO(self.topics.plant, self._clock.steady, self._link)
+        self.io.start()
         if self._link:
             self._link.start()
             self._link.wait_connected(FIRST_CONTACT)
@@ -52,8 +55,10 @@ class PlantConnections:
 
     def write_last(self, values: Mapping[str, float]) -> bool:
         """Write and wait. False if a value has not arrived."""
-        self.io.write(values)
-        return not values or self.io.flush(LAST_WRITES)
+        self.io.write(values, refresh=False)
+        arrived = not values or self.io.flush(LAST_WRITES)
+        self.io.finish_pulses(LAST_WRITES)
+        return arrived
 
     def alarms(self) -> dict[str, str | None]:
         return {"broker": self._link.problem if self._link else None}

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.point import BIT_TABLES, Point
+from stoker.controller.plant.point import Point
+from stoker.controller.plant.protocols.modbus import BIT_TABLES
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.store import Store

@@ -64,8 +64,8 @@ def serve(live: LiveSimulator) -> dict[str, Any]:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: live.finished.set())
     with live:
-        for name, device in plant.connections.modbus.items():
-            _say(f"Modbus device {name!r} (id {device.device_id}) is on {live.modbus.place(device)}")
+        for line in (line for servers in live.servers.values() for line in servers.described()):
+            _say(line)
         _say(f"Simulating {len(plant.points)} points from {iso_time(simulator.start, plant.zone)}")
         while not live.finished.wait(0.2):  # with a time limit, so that a signal is handled
             pass

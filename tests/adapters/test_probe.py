@@ -36,7 +36,11 @@ def test_it_shows_raw_and_decoded_values_and_writes_nothing(broker):
             "the device says that the value is not available",
         ),
         Probed("roof.power", "plc input 2 uint16", "65535 (0xFFFF)", 65535, "outside its range, 0 to 100"),
-        Probed("grid.power", "plc input 3 uint16", problem="Modbus exception 2 (illegal address)"),
+        Probed(
+            "grid.power",
+            "plc input 3 uint16",
+            problem="Modbus exception 2 (illegal address); check 'table' and 'address', which counts from 0",
+        ),
         Probed("engine.run", "plc coil 0", "1", 1),
         Probed("boiler.setpoint", "mqtt boiler/set", note="written only"),
     ]

@@ -89,7 +89,7 @@ def test_another_client_starts_the_engine_and_reads_it(served):
 
 def test_it_listens_on_loopback_whatever_host_the_file_names(served):
     live, _, port = served
-    assert live.modbus.place(live.simulator.plant.connections.modbus["plc"]) == f"127.0.0.1:{port}"
+    assert list(live.servers["modbus"].described()) == [f"Modbus device 'plc' (id 7) is on 127.0.0.1:{port}"]
     with socket.socket() as other:  # would fail if the simulator held the port on every address
         other.bind(("127.0.0.2", port))
 

@@ -4,15 +4,28 @@ from math import inf, nan
 
 import pytest
 
+from stoker.adapters.modbus import codec
 from stoker.adapters.modbus.blocks import plan_blocks
-from stoker.adapters.modbus.codec import FORMATS, decode, encode, serve
-from stoker.adapters.point_errors import Unreadable, Unwritable
+from stoker.adapters.modbus.codec import FORMATS
+from stoker.controller.plant.point import Unreadable, Unwritable
 from stoker.controller.plant.wiring import Point
 from tests.support.wiring import at
 
 
 def point(address=0, **keys):
     return Point(**at("holding", address, **keys))
+
+
+def decode(point, cells):
+    return point.measured(codec.decode(point, cells))
+
+
+def encode(point, value, *cells):
+    return codec.encode(point, point.raw_for(value), *cells)
+
+
+def serve(point, value, cells):
+    codec.serve(point, None if value is None else point.raw_for(value), cells)
 
 
 @pytest.mark.parametrize(

@@ -106,11 +106,12 @@ def test_a_reset_connection_costs_no_reading_and_no_write(plc, server, connect):
     assert values(io)["engine.setpoint"] == 300
 
 
-def test_a_silent_device_gets_one_request_and_then_a_new_socket(plc, server, connect):
-    io = connect(SOC | SETPOINT, timeout="500ms")
+def test_a_silent_device_gets_one_request_a_poll_and_after_three_a_new_socket(plc, server, connect):
+    io = connect(SOC | SETPOINT, timeout="300ms")
     plc.silent = True
     assert "no usable reply" in fresh(io)["tank.soc"].problem
     assert len(plc.requests) == 1
+    wait_for(lambda: fresh(io) and len(plc.requests) >= 3)
     plc.silent = False
     wait_for(lambda: values(io)["tank.soc"] == 0.5)
     assert len(server.connections) >= 2
@@ -179,7 +180,7 @@ def test_a_reading_from_before_a_write_is_not_shown_as_its_read_back(plc, connec
 def test_a_hanging_device_holds_up_neither_another_nor_the_caller(plc, server, stack):
     server.devices[2] = hanging = Registers(input={0: 80})
     hanging.gate.clear()
-    devices = {"plc": server.address(), "meter": server.address(device_id=2, timeout="60s")}
+    devices = {"plc": server.address(), "meter": server.address(device_id=2, timeout="60s", own_socket=True)}
     plant = wired_plant(SOC | SETPOINT | {"heating.power": at("input", 0, device="meter")}, modbus=devices)
     io = stack.enter_context(PlantIO(plant, time.time))
     io.read(wait=0.05)
@@ -212,7 +213,8 @@ def test_writes_keep_their_order_and_other_bits(plc, connect, multiple, function
     }
     io = connect(points, write_multiple=multiple)
     io.write({"engine.setpoint": 300.5, "engine.run": 1, "heartbeat": 7})
-    assert values(io) == {"engine.setpoint": 300.5, "engine.run": 1, "heartbeat": 1}
+    assert values(io) == {"engine.setpoint": 300.5, "engine.run": 1, "heartbeat": 7}
+    assert plc.tables["coil"] == {0: 1}
     assert plc.tables["holding"] == {0: 0x4396, 1: 0x4000, 2: 0x8003, 3: 0}
     assert [write[0] for write in plc.writes] == functions
 
@@ -223,7 +225,8 @@ def test_refused_and_impossible_writes_are_reported_until_one_succeeds(plc, conn
     assert values(io) == {"engine.setpoint": 0}
     assert io.write_errors() == {
         "engine.setpoint": "nan is not a usable number",
-        "boiler.setpoint": "Modbus exception 2 (illegal address)",
+        "boiler.setpoint": "Modbus exception 2 (illegal address); "
+        "check 'table' and 'address', which counts from 0",
     }
     io.write({"engine.setpoint": 300})
     fresh(io)

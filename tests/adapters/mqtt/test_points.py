@@ -6,10 +6,10 @@ from time import sleep
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from stoker.adapters.mqtt import payload as payloads
 from stoker.adapters.mqtt.link import MqttLink
-from stoker.adapters.mqtt.payload import decode, encode
 from stoker.adapters.plant_io import PlantIO
-from stoker.adapters.point_errors import Unreadable
+from stoker.controller.plant.point import Unreadable
 from stoker.controller.plant.wiring import Point
 from tests.support.servers import PATIENCE, Broker, wait_for
 from tests.support.wiring import wired_plant
@@ -21,6 +21,14 @@ POINTS = {
     "engine.run": {"mqtt": "engine/set", "field": "run", "safe": 0},
     "engine.setpoint": {"mqtt": "engine/set", "field": "set.watts", "scale": 0.001, "safe": 0},
 }
+
+
+def decode(point, payload):
+    return point.measured(payloads.decode(point, payload))
+
+
+def encode(point, value):
+    return payloads.encode([(point, point.raw_for(value))])
 
 
 @pytest.mark.parametrize(
@@ -109,13 +117,17 @@ def test_one_topic_carries_several_points(broker, wired):
 def test_a_replay_does_not_make_an_old_value_young(broker, wired):
     io, link, clock = wired
     broker.publish("meters/heat", '{"kw": 80}', retain=True)
-    first = wait_for(io.read)["heating.power"]
+    heard = []
+    link.subscribe("meters/heat", heard.append)
+    wait_for(lambda: io.read() and heard)
     clock.now = 5000.0
     broker.process.terminate()  # which saves the retained message
     broker.process.wait()
     wait_for(lambda: not link.connected)
+    heard.clear()
     broker.start()
-    assert wait_for(lambda: (now := io.read()["heating.power"]) is not first and now).time == 100
+    wait_for(lambda: heard)
+    assert io.read()["heating.power"].time == 100
     broker.publish("meters/heat", '{"kw": 80}', retain=True)
     wait_for(lambda: io.read()["heating.power"].time == 5000)
 
