@@ -26,7 +26,7 @@ points:
 
 def test_the_point_list_tells_a_programmer_where_and_how():
     lines = [" ".join(line.split()) for line in stoker_here("check", WIRED).stdout.splitlines()]
-    assert "engine chp power, heat, gas 200 to 400 kW yes" in lines
+    assert "engine chp power, heat, gas 400 kW yes" in lines  # with no setpoint, it is on or off
     assert "coil 0 000001 engine.run writes 0 1 to run, 0 to stop" in lines
     assert "input 2 300003 engine.output reads float32 low word first kW given" in lines
 
