@@ -1,0 +1,1 @@
+"""Studies on a plant's own log: fitting its file to it, and what the logged operation cost."""
