@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from math import inf, isnan, nan
 
 from stoker.controller.billing.books import TRADER, Books, CallOff, Exchange
 from stoker.controller.market.schedules import schedule_of
@@ -15,10 +16,12 @@ from stoker.controller.plant.market import (
 )
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.values import format_duration
-from stoker.controller.timeline import DAY, INSTANT, step_start
+from stoker.controller.timeline import DAY, HOUR, INSTANT, step_start
 
 NO_CALL = 1e-3  # kW
 LEEWAY = 0.01  # of the promise: so much more may be called without an alarm
+FAR_TOO_MUCH = 2.0  # times the promise
+LONGEST_GAP = HOUR  # a call-off that is heard again after a longer stop is a new one, with a new baseline
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +39,9 @@ class CallOffs:
         self._market, self._books, self._zone, self._step = market, books, plant.zone, plant.control.step
         self._timeouts = {name: reserve.timeout for name, reserve in market.reserves.items()}
         self._timeouts |= {TRADER: market.trader.timeout} if market.trader else {}
+        self._timeouts = {name: max(timeout, plant.control.poll) for name, timeout in self._timeouts.items()}
         self._has_switch = f"{market.grid}.{TRADER_ACTIVE}" in plant.points
+        self._longest_gap = max([LONGEST_GAP, *self._timeouts.values()])
         self._lost: dict[str, str] = {}
         self.alarms: dict[str, str] = {}
 
@@ -50,48 +55,53 @@ class CallOffs:
     ) -> None:
         """`signals` are by the points' keys, `terms` the site's profiles, and `exchange` the meter's kW."""
         books, calls, self.alarms = self._books, [], {}
-        before = {call.name: call for call in books.call_offs}
+        before = {call.name: call for call in books.call_offs if now - call.heard_at <= self._longest_gap}
         for name, timeout in self._timeouts.items():
-            call = self._heard(name, now, signals, before.get(name))
-            if call and now - call.heard_at > timeout + INSTANT:
-                if name in before:
-                    self._lost[name] = f"it was ended, as its signal was lost for {format_duration(timeout)}"
-                call = None
-            elif (signal := signals.get(_point(name))) and now - signal.time <= timeout:
+            sold = inf if name == TRADER else terms[reserve_key(name, "kw")]
+            signal, call = self._believed(name, self._signal(name, signals), sold), before.get(name)
+            if signal and now - signal.time <= timeout + INSTANT:
                 self._lost.pop(name, None)
-            if call and name != TRADER:
-                call = self._within_the_promise(call, terms[reserve_key(name, "kw")])
-            calls += [call] if call else []
-        self.alarms |= {_alarm(name): f"{_label(name)}: {cause}" for name, cause in self._lost.items()}
+                call = self._called(name, signal, call.since if call else now)
+            elif call and now - call.heard_at > timeout + INSTANT:
+                self._lost[name] = f"was ended, as it had no valid signal for {format_duration(timeout)}"
+                call = None
+            if call and sold > NO_CALL:
+                calls.append(replace(call, kw=min(max(call.kw, -sold), sold)))
+        self.alarms = {
+            _alarm(name): f"{_label(name)} {why}" for name, why in self._lost.items()
+        } | self.alarms
         if not calls:
             books.call_baseline = None
         elif not before or books.call_baseline is None:
             books.call_baseline = self._baseline(now, plan, exchange)
         books.call_offs = tuple(calls)
 
-    def _heard(
-        self, name: str, now: float, signals: Mapping[str, Signal], standing: CallOff | None
-    ) -> CallOff | None:
-        signal = signals.get(_point(name))
-        if name == TRADER and self._has_switch:
-            switch = signals.get(TRADER_ACTIVE)
-            if switch and not switch.value:
-                return None
-            signal = Signal(signal.value, min(signal.time, switch.time)) if signal and switch else None
-        if signal is None or (standing and signal.time < standing.heard_at - INSTANT):
-            return standing
-        if name != TRADER and signal.value < NO_CALL:
-            return None
-        kw = signal.value * (1 if name == TRADER else self._market.reserves[name].sign)
-        return CallOff(name, kw, standing.since if standing else now, signal.time)
+    def _signal(self, name: str, signals: Mapping[str, Signal]) -> Signal | None:
+        """A trader's setpoint that is switched off is NaN."""
+        signal = signals.get(TRADER_SETPOINT if name == TRADER else activation_point(name))
+        if name != TRADER or not self._has_switch:
+            return signal
+        switch = signals.get(TRADER_ACTIVE)
+        if switch and not switch.value:
+            return Signal(nan, switch.time)
+        return Signal(signal.value, min(signal.time, switch.time)) if signal and switch else None
 
-    def _within_the_promise(self, call: CallOff, promised: float) -> CallOff | None:
-        if abs(call.kw) > promised * (1 + LEEWAY):
-            self.alarms[_alarm(call.name)] = (
-                f"{_label(call.name)} asks for {abs(call.kw):,.0f} kW, but only {promised:,.0f} kW were sold "
-                "for this time; the rest is refused"
-            )
-        return replace(call, kw=min(max(call.kw, -promised), promised)) if promised > NO_CALL else None
+    def _believed(self, name: str, signal: Signal | None, sold: float) -> Signal | None:
+        """A value far from anything that could be called is a fault, and not a call for all that was sold."""
+        if signal is None or name == TRADER or -NO_CALL <= signal.value <= sold * (1 + LEEWAY) + NO_CALL:
+            return signal
+        is_near = 0 < signal.value <= FAR_TOO_MUCH * sold
+        asked = (
+            f"{_label(name)} asks for {signal.value:,.0f} kW, but 0 to {sold:,.0f} kW were sold for this time"
+        )
+        self.alarms[_alarm(name)] = f"{asked}; {'the rest' if is_near else 'it'} is refused"
+        return signal if is_near else None
+
+    def _called(self, name: str, signal: Signal, since: float) -> CallOff | None:
+        if name == TRADER:
+            return None if isnan(signal.value) else CallOff(name, signal.value, since, signal.time)
+        kw = signal.value * self._market.reserves[name].sign
+        return CallOff(name, kw, since, signal.time) if signal.value > NO_CALL else None
 
     def _baseline(self, now: float, plan: Plan | None, exchange: float) -> Exchange:
         """It is frozen, since every later plan will follow the call-off."""
@@ -106,10 +116,6 @@ class CallOffs:
             replace(call, since=call.since + seconds, heard_at=call.heard_at + seconds)
             for call in self._books.call_offs
         )
-
-
-def _point(name: str) -> str:
-    return TRADER_SETPOINT if name == TRADER else activation_point(name)
 
 
 def _alarm(name: str) -> str:

@@ -44,6 +44,7 @@ class Enquiry:
     asked: float
     reply: dict[str, Any] | None = None
     job: Job | None = None  # while it is being costed
+    outcome: Outcome | None = None
 
     @property
     def topic(self) -> str:
@@ -136,7 +137,9 @@ class Enquiries:
         for topic, queue in self._queues.items():
             while queue:
                 enquiry = queue[0]
-                if abs(now - enquiry.asked) > max(LONGEST_WAIT[topic], self._plant.control.poll):
+                self._conclude(enquiry, now, loop)
+                is_overdue = abs(now - enquiry.asked) > max(LONGEST_WAIT[topic], self._plant.control.poll)
+                if is_overdue and not enquiry.reply:
                     enquiry.answer(False, "no plan could be made in time to cost it")
                 elif enquiry.job is None and not enquiry.reply and not self._is_settled(enquiry):
                     enquiry.job = self._job(enquiry, now, loop)
@@ -167,20 +170,29 @@ class Enquiries:
             enquiry.answer(False, f"tomorrow ends in {needed}, which is beyond control.horizon; ask later")
         return None
 
-    def take(self, job: Job, outcome: Outcome, now: float, loop: LoopState) -> None:
-        """The answer to a job. One that was given up meanwhile is dropped."""
+    def take(self, job: Job, outcome: Outcome) -> None:
+        """The answer to a job, to be judged at the next poll. One that was given up meanwhile is dropped."""
         for queue in self._queues.values():
             if queue and queue[0].job is job:
-                enquiry = queue[0]
-                if isinstance(outcome, str):
-                    enquiry.answer(False, f"it could not be costed: {outcome}")
-                elif isinstance(outcome, Verdict):
-                    self._decide(enquiry, job, outcome, now, loop)
-                else:
-                    self._publish(enquiry, outcome, now)
-                enquiry.job = None
-                if enquiry.reply:
-                    queue.popleft()
+                queue[0].outcome = outcome
+
+    def _conclude(self, enquiry: Enquiry, now: float, loop: LoopState) -> None:
+        job, outcome = enquiry.job, enquiry.outcome
+        if job is None or outcome is None:
+            return
+        if isinstance(outcome, str):
+            enquiry.answer(False, f"it could not be costed: {outcome}")
+        elif not isinstance(outcome, Verdict):
+            self._publish(enquiry, outcome, now)
+        elif (
+            loop.plan or loop.has_failed or outcome.promise is None
+        ):  # or else a plan may bring news of a trip
+            self._decide(enquiry, job, outcome, now, loop)
+            enquiry.job = enquiry.outcome = None
+
+    @property
+    def is_costing_a_request(self) -> bool:
+        return bool(self._queues[REQUEST_TOPIC])
 
     def _decide(self, enquiry: Enquiry, job: Job, verdict: Verdict, now: float, loop: LoopState) -> None:
         """Without an answer, the request is costed again."""

@@ -18,7 +18,8 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "config" / "plants").glob("*.yaml
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_brings_every_series_that_it_needs(path):
     plant = load_plant(path)
-    assert set(plant.series_names) == {name for name, source in plant.series.items() if source.synthetic}
+    needed = {*plant.series_names, *filter(None, [plant.market and plant.market.imbalance_series])}
+    assert needed == {name for name, source in plant.series.items() if source.synthetic}
 
 
 @pytest.mark.parametrize("policy", ["mpc", "heat-led"])
