@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stoker.controller.forecast.history import SeriesHistory, hour_of
-from stoker.controller.forecast.learner import Estimate, Learner
+from stoker.controller.forecast.learner import Learner, one_thread
+from stoker.controller.forecast.outside import correction
+from stoker.controller.forecast.quantiles import LEVELS, Estimate
 from stoker.controller.forecast.roles import weather_kind
 from stoker.controller.forecast.track import Track
 from stoker.controller.forecast.weather import features
@@ -49,7 +51,17 @@ class Estimator:
                 return None
             self._prices[name] = kept = _Kept(knowledge, further, estimate)
         rows = hours - kept.hours[0]
-        return Estimate(kept.estimate.quarters[rows], kept.estimate.errors[rows])
+        return Estimate(kept.estimate.quarters[rows], kept.estimate.offsets[rows])
+
+    def correction(self, name: str, now: float, hours: Ints) -> Estimate | None:
+        """What to add to the forecast that was given. None if its errors are not known, or it has none."""
+        track, plant = self._tracks[name], self._plant
+        track.meter.settle(now)
+        if self._roles[name] in ("price", "schedule") or not len(track.meter.history):
+            return None
+        measured, told = track.meter.history.before(hour_of(now) + 1), track.told(now, int(hours[-1]) + 1)
+        with one_thread():
+            return correction(measured, told, track.told_early, hours, plant.site, plant.control.step)
 
     def _estimate(self, name: str, now: float, hours: Ints) -> Estimate | None:
         track, role = self._tracks[name], self._roles[name]
@@ -64,7 +76,7 @@ class Estimator:
             columns = [features(weather_kind(self._plant, n), *weather[n], wanted) for n in weather]
             return np.column_stack([np.empty((len(wanted), 0)), *columns])
 
-        learner = self._learners.setdefault(name, Learner(role, self._plant.site))
+        learner = self._learners.setdefault(name, Learner(role, self._plant.site, self._plant.control.step))
         return learner.estimate(history, hours, weather_at)
 
     def _weather(self, now: float, hours: Ints) -> dict[str, tuple[Ints, Floats]]:
@@ -87,7 +99,7 @@ class Estimator:
         usual = np.full(24, lowest[-1] if reading is None else reading)
         for hour in np.unique(seen) if reading is None else ():
             usual[hour] = np.quantile(lowest[seen == hour], 0.5, method="lower")
-        return Estimate(np.repeat(usual[wanted, None], 4, axis=1), np.zeros(len(hours)))
+        return Estimate(np.repeat(usual[wanted, None], 4, axis=1), np.zeros((len(hours), len(LEVELS))))
 
 
 def hours_covering(start: float, end: float) -> Ints:

@@ -12,14 +12,15 @@ from stoker.controller.forecast.history import QUARTER, SeriesHistory, hour_of, 
 from stoker.controller.forecast.learner import WEEK
 from stoker.controller.forecast.margin import reserves
 from stoker.controller.forecast.publication import published_until
-from stoker.controller.forecast.roles import metered_profiles, role_of
+from stoker.controller.forecast.quantiles import Estimate
+from stoker.controller.forecast.roles import metered_profiles, role_of, weather_kind
 from stoker.controller.forecast.track import Track
 from stoker.controller.plant.forecast import Role
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.tariffs import by_quarter_hour, judged_series, quarter_hours
 from stoker.controller.plant.values import LARGEST_NUMBER
 from stoker.controller.series import Series
-from stoker.controller.timeline import DAY, HOUR, Floats, Timeline
+from stoker.controller.timeline import DAY, HOUR, Floats, Ints, Timeline
 
 MEMORY_VERSION = 1
 MOST_EXTRA_WEATHER = 8
@@ -36,6 +37,7 @@ class Forecast:
     unknown: tuple[str, ...] = ()
     reserves: Mapping[str, Floats] = field(default_factory=dict)
     last_week: Mapping[str, Floats] = field(default_factory=dict)  # the 168 hours before this; NaN is unknown
+    quantiles: Mapping[str, Floats] = field(default_factory=dict)  # a row for each of `quantiles.LEVELS`
 
     def profiles(self, plant: Plant, timeline: Timeline) -> dict[str, dict[str, Floats]]:
         """The plant's profiles, with the margin for forecast error as the stores' `reserve`."""
@@ -46,11 +48,19 @@ class Forecast:
 
 
 class Forecaster:
-    """`series` are forecasts, and their past is history. Estimates of those in `learned` raise no alarm."""
+    """`series` are forecasts, and their past is history. Estimates of those in `learned` raise no alarm.
+
+    Those in `exact` are known to be true, as in a backtest, and are never corrected.
+    """
 
     def __init__(
-        self, plant: Plant, series: Mapping[str, Series] | None = None, learned: Collection[str] = ()
+        self,
+        plant: Plant,
+        series: Mapping[str, Series] | None = None,
+        learned: Collection[str] = (),
+        exact: Collection[str] = (),
     ) -> None:
+        self._exact = exact
         self._plant, self._learned, self._metered = plant, learned, metered_profiles(plant)
         self._roles: dict[str, Role] = {}
         self._tracks: dict[str, Track] = {}
@@ -88,26 +98,29 @@ class Forecaster:
                 self.observe(now, {profile.series: (powers[name] - profile.offset) / profile.scale})
 
     def outlook(self, now: float, timeline: Timeline) -> Forecast:
-        series, causes, errors, unknown = {}, {}, {}, []
+        series, causes, quantiles, unknown = {}, {}, {}, []
         for name in self._plant.series_names:
-            series[name] = given = self._tracks[name].given(timeline.edges)
+            given = self._tracks[name].given(timeline.edges)
             missing = np.isnan(given)
-            if not missing.any():
-                continue
+            values, offsets = self._corrected(name, now, timeline, given)
             if self._is_a_promise(name):
-                series[name] = np.nan_to_num(given)
-            elif estimate := self._estimate(name, now, timeline):
-                series[name], errors[name] = np.where(missing, estimate[0], given), missing * estimate[1]
+                values = np.nan_to_num(given)
+            elif missing.any() and (estimate := self._estimate(name, now, timeline)):
+                values = np.where(missing, estimate[0], values)
+                offsets = np.where(missing, estimate[1], 0.0 if offsets is None else offsets)
                 causes[name] = self._cause(name, now, timeline.starts[missing][0], bool(missing.all()))
-            else:
-                series[name] = np.full(len(timeline), NO_LIMIT if self._roles[name] == "schedule" else 0.0)
+            elif missing.any():
+                values = np.full(len(timeline), NO_LIMIT if self._roles[name] == "schedule" else 0.0)
                 causes[name] = f"nothing is known of {name!r}: no forecast, no history and no measurement"
                 unknown.append(name)
+            series[name] = values
+            if offsets is not None:
+                quantiles[name] = np.maximum(values + offsets, self._floor(name, values))
         for name in judged_series(self._plant):
             series[by_quarter_hour(name)] = self._by_quarter_hour(name, timeline, series[name])
         estimated = {name: cause for name, cause in causes.items() if cause}
-        kept = reserves(self._plant, timeline, series, errors)
-        return Forecast(series, estimated, tuple(unknown), kept, self._hourly_last_week(now))
+        kept = reserves(self._plant, timeline, series, quantiles)
+        return Forecast(series, estimated, tuple(unknown), kept, self._hourly_last_week(now), quantiles)
 
     def given(self, name: str, edges: Floats) -> Floats:
         """A series' mean between each two edges, as a file or an offer gave it; NaN where none did."""
@@ -166,19 +179,40 @@ class Forecaster:
             self._last_week = hour, {n: picked(week.hours, week.means(), hours) for n, week in weeks.items()}
         return self._last_week[1]
 
+    def _corrected(
+        self, name: str, now: float, timeline: Timeline, given: Floats
+    ) -> tuple[Floats, Floats | None]:
+        """A given forecast less its usual errors, and its quantiles' offsets where those are known."""
+        if name in self._exact or np.isnan(given).all():
+            return given, None
+        hours = hours_covering(timeline.start, timeline.end)
+        if (correction := self._estimator.correction(name, now, hours)) is None:
+            return given, None
+        shift, offsets = _by_step(correction, hours, timeline)
+        if not self._plant.forecast.of(name).correct:
+            return given, offsets + shift
+        is_off = (given == 0) & (self._roles[name] != "weather")  # night, or a shutdown that someone knows of
+        return np.where(is_off, 0.0, np.maximum(given + shift, self._floor(name, given))), offsets
+
+    def _floor(self, name: str, values: Floats) -> float:
+        """0 for what cannot be negative."""
+        role = self._roles[name]
+        is_signed = role == "price" or (
+            role == "weather" and weather_kind(self._plant, name) in ("air", None)
+        )
+        return -np.inf if is_signed or (values < 0).any() else 0.0
+
     def _estimate(self, name: str, now: float, timeline: Timeline) -> tuple[Floats, Floats] | None:
-        """The value and the error to expect in each step."""
+        """The value in each step, and its quantiles' offsets."""
         hours = hours_covering(timeline.start, timeline.end)
         estimate = self._estimator.estimate(name, now, hours)
         if estimate is None:
             return None
-        track, start = self._tracks[name], hours[0] * HOUR
+        track = self._tracks[name]
         scored = np.isnan(track.given(HOUR * np.append(hours, hours[-1] + 1))) & (hours > hour_of(now))
         scored &= hours <= hour_of(now + DAY)
         track.issue(hours[scored], estimate.quarters[scored].mean(axis=1))
-        values = Series.regular(start, QUARTER, estimate.quarters.ravel())
-        errors = Series.regular(start, HOUR, estimate.errors)
-        return _means(values, timeline), _means(errors, timeline)
+        return _by_step(estimate, hours, timeline)
 
     def _cause(self, name: str, now: float, first_missing: float, is_absent: bool) -> str | None:
         """Why someone should be told of an estimate; None if it is meant to be one."""
@@ -206,7 +240,10 @@ def _finite(series: Series) -> Series:
     return Series(series.edges, np.where(np.abs(series.values) <= LARGEST_NUMBER, series.values, np.nan))
 
 
-def _means(series: Series, timeline: Timeline) -> Floats:
-    """A step too short to have a mean takes the first value."""
-    means = series.mean_over(timeline.edges)
-    return np.where(np.isnan(means), series.values[0], means)
+def _by_step(estimate: Estimate, hours: Ints, timeline: Timeline) -> tuple[Floats, Floats]:
+    """A step too short to have a mean takes the first value. Offsets are those at each step's middle."""
+    quarters = Series.regular(hours[0] * HOUR, QUARTER, estimate.quarters.ravel())
+    means = quarters.mean_over(timeline.edges)
+    middles = ((timeline.starts + timeline.ends) / 2 // HOUR).astype(np.int64) - hours[0]
+    offsets = estimate.offsets[middles.clip(0, len(hours) - 1)].T
+    return np.where(np.isnan(means), quarters.values[0], means), offsets

@@ -5,51 +5,42 @@ Each hour of the day is refitted when its own data changes, which is once a day.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
 from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import ThreadpoolController
 
-from stoker.controller.forecast.correction import LEADS, carried_on
-from stoker.controller.forecast.history import SeriesHistory, known_mean, picked
+from stoker.controller.forecast.correction import RECENT_HOURS, by_clock, carry_over
+from stoker.controller.forecast.history import SeriesHistory, known_mean
+from stoker.controller.forecast.quantiles import Estimate, quantile_offsets, within_the_hour
 from stoker.controller.forecast.similar_days import CANDIDATES, Kernel, predict
 from stoker.controller.plant.calendar import clock_and_weekday
 from stoker.controller.plant.forecast import Role
 from stoker.controller.plant.site import Site
-from stoker.controller.timeline import Floats, Ints
+from stoker.controller.timeline import HOUR, Floats, Ints
 
 DAYS_FITTED = 112
 DAYS_AHEAD = 32  # further than this, the weeks repeat
-RECENT_HOURS = 28 * 24
-CORRECTION_HOURS = TRIAL_HOURS = 84 * 24
+TRIAL_HOURS = 84 * 24
 WEEK = 168
-FIRST_ERROR = 0.2  # of the mean, until there are errors to go by
 
 WeatherAt = Callable[[Ints], Floats]  # a row of features for each hour
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """Each quarter of some hours, and the mean absolute error to expect in each hour."""
-
-    quarters: Floats
-    errors: Floats
 
 
 class Learner:
     """Predicts one series from its history, the calendar and the weather."""
 
-    def __init__(self, role: Role, site: Site) -> None:
-        self._candidates, self._site = CANDIDATES[role], site
+    def __init__(self, role: Role, site: Site, step: float = HOUR) -> None:
+        """The quantiles are those of a mean over `step`."""
+        self._candidates, self._site, self._step = CANDIDATES[role], site, step
         self._likeness, self._chosen_for = self._candidates[0], (0, 0)
         self._fits: dict[int, tuple[bytes, tuple[Floats, Floats]]] = {}
 
     def estimate(self, history: SeriesHistory, wanted: Ints, weather: WeatherAt) -> Estimate:
         """`wanted` are consecutive hours, and the history has at least one row."""
-        # On a busy computer, threads that wait for each other make these small fits tens of times slower.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with one_thread():
             return self._estimate(_without_spikes(history), _within_reach(wanted), weather)
 
     def _estimate(self, history: SeriesHistory, wanted: Ints, weather: WeatherAt) -> Estimate:
@@ -64,15 +55,19 @@ class Learner:
         days = np.column_stack([hours / 24, weekday, weather(hours)])
         self._choose(history.hours, clock, days, values)
         ahead, surprises = self._by_hour_of_day(clock, days, values)
-        ahead += _correction(history.hours, unknown, clock, surprises, values)
+        before = max(0, int(np.searchsorted(history.hours, unknown[0])) - 1) if len(unknown) else past - 1
+        carried = carry_over(history.hours, clock[:past], surprises, values, int(history.hours[before]))
+        ahead += carried.at(unknown, clock[past:])
 
         order = np.argsort(hours, kind="stable")
         rows = order[np.searchsorted(hours[order], wanted)]
         quarters = np.concatenate([values, ahead])[rows, None] + shape[clock[rows]]
-        return Estimate(
-            _plausible(quarters, history.quarters),
-            _usual_errors(surprises, clock[:past], values)[clock[rows]],
-        )
+        deviations = history.quarters - shape[clock[:past]] - values[:, None]
+        misses = (surprises + within_the_hour(deviations, history.hours, self._step))[
+            :, None
+        ] - carried.foretold
+        offsets = quantile_offsets(misses, clock[:past], history.means(), wanted - carried.last, clock[rows])
+        return Estimate(_plausible(quarters, history.quarters), offsets)
 
     def _choose(self, hours: Ints, clock: Ints, days: Floats, values: Floats) -> None:
         """Each week, take the candidate that would have predicted the weeks before it best."""
@@ -107,6 +102,12 @@ class Learner:
         return self._fits[hour][1]
 
 
+def one_thread() -> AbstractContextManager[object]:
+    """On a busy computer, threads that wait for each other make these small fits tens of times slower."""
+    limited: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
+    return limited
+
+
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
@@ -117,18 +118,11 @@ def _within_reach(wanted: Ints) -> Ints:
     return np.asarray(wanted - WEEK * np.ceil(beyond / WEEK).astype(np.int64))
 
 
-def _by_clock(values: Floats, clock: Ints, doubt: float = 0.0, otherwise: float = 0.0) -> Floats:
-    """The mean at each hour of the day, as if `doubt` more days had shown `otherwise`."""
-    known = np.isfinite(values)
-    total, count = np.bincount(clock[known], values[known], 24), np.bincount(clock[known], minlength=24)
-    return np.asarray((total + doubt * otherwise) / (count + doubt))
-
-
 def _shape_within_hours(history: SeriesHistory, clock: Ints) -> Floats:
     """How far each quarter of each hour of the day usually lies from its hour's mean."""
     recent = history.quarters[-RECENT_HOURS:]
     offsets = recent - recent.mean(axis=1, keepdims=True)
-    return np.column_stack([_by_clock(column, clock[-RECENT_HOURS:], doubt=1.0) for column in offsets.T])
+    return np.column_stack([by_clock(column, clock[-RECENT_HOURS:], doubt=1.0) for column in offsets.T])
 
 
 def _without_spikes(history: SeriesHistory) -> SeriesHistory:
@@ -142,26 +136,6 @@ def _without_spikes(history: SeriesHistory) -> SeriesHistory:
     around = np.median(sliding_window_view(np.pad(values, 2, mode="reflect"), 5), axis=1)
     is_spike = is_wild & (np.abs(values - around) > np.maximum(room, np.abs(around)))
     return SeriesHistory(history.hours, np.where(is_spike[:, None], around[:, None], history.quarters))
-
-
-def _usual_errors(surprises: Floats, clock: Ints, values: Floats) -> Floats:
-    """The recent mean absolute error at each hour of the day; never quite 0."""
-    sizes = np.abs(surprises[-RECENT_HOURS:])
-    first = FIRST_ERROR * np.abs(values[-RECENT_HOURS:]).mean()
-    overall = (np.nansum(sizes) + 24 * first) / (np.isfinite(sizes).sum() + 24)
-    return _by_clock(sizes, clock[-RECENT_HOURS:], doubt=1.0, otherwise=overall) + 1e-12
-
-
-def _correction(hours: Ints, unknown: Ints, clock: Ints, surprises: Floats, values: Floats) -> Floats:
-    """For the `unknown` hours that follow the last known one before them."""
-    past = len(hours)
-    # A large surprise is measured by the errors before it, or it would explain itself away.
-    errors = _usual_errors(surprises[:-24], clock[:past][:-24], values[:-24] if past > 24 else values)
-    # A steady hour's surprise is large by its own measure, and must not be blown up in an unsteady one.
-    seen_as, felt_as = np.maximum(errors, errors.mean())[clock[:past]], errors[clock[past:]]
-    last = hours[max(0, int(np.searchsorted(hours, unknown[0])) - 1)] if len(unknown) else hours[-1]
-    recent = picked(hours, surprises / seen_as, np.arange(last - CORRECTION_HOURS, last) + 1)
-    return felt_as * np.nan_to_num(picked(last + 1 + np.arange(LEADS), carried_on(recent), unknown))
 
 
 def _plausible(quarters: Floats, seen: Floats) -> Floats:

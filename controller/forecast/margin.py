@@ -1,9 +1,11 @@
-"""What to keep in the stores for the error of estimated loads and sources.
+"""What to keep in the stores for the error of forecast loads and sources.
 
-On each bus the stores keep enough for a bad error, for as long as no machine can make up for it: until the
-next plan has started one, and through any peak in which all of them together would fall short.
+On each bus the stores keep enough for the 95 % quantile of the load, for as long as no machine could make up
+for it: until an engine has been started, where no grid or boiler steps in by itself, and through any peak in
+which all machines together would fall short.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,17 +20,16 @@ from stoker.controller.plant.units.source import AnySource
 from stoker.controller.plant.units.store import Store
 from stoker.controller.timeline import HOUR, Floats, Timeline
 
-BAD_ERROR = 3.0  # times the mean absolute error; a normal error is above it once in 120
 LEAST_REACTION = HOUR / 2
 MOST_KEPT = 0.5  # of a store's range, so that it is still of use
 
 
 def reserves(
-    plant: Plant, timeline: Timeline, series: Mapping[str, Floats], errors: Mapping[str, Floats]
+    plant: Plant, timeline: Timeline, series: Mapping[str, Floats], quantiles: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """Store → the level wanted at each step's end. `errors` are the estimates' mean absolute errors."""
+    """Store → the level wanted at each step's end."""
     stores = plant.of_kind(Store)
-    doubts = _doubts(plant, errors) if stores and plant.forecast.margin else {}
+    doubts = _doubts(plant, series, quantiles) if stores and plant.forecast.margin else {}
     profiles = plant.profiles(timeline, series) if doubts else {}
     levels: dict[str, Floats] = {}
     for bus, doubt in doubts.items():
@@ -40,15 +41,18 @@ def reserves(
     return levels
 
 
-def _doubts(plant: Plant, errors: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Bus → the kW by which its load may be above the forecast."""
-    doubts: dict[str, Floats] = {}
+def _doubts(plant: Plant, series: Mapping[str, Floats], quantiles: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Bus → the kW by which it may be shorter than forecast. Units on one series err together."""
+    shares: dict[tuple[str, str], float] = defaultdict(float)
     for name, profile in metered_profiles(plant).items():
         unit = plant.machines[name]
-        if profile.series and profile.series in errors and isinstance(unit, OneBusUnit):
-            doubt = BAD_ERROR * plant.forecast.margin * abs(profile.scale) * errors[profile.series]
-            doubts[unit.bus] = doubts.get(unit.bus, 0.0) + doubt
-    return doubts
+        if profile.series and profile.series in quantiles and isinstance(unit, OneBusUnit):
+            shares[unit.bus, profile.series] += profile.scale * (1 if isinstance(unit, Demand) else -1)
+    variances: dict[str, Floats] = {}
+    for (bus, name), share in shares.items():
+        worse = share * (quantiles[name][-1 if share > 0 else 0] - series[name])
+        variances[bus] = variances.get(bus, 0.0) + np.maximum(worse, 0.0) ** 2
+    return {bus: plant.forecast.margin * np.sqrt(variance) for bus, variance in variances.items()}
 
 
 def _kept(
@@ -65,13 +69,14 @@ def _kept(
 
 
 def _spare(plant: Plant, bus: str, profiles: Mapping[str, Profiles], steps: int) -> tuple[Floats, Floats]:
-    """kW beyond the forecast load: without starting anything, and with every machine at full load."""
+    """kW beyond the forecast load: from what steps in by itself, and with every machine at full load."""
     at_once, machines = np.zeros(steps), np.zeros(steps)
     for name, unit in plant.machines.items():
         own = profiles[name]
         if isinstance(unit, Converter):
             full = [max(0.0, *c.flows.get(bus, (0.0,))) * factor(own, c, bus) for c in unit.curves]
-            machines += np.max(full, axis=0) * own["available"]
+            steps_in = unit.type in ("boiler", "heat_pump", "chiller") and not (unit.min_down or unit.runs_up)
+            (at_once if steps_in else machines)[:] += np.max(full, axis=0) * own["available"]
         elif isinstance(unit, Grid) and unit.bus == bus:
             at_once += own["max_import"]
         elif isinstance(unit, Demand | AnySource) and unit.bus == bus:

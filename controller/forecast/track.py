@@ -21,6 +21,7 @@ from stoker.controller.timeline import DAY, HOUR, Floats, Ints
 FURTHEST_OFFER = 400 * DAY
 MOST_INTERVALS = 60_000
 SCORED_HOURS = 28 * 24
+EARLY = 12 * HOUR
 
 
 class Track:
@@ -32,6 +33,7 @@ class Track:
         self._file = file if file is not None and len(file.values) else None
         self._offered: Series | None = None
         self._offered_history = SeriesHistory()
+        self.told_early = SeriesHistory()  # each hour's last offer from `EARLY` or more before it
         self._issued: dict[int, float] = {}
 
     def offer(self, series: Series, now: float) -> None:
@@ -40,6 +42,8 @@ class Track:
         if np.isfinite(part.values).any():
             self._keep(_thinned(cut(overlay(self._offered, part), *span), now))
             self.offered_at = now
+            early = SeriesHistory.of(cut(part, now + EARLY, now + 7 * DAY))
+            self.told_early = self.told_early.under(early).newest(SCORED_HOURS + 7 * 24)
 
     def given(self, edges: Floats) -> Floats:
         """The mean in each step; NaN where no file or offer covers it."""
@@ -57,12 +61,16 @@ class Track:
     def known(self, now: float, end: int) -> SeriesHistory:
         """Up to the hour `end`. A measurement beats what was forecast for its time."""
         self.meter.settle(now)
-        most = KEPT_HOURS + max(0, end - hour_of(now))
-        told = self._file_history.before(end).newest(most).under(self._offered_history.before(end))
-        known = told.under(self.meter.history.before(hour_of(now) + 1)).before(end).newest(most)
+        known = self.told(now, end).under(self.meter.history.before(hour_of(now) + 1))
+        known = known.before(end).newest(_most_hours(now, end))
         if not len(known) and self.meter.latest is not None:
             return SeriesHistory(np.array([hour_of(now)]), np.full((1, 4), self.meter.latest))
         return known
+
+    def told(self, now: float, end: int) -> SeriesHistory:
+        """What files and offers gave, up to the hour `end`."""
+        file = self._file_history.before(end).newest(_most_hours(now, end))
+        return file.under(self._offered_history.before(end))
 
     def issue(self, hours: Ints, values: Floats) -> None:
         """Note the first estimate of each hour, to be scored when the truth is known."""
@@ -88,6 +96,7 @@ class Track:
             "offered": offered
             and {"edges": offered.edges.tolist(), "values": numbers_to_json(offered.values)},
             "offered_at": self.offered_at,
+            **({"offered_early": self.told_early.to_json()} if len(self.told_early) else {}),
             "issued": [[hour, value] for hour, value in sorted(self._issued.items())],
         }
 
@@ -99,6 +108,8 @@ class Track:
         if memory["offered"]:
             track._keep(_series_from_json(memory["offered"]))
             track.offered_at = _number(memory["offered_at"])
+        if "offered_early" in memory:  # optional in version 1
+            track.told_early = SeriesHistory.from_json(memory["offered_early"])
         if self._offered and self.offered_at is not None:
             track.offer(self._offered, self.offered_at)
         return track
@@ -109,6 +120,10 @@ class Track:
 
     def _keep(self, offered: Series) -> None:
         self._offered, self._offered_history = offered, SeriesHistory.of(offered)
+
+
+def _most_hours(now: float, end: int) -> int:
+    return KEPT_HOURS + max(0, end - hour_of(now))
 
 
 def _thinned(series: Series, now: float) -> Series:

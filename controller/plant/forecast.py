@@ -21,6 +21,8 @@ class SeriesForecast(Section):
     """What it is; by default, what its use in the plant says. A `schedule` is a limit or an availability."""
     learn: bool = False
     """Nobody sends a forecast of it, so a learned one raises no alarm."""
+    correct: bool = True
+    """Correct a given forecast of a load, a source or the weather by its errors against the measurements."""
     day_ahead: bool = False
     """A price that comes one day at a time, so that an estimate past the published day raises no alarm."""
 
@@ -29,7 +31,7 @@ class Forecasting(Section):
     """Forecasts that Stoker makes itself."""
 
     margin: Annotated[Amount, Field(le=10)] = 1.0
-    """Scales what is kept in the stores for the error of estimated loads; 0 keeps nothing."""
+    """Scales what is kept in the stores for the error of forecast loads; 0 keeps nothing."""
     published: Annotated[Duration, Field(lt=DAY)] = 13 * HOUR
     """How long after the site's midnight the next day's prices come out."""
     series: dict[Name, SeriesForecast] = {}
