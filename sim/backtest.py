@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from stoker.adapters.solver_process import SolverProcess
-from stoker.controller.forecast.foresight import Foresight, Sight
+from stoker.controller.forecast.foresight import Foresight, IssuedForecast, Sight
 from stoker.controller.loop.controller import Controller
 from stoker.controller.loop.rules.policies import POLICIES as RULE_POLICIES
 from stoker.controller.loop.rules.policies import Policy, Rules, candidate_orders
@@ -18,7 +18,7 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.series import Series
 from stoker.controller.solve.request import Planner
-from stoker.controller.timeline import INSTANT, MINUTE, Timeline, step_start
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline, step_start
 from stoker.controller.year.pricing import AnnualPricer
 from stoker.sim.autowire import autowire
 from stoker.sim.closed_loop import ClosedLoop
@@ -32,6 +32,7 @@ SIGHTS = ("perfect", "learned")
 TICKS_A_STEP = 6
 LONGEST_TICK = 10 * MINUTE
 POLL_WITH_FAULTS = MINUTE
+SCORED_EVERY = 17 * HOUR  # so that forecasts are judged from every hour of the day in turn
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
 
@@ -51,6 +52,7 @@ def backtest(
     *,
     poll: float | None = None,
     truth: Plant | None = None,
+    archive: Sequence[IssuedForecast] = (),
 ) -> Result:
     """The series must cover `start` to `end`. For `priority`, that `order` or the best of them.
 
@@ -64,7 +66,9 @@ def backtest(
         update={"control": wired.control.model_copy(update={"poll": poll, "headroom": 0.0})}
     )
     expected = {**series, **(year_forecast or {})}
-    trial = _Trial(wired, series, steps_between(plant, start, end), forecast, faults, expected, truth)
+    trial = _Trial(
+        wired, series, steps_between(plant, start, end), forecast, faults, expected, truth, archive
+    )
     runs = orders_of(plant, policy) if order is None else [order]
     counter = _counting(progress, len(runs) * len(trial.steps))
     with ExitStack() as stack:
@@ -96,6 +100,7 @@ class _Trial:
     faults: Sequence[Fault]
     year_forecast: Mapping[str, Series]
     truth: Plant | None
+    archive: Sequence[IssuedForecast]
 
     def run(
         self, policy: str, order: tuple[str, ...], planner: Planner | None, counter: Iterator[int]
@@ -104,7 +109,7 @@ class _Trial:
         tick = min(plant.control.step / TICKS_A_STEP, LONGEST_TICK)
         settings = Settings(tick=tick, watchdog=3 * poll)
         simulator = Simulator(plant, self.series, start, settings, self.faults, self.truth)
-        sight = Foresight(plant, self.series, self.forecast)
+        sight = Foresight(plant, self.series, self.forecast, self.archive)
         rules = None if policy == "mpc" else Rules(cast(Policy, policy), order)
         controller = Controller(
             plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
@@ -112,7 +117,11 @@ class _Trial:
         loop, history = ClosedLoop(simulator, controller, sight, planner), History(simulator)
         pricer = self._pricer(planner) if planner and not rules else None
         inspector = YearlyAudit(simulator)
+        score_at = start if self.forecast == "learned" and not rules else inf
         for step_end in self.steps.ends.tolist():
+            if simulator.now >= score_at:
+                sight.score(plant.control.timeline(simulator.now, plant.zone).until(self.steps.end))
+                score_at += SCORED_EVERY
             if pricer:
                 loop.update_trajectory(pricer)
             for until in _poll_ends(simulator.now, step_end, poll):
@@ -126,7 +135,7 @@ class _Trial:
         prices = replacement_prices(true, PlanInputs.from_series(true, self.steps, self.series).profiles)
         said = (policy, self.forecast, sight.note)
         result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
-        return replace(result, yearly=inspector.years, forfeited=inspector.forfeited)
+        return replace(result, yearly=inspector.years, forfeited=inspector.forfeited, coverage=sight.coverage)
 
     def _pricer(self, planner: Planner) -> AnnualPricer:
         is_foreseen = all(self.year_forecast[name] is self.series[name] for name in self.plant.series_names)

@@ -110,6 +110,7 @@ class Result:
     order: tuple[str, ...] = ()  # the switch-on order, for `priority`
     yearly: Mapping[str, Any] = field(default_factory=dict)  # by calendar year, how each rule fared
     forfeited: Mapping[tuple[str, str], float] = field(default_factory=dict)  # credits of missed rules
+    coverage: Mapping[str, float] = field(default_factory=dict)  # by series, the share inside the 90 % band
 
     @property
     def cost(self) -> float:
@@ -152,6 +153,7 @@ class Result:
             **({"yearly": self.yearly} if self.yearly else {}),
             "stored_worth": round(self.stored_worth, 6),
             "net_cost": round(self.net_cost, 6),
+            **({"band_coverage": _rounded(self.coverage)} if self.coverage else {}),
             "failed_plans": self.failed_plans,
         }
 

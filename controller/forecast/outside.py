@@ -7,12 +7,13 @@ Slope and bias are fitted on the last two weeks, and are used only if they would
 
 import numpy as np
 
-from stoker.controller.forecast.correction import FITTED_HOURS, by_clock, carry_over
+from stoker.controller.forecast.correction import FITTED_HOURS, SCORED_LEADS, by_clock, carry_over
 from stoker.controller.forecast.history import SeriesHistory, known_mean, picked
 from stoker.controller.forecast.quantiles import Estimate, quantile_offsets, within_the_hour
+from stoker.controller.forecast.track import EARLY
 from stoker.controller.plant.calendar import clock_and_weekday
 from stoker.controller.plant.site import Site
-from stoker.controller.timeline import Floats, Ints
+from stoker.controller.timeline import HOUR, Floats, Ints
 
 LEAST_HOURS = 48  # of forecasts that were then measured
 BIAS_HOURS = 14 * 24
@@ -31,7 +32,8 @@ def correction(
 ) -> Estimate | None:
     """What to add to the forecast in the `wanted` hours; None until there are errors to go by.
 
-    `told` is the latest forecast of each hour, and `told_early` the one that stood half a day before it.
+    `told` is the latest forecast of each hour, and `told_early` the one that stood half a day before it. The
+    revisions between the two widen the band, with the square root of the lead.
     """
     measured = measured.newest(FITTED_HOURS)
     differences = measured.quarters - picked(told.hours, told.quarters, measured.hours)
@@ -52,7 +54,7 @@ def correction(
     left = surprises + within_the_hour(differences - errors[:, None], hours, step)
     misses = left[:, None] - carried.foretold
     revision = picked(told.hours, told.means(), hours) - picked(told_early.hours, told_early.means(), hours)
-    misses[:, -1] += np.nan_to_num(revision)
+    misses += np.outer(np.nan_to_num(revision), np.sqrt(np.minimum(SCORED_LEADS * HOUR / EARLY, 1.0)))
     return Estimate(shift, quantile_offsets(misses, clock, values, wanted - hours[-1], clock_ahead))
 
 

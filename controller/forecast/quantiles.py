@@ -74,4 +74,4 @@ def _at_one_lead(errors: Floats, clock: Ints, values: Floats, first: float, lead
 def _spells(sizes: Floats) -> Floats:
     """After each hour, the recent errors' size against their usual one, drawn a third of the way to 1."""
     totals = np.cumsum(np.concatenate([np.ones(SPELL_HOURS), np.minimum(sizes, 10.0)]))
-    return np.asarray(1 + 2 * (totals[SPELL_HOURS:] - totals[:-SPELL_HOURS]) / SPELL_HOURS) / 3
+    return np.asarray((1 + 2 * (totals[SPELL_HOURS:] - totals[:-SPELL_HOURS]) / SPELL_HOURS) / 3)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -36,13 +37,16 @@ def backtest(
     forecast: str = "perfect",
     solver: str | None = None,
     poll: str | None = None,
+    archive: str | Path | None = None,
 ) -> BacktestResult:
     """A policy in closed loop against the simulator, as `stoker backtest` runs it. `end` is exclusive."""
     loaded, path = plant_and_path(plant)
     loaded = with_options(loaded, path, solver=solver)
     span = parse_time(start, loaded.zone, "start"), parse_time(end, loaded.zone, "end")
     known, seconds = series_for(loaded, path, series, *span), parse_period(poll, "poll")
-    result = run_backtest(loaded, path, known, *span, policy, forecast, poll=seconds)
+    result = run_backtest(
+        loaded, path, known, *span, policy, forecast, poll=seconds, archive=Path(archive) if archive else None
+    )
     summary, index = result.as_json(), time_index(result.history.edges[:-1], loaded.zone)
     return BacktestResult(
         summary["cost"],

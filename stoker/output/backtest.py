@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stoker.output import printable
+from stoker.output.fit import replay_text
 from stoker.output.table import rows_text
 from stoker.output.year import standing_text
 
@@ -14,7 +15,7 @@ def outcome_text(site: str, outcome: Mapping[str, Any]) -> str:
     title = printable(f"{site}: {outcome['start']} to {outcome['end']}  {' > '.join(policy)}".rstrip())
     years = (standing_text(rules, f"rule of {year}") for year, rules in outcome.get("yearly", {}).items())
     parts = [title, _bill(outcome), *years, "\n".join(map(printable, _remarks(outcome)))]
-    return "\n\n".join(parts)
+    return "\n\n".join([*parts, replay_text(outcome)] if "actual" in outcome else parts)
 
 
 def _bill(outcome: Mapping[str, Any]) -> str:
@@ -48,6 +49,7 @@ def _remarks(outcome: Mapping[str, Any]) -> Iterator[str]:
         yield f"PLANS THAT FAILED: {outcome['failed_plans']}; the plan before, or the rules, stood in."
     if outcome.get("policy") == "mpc":
         yield outcome["note"]
+    yield from _listed("Inside the forecast's 90 % band", outcome.get("band_coverage", {}), "{:.0%}")
 
 
 def _notable(amounts: Mapping[str, float]) -> dict[str, float]:

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
+from stoker.adapters.forecast_archive import load_archive
 from stoker.adapters.series import common_span, require_series, with_history
 from stoker.controller.errors import InputError
-from stoker.controller.forecast.foresight import Sight
+from stoker.controller.forecast.foresight import IssuedForecast, Sight
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.values import format_duration
 from stoker.controller.series import Series
@@ -38,10 +39,13 @@ def run_backtest(
     poll: float | None = None,
     truth: Plant | None = None,
     outages: Sequence[Fault] = (),
+    archive: Path | None = None,
 ) -> Result:
     """`start` and `end` default to what the series cover."""
     parse_choice(policy, POLICIES, "--policy")
     sight = cast(Sight, parse_choice(forecast, SIGHTS, "--forecast"))
+    if archive and sight != "learned":
+        raise InputError("--archive: archived forecasts need --forecast learned")
     start, end = covered_span(plant, plant_path, series, start, end)
     if (end - start) / plant.control.step > MOST_STEPS:
         raise InputError(f"--end: the backtest would have more than the limit of {MOST_STEPS:,} steps")
@@ -61,7 +65,16 @@ def run_backtest(
         year_forecast=year_forecast,
         poll=poll,
         truth=truth,
+        archive=_archived(archive, plant, start, end) if archive else (),
     )
+
+
+def _archived(path: Path, plant: Plant, start: float, end: float) -> list[IssuedForecast]:
+    forecasts = load_archive(path, plant)
+    if not any(one.issued < end and one.series.end > start for one in forecasts):
+        span = f"{iso_time(start, plant.zone)} to {iso_time(end, plant.zone)}"
+        raise InputError(f"{path}: has no forecast for any time from {span}")
+    return forecasts
 
 
 def _check_poll(poll: float, step: float, span: float) -> None:

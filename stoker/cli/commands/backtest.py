@@ -29,6 +29,10 @@ Policy = Annotated[
 Forecast = Annotated[
     str, typer.Option(metavar="KIND", help="perfect, or learned: only what would have been known.")
 ]
+Archive = Annotated[
+    Path | None,
+    typer.Option("--archive", metavar="CSV", help="Past weather or load forecasts, for --forecast learned."),
+]
 Poll = Annotated[
     str | None,
     typer.Option(metavar="DURATION", help="Read and write this often, such as 1min; by default once a step."),
@@ -38,6 +42,12 @@ Truth = Annotated[
     Path | None,
     typer.Option(
         "--truth", metavar="FILE", help="A plant file for the simulator to follow instead of PLANT."
+    ),
+]
+Logs = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--log", metavar="FILE", help="Replay the plant's trend log, and compare with what it cost."
     ),
 ]
 YearSeries = Annotated[
@@ -53,10 +63,12 @@ def command(
     end: End = None,
     policy: Policy = "mpc",
     forecast: Forecast = "perfect",
+    archive: Archive = None,
     poll: Poll = None,
     solver: Solver = None,
     scenario: Scenario = None,
     truth_path: Truth = None,
+    logs: Logs = None,
     year_series: YearSeries = None,
     as_json: AsJson = False,
     out: Out = None,
@@ -69,6 +81,7 @@ def command(
     from stoker.output.progress import progress_bar
     from stoker.studies.backtest import covered_span, run_backtest
     from stoker.studies.plan import with_options
+    from stoker.studies.replay import Replay
     from stoker.studies.series import gather_series
     from stoker.studies.truth import load_truth
 
@@ -77,13 +90,18 @@ def command(
         *plant_files(plant, path),
         *(specs or ()),
         *(year_series or ()),
-        *filter(None, [scenario, truth_path]),
+        *(logs or ()),
+        *filter(None, [scenario, truth_path, archive]),
     ]
     check_writable(out, inputs)
     check_writable(report, inputs, other_output=out)
     span = parse_time(start, plant.zone, "--start"), parse_time(end, plant.zone, "--end")
     seconds = parse_period(poll, "--poll")
-    series = gather_series(plant, path, specs or (), *span)
+    if replay := Replay(plant, path, logs, specs or (), span, seconds) if logs else None:
+        plant, series, span, seconds = replay.plant, replay.series, replay.span, replay.poll
+    else:
+        series = gather_series(plant, path, specs or (), *span)
+    outages = replay.outages if replay else []
     truth = None
     if truth_path:
         truth, series = load_truth(
@@ -103,13 +121,16 @@ def command(
             expected,
             poll=seconds,
             truth=truth,
+            outages=outages,
+            archive=archive,
         )
+    outcome = result.as_json() | (replay.outcome(result) if replay else {})
     if out:
         write_csv(out, result.history.columns())
     if as_json:
-        print_json(result.as_json())
+        print_json(outcome)
     else:
-        print(outcome_text(plant.site.name, result.as_json()))
+        print(outcome_text(plant.site.name, outcome))
     if report:
         from stoker.studies.report import report_backtest
 
