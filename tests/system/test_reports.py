@@ -70,8 +70,8 @@ def test_a_backtest_shows_savings_bill_footprint_and_wear(browser, files, tmp_pa
     with opened(browser, path) as page:
         savings = {row[0]: row for row in rows(page, "Savings")}
         rules = ["heat-led", "power-led", "priority", "no-chp", "price-led"]
-        assert list(savings) == ["mpc", *rules, "hindsight"]
-        assert amount(savings["mpc"][2]) == pytest.approx(json.loads(result.stdout)["net_cost"], abs=0.01)
+        assert list(savings) == ["Stoker", *rules, "hindsight"]
+        assert amount(savings["Stoker"][2]) == pytest.approx(json.loads(result.stdout)["net_cost"], abs=0.01)
         assert amount(savings["hindsight"][2]) == PLANNED
         assert amount(savings["heat-led"][3]) == pytest.approx(12 * (28.125 - 18.75), rel=0.02)
         assert amount(savings["no-chp"][3]) == pytest.approx(12 * (58.75 - 28.125), rel=0.02)
