@@ -2,8 +2,8 @@
 
     quantile = forecast + z(level, lead) · size(hour of the day, lead) · spell(lead)
 
-`size` is the mean absolute error of the last four weeks, and `spell` says how much larger the last three days'
-errors were. `z` is the quantile of the past errors in those units, so it takes on their skew and their tails.
+`size` is the mean absolute error of the last four weeks, and `spell` says how much larger the last three
+days' errors were. `z` is the quantile of the past errors in those units, so it has their skew and tails.
 Each past error is measured without itself, or the band would fit the past better than it fits the future.
 """
 
