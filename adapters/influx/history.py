@@ -35,6 +35,7 @@ class HistoryWriter:
         self._recorded: deque[_Record] = deque(maxlen=MOST_IN_MEMORY)
         self._held: deque[str] = deque(maxlen=MOST_IN_MEMORY)  # taken from `_recorded`, not yet safe
         self._keeping = threading.RLock()  # guards `_held` and the spool; never held across a request
+        self._newest: str | None = None
         self._outage: str | None = None
         self._disk_trouble: str | None = None
         self._rejection = "", -REJECTION_SHOWN
@@ -114,6 +115,7 @@ class HistoryWriter:
                     self._held.extend(filter(None, [to_line(*record)]))
                 except (TypeError, ValueError, OverflowError) as error:
                     self._note_rejection(f"{record[0]}: {error}")
+            self._newest = self._held[-1] if self._held else self._newest
 
     def _send_held(self) -> None:
         """New points wait behind the spool, since a later point may overwrite an earlier one."""
@@ -141,8 +143,17 @@ class HistoryWriter:
                 self._spool.remove_oldest()
 
     def _send(self, lines: list[str]) -> None:
-        if reason := self._database.write(lines):
-            self._note_rejection(reason)
+        outcome = self._database.write(lines, self._newest)
+        if outcome.refused:
+            with self._keeping, suppress(OSError):
+                if self._spool.set_aside(outcome.refused):
+                    self._note_rejection(
+                        f"{outcome.reason}; they are kept, and offered again at the next start"
+                    )
+                    return
+            raise Unavailable(outcome.reason)
+        if outcome.reason:
+            self._note_rejection(outcome.reason)
 
     def _note_rejection(self, reason: str) -> None:
         if not self._rejection[0] or monotonic() > self._rejection[1] + REJECTION_SHOWN:

@@ -6,11 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 
 VERSION = 1  # line protocol with times in milliseconds; part of each file's name
+REFUSED = f"refused.v{VERSION}"
 LARGEST_FILE = 256 * 1024
 
 
 class Spool:
-    """Files of another version are left alone. Only `append` raises OSError."""
+    """Files of another version are left alone. Only `append` and `set_aside` raise OSError."""
 
     def __init__(self, folder: Path, most_bytes: float) -> None:
         self._folder, self._most_bytes = folder, most_bytes
@@ -23,6 +24,8 @@ class Spool:
         with suppress(OSError):
             found = [path for path in folder.glob(f"*.v{VERSION}") if path.stem.isdecimal()]
             self._sizes = {int(path.stem): path.stat().st_size for path in sorted(found)}
+            number = max(self._sizes, default=0) + 1  # what was refused is offered again
+            self._sizes[number] = (folder / REFUSED).rename(self._path(number)).stat().st_size
 
     def __bool__(self) -> bool:
         return bool(self._sizes)
@@ -44,6 +47,18 @@ class Spool:
         while sum(self._sizes.values()) > self._most_bytes:
             self.dropped += len(self.oldest())
             self.remove_oldest()
+
+    def set_aside(self, lines: Sequence[str]) -> bool:
+        """Keeps lines that must not hold up the others, until the next start. False if there is no room."""
+        path = self._folder / REFUSED
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with path.open("ab") as file:
+            if file.tell() > self._most_bytes / 4:
+                return False
+            file.write("".join(f"{line}\n" for line in lines).encode())
+            file.flush()
+            os.fsync(file.fileno())
+        return True
 
     def oldest(self) -> list[str]:
         """A last line without its end was cut short by a power cut, and would give a wrong time."""
