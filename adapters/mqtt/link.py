@@ -194,6 +194,8 @@ class MqttLink:
             if self._login.will_topic and self._login.will_topic not in self._retained:  # not yet closing
                 session.publish(self._login.will_topic, b"online", retain=True, lifetime=None)
         log.info("connected to %s with MQTT %s", self._name, "5" if session.is_v5 else "3.1.1")
+        if not session.retains:
+            log.warning("%s retains no messages, so a new subscriber sees only what is sent next", self._name)
         self._ready.set()
 
     def _forget(self, session: Session) -> None:

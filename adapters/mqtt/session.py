@@ -28,6 +28,7 @@ PATIENCE = 10.0  # seconds for the broker to answer anything
 PROMPT = 0.2
 HEADER_BYTES = 16
 OTHER_VERSION = "Unsupported protocol version"
+NO_RETAIN, NO_QOS = "Retain not supported", "QoS not supported"
 LARGEST_PACKET = 4 * 1024 * 1024
 
 
@@ -64,28 +65,49 @@ class Session:
         self._largest_packet = inf
         self._waiting: dict[int, tuple[str, float]] = {}
         self._answers: dict[int, ReasonCode] = {}
-        self._client = _client(login, protocol)
-        self._client.on_socket_open = lambda _client, _data, sock: send_now_or_never(sock, PATIENCE)
-        self._client.on_connect = self._on_connect
-        self._client.on_disconnect = self._on_disconnect
-        self._client.on_message = lambda _client, _data, message: on_message(message)
-        self._client.on_publish = lambda _client, _data, mid, reason, _more: self._answer(mid, reason)
-        self._client.on_subscribe = lambda _client, _data, mid, reasons, _more: self._answer(mid, reasons[0])
+        self._protocol, self._on_message = protocol, on_message
+        self.retains, self._qos = True, 1
+        self._client = self._new_client()
+
+    def _new_client(self) -> Client:
+        client = _client(self._login, self._protocol)
+        if self._login.will_topic:
+            client.will_set(self._login.will_topic, "offline", self._qos, self.retains)
+        client.on_socket_open = lambda _client, _data, sock: send_now_or_never(sock, PATIENCE)
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_message = lambda _client, _data, message: self._on_message(message)
+        client.on_publish = lambda _client, _data, mid, reason, _more: self._answer(mid, reason)
+        client.on_subscribe = lambda _client, _data, mid, reasons, _more: self._answer(mid, reasons[0])
+        return client
 
     def open(self) -> None:
+        """A broker that has no retained messages, or only QoS 0, refuses a will that asks for them."""
+        self._log_in()
+        while (self._verdict == NO_RETAIN and self.retains) or (self._verdict == NO_QOS and self._qos):
+            self.retains &= self._verdict != NO_RETAIN
+            self._qos *= self._verdict != NO_QOS
+            self.close(politely=False)
+            self._verdict = None
+            self._greeted.clear()
+            self.ended.clear()
+            self._client = self._new_client()
+            self._log_in()
+        if self._verdict is None or self._verdict == OTHER_VERSION:
+            raise NotUnderstood("it did not answer the login; check the port, TLS and the certificates")
+        if self._verdict.is_failure:
+            raise Refused(f"it refused the login ({self._verdict})")
+
+    def _log_in(self) -> None:
         broker = self._login.connection
         limits = _properties(PacketTypes.CONNECT, MaximumPacketSize=LARGEST_PACKET) if self.is_v5 else None
         self._client.connect(broker.host, broker.port, KEEPALIVE, properties=limits)
         self._client.loop_start()
         if self._greeted.wait(PROMPT) or not self.is_v5 or not _lacks_v5(self._login):
             self._greeted.wait(PATIENCE)
-        if self._verdict is None or self._verdict == OTHER_VERSION:
-            raise NotUnderstood("it did not answer the login; check the port, TLS and the certificates")
-        if self._verdict.is_failure:
-            raise Refused(f"it refused the login ({self._verdict})")
 
     def subscribe(self, topic_filter: str) -> None:
-        _, mid = self._client.subscribe(topic_filter, qos=1)
+        _, mid = self._client.subscribe(topic_filter, qos=self._qos)
         if mid is not None:
             self._waiting[mid] = topic_filter, monotonic()
 
@@ -95,7 +117,7 @@ class Session:
 
     def publish(self, topic: str, payload: bytes, retain: bool, lifetime: float | None) -> None:
         """A message with a `lifetime` must not wait in the broker for a subscriber who is away."""
-        qos, expiry = 1, None
+        qos, retain, expiry = self._qos, retain and self.retains, None
         if lifetime is not None and self.is_v5:
             expiry = _properties(PacketTypes.PUBLISH, MessageExpiryInterval=ceil(lifetime))
         elif lifetime is not None:
@@ -134,6 +156,9 @@ class Session:
     def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, more: Any) -> None:
         self._verdict = reason
         self._largest_packet = getattr(more, "MaximumPacketSize", inf)
+        if not reason.is_failure:  # the broker hangs up on a message that asks for more than it offers
+            self.retains &= bool(getattr(more, "RetainAvailable", 1))
+            self._qos = min(self._qos, getattr(more, "MaximumQoS", 1))
         self._greeted.set()
 
     def _on_disconnect(
@@ -156,8 +181,6 @@ def _client(login: Login, protocol: MQTTProtocolVersion) -> Client:
         )
     if login.tls:
         client.tls_set_context(login.tls)
-    if login.will_topic:
-        client.will_set(login.will_topic, "offline", qos=1, retain=True)
     return client
 
 
