@@ -17,6 +17,8 @@ services:
     cap_drop: [ALL]
     stop_grace_period: 30s  # time to write the safe values
     depends_on: [mosquitto, influxdb]
+    # Whatever else the plant file names, such as ENTSOE_TOKEN. The other services' passwords stay out.
+    env_file: [{path: secrets.env, required: false}]
     environment:
       MQTT_PASSWORD: "${MQTT_PASSWORD:?set it in .env}"
       INFLUX_TOKEN: "${INFLUX_TOKEN:?set it in .env}"

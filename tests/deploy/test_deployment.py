@@ -104,3 +104,8 @@ def test_the_shell_scripts_are_clean():
         "--external-sources",
         *(f for f in files if f.is_file() and "sh\n" in f.read_text()[:30]),
     )
+
+
+def test_a_secret_that_the_plant_file_names_reaches_the_container():
+    assert SERVICES["stoker"]["env_file"] == [{"path": "secrets.env", "required": False}]
+    assert "secrets.env" in (DEPLOY / ".gitignore").read_text()
