@@ -39,12 +39,16 @@ class Total(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The mean rate per hour from `start` to `end`, NaN if unknown, and what the counter did in that time."""
+    """The mean rate per hour from `start` to `end`, NaN if unknown, and what the counter did in that time.
+
+    A rate that was estimated from its neighbours may be off by `doubt`.
+    """
 
     start: float
     end: float
     rate: float
     event: Event | None = None
+    doubt: float = 0.0
 
 
 def _rate(earlier: Total, later: Total) -> float:
@@ -151,23 +155,26 @@ class CounterTracker:
         is_long = self._passed_over > LONGEST_GLITCH[0] and reading.time - self.last.time > LONGEST_GLITCH[1]
         return self._accept(reading, nan if is_long else rate, "glitch")
 
-    def _across(self, level: Total, after: float) -> tuple[float, Event | None]:
+    def _across(self, level: Total, after: float) -> tuple[float, Event | None, float]:
         """The rate up to a reading from which the counter went on."""
         if (wrapped := self._wrapped(level)) is not None:
-            return wrapped, "wrap"
+            return wrapped, "wrap", 0.0
         jump = _rate(self.last, level)
         if 0 < jump <= JUMP * after:
-            return jump, None
+            return jump, None, 0.0
         around = [rate for rate in (self.usual, after) if isfinite(rate)]
         estimate = sum(around) / len(around) if around else nan
+        doubt = abs(around[0] - around[-1]) / 2 if around else 0.0
         since_zero = level.value * HOUR / (level.time - self.last.time)
         if jump > 0 or not 0 <= since_zero <= 2 * max([self.highest, *around]):
-            return estimate, "replaced"
+            return estimate, "replaced", doubt
         # A total of about zero was reset at the end of the interval, and what it had counted is lost.
-        return (estimate if since_zero <= 0.02 * estimate else since_zero), "reset"
+        return (estimate, "reset", doubt) if since_zero <= 0.02 * estimate else (since_zero, "reset", 0.0)
 
-    def _accept(self, reading: Total, rate: float, event: Event | None = None) -> list[Span]:
-        span = Span(self.last.time, reading.time, rate, event)
+    def _accept(
+        self, reading: Total, rate: float, event: Event | None = None, doubt: float = 0.0
+    ) -> list[Span]:
+        span = Span(self.last.time, reading.time, rate, event, doubt)
         if reading.value != self.last.value:
             self.changed = reading.time
         if isfinite(rate):
@@ -307,6 +314,7 @@ def counter_rates(times: Floats, totals: Floats, wrap: float | None = None) -> C
     highest = _highest_rate(rates)
     wrap = wrap or _inferred_wrap(times, totals, highest)
     moved = np.maximum.accumulate(np.where(np.append(True, rates != 0), np.arange(len(times)), 0))
+    energy = float(np.diff(totals)[(rates > 0) & (rates <= highest)].sum())
     events: list[Span] = []
     reached = 0
     for first in np.flatnonzero((rates < 0) | (rates > JUMP * highest)).tolist():
@@ -316,12 +324,19 @@ def counter_rates(times: Floats, totals: Floats, wrap: float | None = None) -> C
         tracker.changed, tracker.highest = float(times[moved[first]]), highest
         tracker.usual = float(rates[first - 1]) if first else nan
         spans, reached = _until_settled(tracker, times, totals, first + 1)
+        spans = [span if _is_sure(span, energy) else span._replace(rate=nan) for span in spans]
         for span in spans:
             rates[times.searchsorted(span.start) : times.searchsorted(span.end)] = span.rate
         events += [span for span in spans if span.event]
     adjacent = np.diff(known) == 1
     result[known[:-1][adjacent]] = rates[adjacent]
     return CounterRates(result, events)
+
+
+def _is_sure(span: Span, energy: float) -> bool:
+    """An estimate stands at a reset on the hour, between like neighbours, or if the sum hardly feels it."""
+    is_planned = span.event == "reset" and (span.end + MINUTE) % HOUR <= 2 * MINUTE
+    return is_planned or span.doubt <= max(0.1 * span.rate, 0.02 * energy * HOUR / (span.end - span.start))
 
 
 def _until_settled(tracker: CounterTracker, times: Floats, totals: Floats, at: int) -> tuple[list[Span], int]:

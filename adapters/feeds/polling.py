@@ -1,6 +1,8 @@
 """When each feed is asked, and what becomes of its answer."""
 
 import logging
+import re
+from collections import deque
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
@@ -13,7 +15,7 @@ from stoker.adapters.feeds.cache import Kept, digest, load_kept, save_kept
 from stoker.adapters.feeds.download import HttpResponse, NoAnswer, download
 from stoker.adapters.feeds.services import Request, request_for, stated_reason, without_secrets
 from stoker.adapters.series.column import Column, choose_column
-from stoker.adapters.series.conversion import converted, overlaid
+from stoker.adapters.series.conversion import FileSeries, converted, overlaid
 from stoker.adapters.series.plausibility import unit_warnings
 from stoker.adapters.series.reader import in_zone, read_bytes
 from stoker.adapters.series.table import quoted
@@ -31,6 +33,7 @@ BAN = 10 * MINUTE  # how long ENTSO-E shuts out a client that asked too often
 FAILURES_BEFORE_ALARM = 3
 KEPT_PAST = 2 * DAY
 AUCTION_ZONE, AUCTION_HOUR = "Europe/Brussels", 13
+ENERGY_CHARTS_REQUESTS = 2  # for prices, in a minute
 LASTING_REFUSALS = {401: "; check the token", 403: "; check the token", 400: "", 422: ""}
 
 
@@ -49,7 +52,7 @@ class _Feed:
     pause: float = 0.0
     failures: int = 0
     problem: str | None = None
-    was_checked: bool = False
+    warned: frozenset[str] = frozenset()
 
     def is_due(self, now: float) -> bool:
         return not self.asked - MINUTE <= now < self.asked + self.pause  # the clock may be set back
@@ -61,6 +64,7 @@ class Feeds:
     def __init__(self, plant: Plant, cache_folder: Path) -> None:
         self._plant, self._folder = plant, cache_folder
         self._feeds = [_Feed(name, source) for name, source in plant.series.items() if source.feed]
+        self._energy_charts_asked: deque[float] = deque(maxlen=ENERGY_CHARTS_REQUESTS)
 
     def __bool__(self) -> bool:
         return bool(self._feeds)
@@ -77,7 +81,9 @@ class Feeds:
         """Asks the feeds that are due, and gives the series that changed."""
         changed: dict[str, Series] = {}
         answers: dict[str, HttpResponse] = {}
-        for feed in (feed for feed in self._feeds if feed.is_due(now)):
+        for feed in sorted((feed for feed in self._feeds if feed.is_due(now)), key=lambda feed: feed.asked):
+            if not self._may_ask(feed, now, answers):
+                continue
             feed.asked, before = now, feed.kept
             try:
                 series = self._keep(feed, self._ask(feed, now, answers), now)
@@ -93,9 +99,19 @@ class Feeds:
     def problems(self) -> dict[str, str]:
         return {feed.name: problem for feed in self._feeds if (problem := feed.problem)}
 
+    def _may_ask(self, feed: _Feed, now: float, answers: dict[str, HttpResponse]) -> bool:
+        """Energy-Charts limits requests by the minute, so further zones wait for a later poll."""
+        if feed.source.feed != "energy-charts" or _key(request_for(self._plant, feed.source, now)) in answers:
+            return True
+        asked = self._energy_charts_asked
+        if len(asked) == asked.maxlen and 0 <= now - asked[0] < MINUTE:
+            return False
+        asked.append(now)
+        return True
+
     def _ask(self, feed: _Feed, now: float, answers: dict[str, HttpResponse]) -> Series:
         request = request_for(self._plant, feed.source, now)
-        key = f"{request.url} {request.headers}"  # several series may come from one answer
+        key = _key(request)
         try:
             answer = answers[key] = answers.get(key) or download(request, feed.source.timeout)
         except NoAnswer as error:
@@ -103,19 +119,26 @@ class Feeds:
         if answer.status != HTTPStatus.OK:
             raise _refusal(answer, stated_reason(without_secrets(answer.body, feed.source, request)), now)
         column, series = self._read(feed, request, answer.body)
+        doubts = [without_secrets(one.encode(), feed.source, request).decode() for one in series.warnings]
         known = np.flatnonzero(np.isfinite(series.values))
         if not len(known):
             raise _Failure("the answer has no values")
         series = series.between(series.start, series.edges[known[-1] + 1])
         if series.end <= now:
             raise _Failure(f"the answer ends in the past, at {iso_time(series.end, self._plant.zone)}")
-        for warning in () if feed.was_checked else unit_warnings(self._plant, feed.name, series, column.unit):
-            log.warning("feed %s: %s", feed.source.feed, warning)
-        feed.was_checked = True
+        doubts += unit_warnings(self._plant, feed.name, series, column.unit)
+        if feed.source.feed == "energy-charts" and b"private and internal use only" in answer.body:
+            doubts.append(
+                f"the service licenses the prices of {feed.source.area} for private and internal use only"
+            )
+        kinds = {re.sub(r"[-\d.,]+", "", warning): warning for warning in doubts}
+        for kind in kinds.keys() - feed.warned:  # each is said once while it lasts
+            log.warning("feed %s: %s", feed.source.feed, kinds[kind])
+        feed.warned = frozenset(kinds)
         return series
 
-    def _read(self, feed: _Feed, request: Request, body: bytes) -> tuple[Column, Series]:
-        def read(data: bytes) -> tuple[Column, Series]:
+    def _read(self, feed: _Feed, request: Request, body: bytes) -> tuple[Column, FileSeries]:
+        def read(data: bytes) -> tuple[Column, FileSeries]:
             columns = read_bytes(data, in_zone(feed.source, self._plant.zone), self._plant.control.step)
             column = choose_column(columns, feed.source.column, feed.name)
             return column, converted(column, feed.source)
@@ -145,6 +168,11 @@ class Feeds:
         site, address = self._plant.site, source.url.get_secret_value() if source.url else ""
         keys = source.model_dump_json(exclude={"token", "headers", "every", "timeout"}, exclude_defaults=True)
         return digest(f"{keys} {address} {site.timezone} {site.latitude} {site.longitude}")
+
+
+def _key(request: Request) -> str:
+    """Several series may come from one answer."""
+    return f"{request.url} {request.headers}"
 
 
 def _pause_after_answer(source: SeriesSource, kept: Kept) -> float:

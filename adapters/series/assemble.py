@@ -1,103 +1,132 @@
 """From a table of text to series in UTC."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from stoker.adapters.series import conventions, limits, words
+from stoker.adapters.series import conventions, limits, on_change, review, words
 from stoker.adapters.series.column import Column
 from stoker.adapters.series.intervals import calendar_end, row_ends, widen_sparse
+from stoker.adapters.series.layouts import long_table, registers, stacked
 from stoker.adapters.series.measured import Measured, measured_fields, unit_of_table
 from stoker.adapters.series.numbers import is_gap
-from stoker.adapters.series.reshape import split_by_key, unfold_days
-from stoker.adapters.series.row_times import NoTimes, RowTimes, row_times
-from stoker.adapters.series.stamps import days_since_1970
-from stoker.adapters.series.table import Table, codes_of, quoted, sample, settle
-from stoker.adapters.series.zones import to_utc
+from stoker.adapters.series.placement import PlacedRows, place_groups
+from stoker.adapters.series.row_times import NoTimes, row_times
+from stoker.adapters.series.table import Field, Table, codes_of, quoted, sample, settle
 from stoker.controller.errors import InputError
 from stoker.controller.plant.measures import KWH_IN
 from stoker.controller.plant.series import FileOptions
-from stoker.controller.timeline import DAY, Bools, Floats, Ints
+from stoker.controller.timeline import DAY, HOUR, Bools, Floats, Ints
 
+UNTIMED_LISTED = 1000
 SPOILT = "the row has more cells than there are headings; is a decimal comma outside quotes?"
 
 
 def table_columns(table: Table, options: FileOptions, lone_length: float) -> list[Column]:
     """`lone_length` is how long the value holds if there is only one row."""
-    table = unfold_days(table)
+    table = long_table(table, options)
     if not len(table) or not table.fields:
         raise NoTimes("has no rows of values")
     times = row_times(table, options)
     if not np.isfinite(times.wall).any():
         raise NoTimes(f"{table.where(0)}: {quoted(times.field.cells[0])} is not a date and time")
-    keys, groups = split_by_key(table, times)
-    limits.refuse_past(limits.SERIES, len(groups) * len(table.fields), "series")
-    measured = measured_fields(table, times.used | set(keys), options.decimal)
+    groups = stacked.split(table, times, options.key_column)
+    limits.refuse_past(limits.SERIES, len(groups.rows) * len(table.fields), "series")
+    measured = measured_fields(table, times.used, groups.keys, options)
+    placed = place_groups(table, times, list(groups.rows.values()), measured, options, lone_length)
+    log_end = max(one.stamps[-1] for one in placed)
     main = [one for one in measured if one.standing == "main"]
-    if not any(one.unit for one in main):
-        meant = [one for one in main if words.VALUE.make_up(one.name)] or main
-        measured = [replace(one, unit=unit_of_table(table)) if one in meant else one for one in measured]
-    columns = []
-    for key, rows in groups.items():
-        placed = _place_rows(table, times, rows, measured, options, lone_length)
+    takes_unit = [one for one in main if words.VALUE.make_up(one.name)] or main
+    takes_unit = [] if any(one.unit for one in main) else takes_unit
+    is_named = len(placed) > 1 or any(key.role == "key" for key in groups.keys)
+    stated_unit, columns = unit_of_table(table), []
+    for labels, rows in zip(groups.rows, placed, strict=True):
+        builder = _ColumnBuilder(table, rows, options, log_end)
         for one in measured:
-            column = placed.column(one)
-            columns.append(_under_key(column, key, alone=len(main) == 1 and one.standing == "main"))
-    return columns
+            column = builder.column(one)
+            if is_named:
+                column = _under_key(column, groups.keys, labels, alone=main == [one])
+            columns.append(replace(column, unit=column.unit or stated_unit) if one in takes_unit else column)
+    if is_named:
+        columns = registers.with_totals(_energy_first(columns, groups.keys))
+    warnings = review.table_warnings(table, times, groups.keys, measured, columns, options)
+    return [
+        replace(one, warnings=(*one.warnings, *warnings, *review.column_warnings(one, options)))
+        for one in columns
+    ]
 
 
-def _under_key(column: Column, key: str, *, alone: bool) -> Column:
-    if not key:
-        return column
-    name, unit = words.split_unit(key)
-    name = name if alone else f"{name} {column.name}"
-    return replace(column, name=name, heading=f"{key} {column.heading}", unit=column.unit or unit)
+def _under_key(column: Column, keys: Sequence[Field], labels: Sequence[str], *, alone: bool) -> Column:
+    """A group's column, named by its labels. Of an auction's rounds, the first is the main one."""
+    parts, is_later = [], False
+    for key, label in zip(keys, labels, strict=True):
+        label = label.strip("=\"'")
+        is_round = words.ROUND.make_up(key.heading)
+        is_later |= is_round and re.search(r"\b0*[2-9]$", label) is not None
+        if is_round and label.isdigit() and words.plain(key.heading) != "sequence":
+            label = f"{words.plain(key.heading).split()[0]} {label}" if is_later else ""
+        parts.append(label)
+    key_name = " ".join(filter(None, parts))
+    name, unit = words.split_unit(key_name)
+    if words.as_unit(name) and len(name) > 1:
+        name, unit = f"{column.name} {name}", words.as_unit(name)
+    elif not (alone and name):
+        name = f"{name} {column.name}".strip()
+    standing = "secondary" if is_later and column.standing == "main" else column.standing
+    heading = f"{key_name} {column.heading}".strip()
+    return replace(column, name=name, heading=heading, unit=column.unit or unit, standing=standing)
 
 
-@dataclass(frozen=True, eq=False)
-class _PlacedRows:
-    """Rows in the order of their `stamps`. `repeats` pairs a place among them with a further row."""
+def _energy_first(columns: list[Column], keys: Sequence[Field]) -> list[Column]:
+    """Where each reading comes in several units, such as kWh and m³, the energy is the main series."""
+    if not all(words.UNIT.make_up(key.heading) for key in keys) or all(c.unit not in KWH_IN for c in columns):
+        return columns
+    return [
+        replace(c, standing="secondary") if c.standing == "main" and c.unit not in KWH_IN else c
+        for c in columns
+    ]
 
-    table: Table
-    times: RowTimes
-    rows: Ints
-    stamps: Floats
-    repeats: tuple[Ints, Ints]
-    at_end: bool
-    may_look_back: bool
-    lone_length: float
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+
+class _ColumnBuilder:
+    """Makes a series of each measured column, from the rows of one group."""
+
+    def __init__(self, table: Table, placed: PlacedRows, options: FileOptions, log_end: float) -> None:
+        self.table, self.placed, self.options, self.log_end = table, placed, options, log_end
+        self.times, self.rows, self.stamps = placed.times, placed.rows, placed.stamps
 
     @cached_property
     def _ends(self) -> Floats:
-        stated = self.times.length[self.rows]
-        ends = row_ends(self.stamps, stated, self.lone_length)
-        if np.isnan(stated[-1]):
+        ends = row_ends(self.stamps, self.placed.lengths, self.placed.lone_length)
+        if np.isnan(self.placed.lengths[-1]):
             ends[-1] = calendar_end(self.stamps, self.times.zone.rules) or ends[-1]
         return ends
 
     @cached_property
     def _mirrored_starts(self) -> Floats:
         """Stamps at the end are stamps at the start, with time running backwards."""
-        return row_ends(-self.stamps[::-1], self.times.length[self.rows][::-1], self.lone_length)
+        return row_ends(-self.stamps[::-1], self.placed.lengths[::-1], self.placed.lone_length)
 
     def column(self, measured: Measured) -> Column:
+        table, placed = self.table, self.placed
         values, conflicts = self._values(measured)
-        step = float(np.median(np.diff(self.stamps[:100]))) if len(self.stamps) > 1 else self.lone_length
-        looks_back = self.may_look_back and conventions.looks_back(self.table, measured.name, step)
-        at_end = self.at_end or looks_back
+        step = float(np.median(np.diff(self.stamps[:100]))) if len(self.stamps) > 1 else placed.lone_length
+        by_service = self.options.stamps is None
+        looks_back = by_service and conventions.looks_back(table, measured.name, step)
+        at_end = placed.at_end or looks_back
         unreadable = self._unreadable(measured, values)
-        starts, ends, kept = self._intervals(np.isfinite(values) | unreadable, at_end=at_end)
+        starts, ends, kept = self._intervals(measured, np.isfinite(values) | unreadable, at_end=at_end)
         rows = self.rows
         if not kept.all():
             starts, ends, values, rows = starts[kept], ends[kept], values[kept], rows[kept]
-        look_back_note = (
-            [f"{quoted(measured.name)} is for the interval before each time"] if looks_back else []
-        )
+        look_back_note = [f"{quoted(measured.name)} is for the interval before each time"] * looks_back
+        warnings = [
+            *placed.warnings,
+            *self._untimed_warning(),
+            *self._unreadable_warning(measured, unreadable),
+        ]
         return Column(
             measured.name,
             measured.field.heading or measured.name,
@@ -105,42 +134,61 @@ class _PlacedRows:
             starts,
             ends,
             values,
-            _Explainer(self.table, self._untimed, measured, rows, starts, ends, conflicts),
-            self.table.title,
+            _Explainer(table, self._untimed, measured, rows, starts, ends, conflicts),
+            table.title,
             measured.standing if np.isfinite(values).any() or conflicts or measured.unclear else "aside",
             at_end,
-            (*self.notes, *look_back_note),
-            (*self.warnings, *self._untimed_warning(), *self._unreadable_warning(measured, unreadable)),
+            (*placed.notes, *look_back_note),
+            (*warnings, *filter(None, [table.caution])),
             measured.doubt or next(iter(conflicts.values()), None),
+            table.caution,
+            instants=by_service and conventions.is_instant(table, measured.name, step),
+            on_change=placed.on_change,
+            has_lengths=bool(np.isfinite(placed.lengths[0])),
         )
 
-    def _intervals(self, filled: Bools, *, at_end: bool) -> tuple[Floats, Floats, Bools]:
+    def _intervals(self, measured: Measured, filled: Bools, *, at_end: bool) -> tuple[Floats, Floats, Bools]:
+        if self.placed.on_change:  # an empty cell beside another column's change says nothing
+            written = filled | (measured.field.cells[self.rows] != "")
+            written[0] |= not written.any()
+            ends = self.stamps.copy()
+            ends[written] = on_change.held_until(self.stamps, written, self.log_end, self.placed.lone_length)
+            return self.stamps, ends, written
         if not at_end:
             return self.stamps, *widen_sparse(self.stamps, self._ends, filled)
         starts, kept = widen_sparse(-self.stamps[::-1], self._mirrored_starts, filled[::-1])
         return -starts[::-1], self.stamps, kept[::-1]
 
     def _values(self, measured: Measured) -> tuple[Floats, dict[int, str]]:
-        """A row given twice counts once. Two different values for one time are none."""
+        """A row given twice counts once. Two values for one time are none; in a log of changes, the last."""
         values = measured.values[self.rows]
-        places, further = self.repeats
+        places, further = self.placed.repeats
         again = measured.values[further]
+        if self.placed.on_change:
+            written = measured.field.cells[further] != ""
+            values[places[written]] = again[written]
+            return values, {}
         fills = np.isnan(values[places]) & np.isfinite(again)
         values[places[fills]] = again[fills]
         differs = np.isfinite(again) & (again != values[places])
         values[places[differs]] = np.nan
+        advice = self._conflict_advice(self.rows[places[differs]]) if differs.any() else ""
         pairs = zip(self.rows[places[differs]].tolist()[:1000], further[differs].tolist(), strict=False)
-        return values, {row: self._conflict(row, other) for row, other in pairs}
+        return values, {
+            row: f"{self.table.where(row)} and {self.table.where(other)} give different values for the same "
+            f"time, {quoted(self.times.text(row))}{advice}"
+            for row, other in pairs
+        }
 
-    def _conflict(self, row: int, other: int) -> str:
-        is_local = np.isnan(self.times.offset[row])
-        advice = (
-            f"; if the clocks went back then, {settle('timezone', 'with their zone')}" if is_local else ""
-        )
-        return (
-            f"{self.table.where(row)} and {self.table.where(other)} give different values for the same time, "
-            f"{quoted(self.times.field.cells[row])}{advice}"
-        )
+    def _conflict_advice(self, rows: Ints) -> str:
+        """The clocks go back at night, for an hour, once a year."""
+        wall = self.times.wall[rows]
+        is_night = ((wall + HOUR) % DAY <= 5 * HOUR).all()
+        if is_night and np.isnan(self.times.offset[rows]).all() and np.ptp(wall % (7 * DAY)) <= HOUR:
+            return f"; if the clocks went back then, {settle('timezone', 'with their zone')}"
+        if len(rows) > 0.1 * len(self.rows):
+            return f"; if a column tells several series apart, {settle('key_column', 'HEADING')}"
+        return "; remove the row that is wrong"
 
     def _unreadable(self, measured: Measured, values: Floats) -> Bools:
         unreadable = np.isnan(values) & np.isnan(measured.values[self.rows])
@@ -157,7 +205,7 @@ class _PlacedRows:
     @cached_property
     def _untimed(self) -> dict[int, str]:
         """Line → what is wrong with it, for rows whose time was meant to be one."""
-        rows = np.flatnonzero(np.isnan(self.times.wall))[:1000].tolist()
+        rows = np.flatnonzero(np.isnan(self.times.wall))[:UNTIMED_LISTED].tolist()
         first, last = self.rows.min(), self.rows.max()
         texts = {row: str(self.times.field.cells[row]) for row in rows}
         return {
@@ -168,7 +216,8 @@ class _PlacedRows:
 
     def _untimed_warning(self) -> Iterator[str]:
         for first in list(self._untimed.values())[:1]:
-            yield f"{first}; rows left out: {len(self._untimed)}"
+            is_all = np.isnan(self.times.wall).sum() <= UNTIMED_LISTED
+            yield f"{first}; rows left out: {'' if is_all else 'at least '}{len(self._untimed)}"
 
     def _unit_in_rows(self, measured: Measured) -> str | None:
         texts = set(sample(measured.units.cells[self.rows], 1000)) if measured.units else set()
@@ -213,106 +262,3 @@ def _fault(table: Table, measured: Measured, row: int) -> str:
 
 def _gaps(count: int) -> str:
     return "a gap there" if count == 1 else f"{count} such gaps"
-
-
-def _place_rows(
-    table: Table, times: RowTimes, rows: Ints, measured: list[Measured], options: FileOptions, lone: float
-) -> _PlacedRows:
-    steps = np.diff(times.wall[rows])
-    if (steps < 0).sum() > (steps > 0).sum():
-        rows = rows[::-1]
-    values = [one.values for one in measured if one.standing == "main"]
-    reason = _reason_for_end(times, rows, measured, options)
-    wall = _in_year(times.wall[rows], options.year, at_end=bool(reason))
-    rows, wall = rows[np.isfinite(wall)], wall[np.isfinite(wall)]
-    utc, times = _in_utc(table, times, rows, wall, values, at_end=bool(reason))
-    if not np.isfinite(utc).any():
-        raise InputError("has no row at a time that exists")
-    rows, stamps, repeats = _in_order(rows[np.isfinite(utc)], utc[np.isfinite(utc)], times.length)
-    notes, warnings = _remarks(times, rows, reason, options)
-    is_one_day = len(rows) == 1 and not re.search(r"\d:\d|^\d{9}", times.field.cells[rows[0]])
-    lone = DAY if is_one_day and times.wall[rows[0]] % DAY == 0 else lone
-    return _PlacedRows(
-        table, times, rows, stamps, repeats, bool(reason), options.stamps is None, lone, notes, warnings
-    )
-
-
-def _reason_for_end(
-    times: RowTimes, rows: Ints, measured: list[Measured], options: FileOptions
-) -> str | None:
-    if options.stamps is not None:
-        has_both = times.marks == "start" and np.isfinite(times.length).any()
-        return "as told" if options.stamps == "end" and not has_both else None
-    main = [one for one in measured if one.standing == "main"]
-    metered = any(one.unit in KWH_IN or words.METERED.occur_in(one.name) for one in main)
-    return conventions.reason_for_end(times, rows, [one.values for one in main], metered=metered)
-
-
-def _remarks(
-    times: RowTimes, rows: Ints, reason: str | None, options: FileOptions
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    notes, warnings = [], []
-    if np.isnan(times.offset[rows]).any():
-        if times.zone.origin == "assumed":
-            warnings.append(
-                f"the times name no zone and are read as UTC; if not, {settle('timezone', 'ZONE')}"
-            )
-        else:
-            notes.append(
-                f"times are in {times.zone.rules}" + (", as the file says" * (times.zone.origin == "file"))
-            )
-    if reason:
-        notes.append(f"each time is its interval's end ({reason}); if not, {settle('stamps', 'start')}")
-    elif options.stamps is times.marks is None and conventions.fills_days_as_ends(times.wall[rows]):
-        notes.append(
-            f"each time is taken for its interval's start; if it is the end, {settle('stamps', 'end')}"
-        )
-    return tuple(notes), tuple(warnings)
-
-
-def _in_year(wall: Floats, year: int | None, *, at_end: bool) -> Floats:
-    if year is None:
-        return wall
-    day, clock = np.divmod(wall - at_end, DAY)  # midnight at an end belongs to the day before
-    dates = day.astype(np.int64).astype("M8[D]")
-    months = dates.astype("M8[M]")
-    moved = days_since_1970(year, months.astype(np.int64) % 12 + 1, (dates - months).astype(np.int64) + 1)
-    return np.asarray(moved * DAY + clock + at_end)
-
-
-def _in_utc(
-    table: Table, times: RowTimes, rows: Ints, wall: Floats, values: list[Floats], *, at_end: bool
-) -> tuple[Floats, RowTimes]:
-    """NaN for an empty row in the hour that the clocks skip. Also the times, with the zone that fitted."""
-    utc = wall - times.offset[rows]
-    local = np.isnan(utc)
-    if not local.any():
-        return utc, times
-    # An interval that ends as the clocks change may be stamped by the old clock or by the new.
-    readings = [to_utc(wall[local] - early, times.zone.rules) + early for early in range(1 + at_end)]
-    utc[local] = min(readings, key=lambda one: np.isnan(one).sum() + (np.diff(one) == 0).sum())
-    skipped = rows[np.isnan(utc)]
-    if not any(np.nan_to_num(column[skipped]).any() for column in values):
-        return utc, times
-    if times.zone.may_be_fixed:
-        fixed = replace(times, zone=replace(times.zone, rules=times.zone.standard))
-        return _in_utc(table, fixed, rows, wall, values, at_end=at_end)
-    raise InputError(
-        f"{table.where(skipped[0])}: {quoted(times.field.cells[skipped[0]])} has a value in the hour that "
-        f"the clocks skip in {times.zone.rules}; if the file's clock never changes, "
-        + settle("timezone", f"{times.zone.standard} or UTC")
-    )
-
-
-def _in_order(rows: Ints, utc: Floats, lengths: Floats) -> tuple[Ints, Floats, tuple[Ints, Ints]]:
-    """Of rows with one time the shortest is first; a longer one is a day's total, and is left out."""
-    if (np.diff(utc) > 0).all():
-        return rows, utc, (rows[:0], rows[:0])
-    length = np.nan_to_num(lengths[rows])
-    order = np.lexsort((length, utc))
-    rows, utc, length = rows[order], utc[order], length[order]
-    first = np.concatenate([[True], np.diff(utc) > 0])
-    place = np.cumsum(first) - 1
-    shortest = length[first][place]
-    again = ~first & ((length <= 3 * shortest) | (shortest == 0))
-    return rows[first], utc[first], (place[again], rows[again])

@@ -22,7 +22,11 @@ class Column:
     """Rows in the order of time, with the file's own numbers. NaN is a gap.
 
     `explain` says, with the place in the file, why there is no value at a time. `notes` say how the file was
-    read, `warnings` what may be wrong, and `doubt` why some values could be read in two ways.
+    read, `warnings` what may be wrong, and `doubt` why some values could be read in two ways. A column with a
+    `caution` is used only when it is asked for by its whole name.
+
+    `instants` says that each value is for the moment of its start, `on_change` that it holds until the next
+    row, and `has_lengths` that the file states where its rows end.
     """
 
     name: str
@@ -38,6 +42,10 @@ class Column:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     doubt: str | None = None
+    caution: str | None = None
+    instants: bool = False
+    on_change: bool = False
+    has_lengths: bool = False
 
     def series(self) -> Series:
         """With a NaN for each row that the file leaves out."""
@@ -88,7 +96,7 @@ def join(columns: Sequence[Column]) -> Column:
         ends=np.concatenate([one.ends for one in parts]),
         values=np.concatenate([one.values for one in parts]),
         explain=explain,
-        warnings=tuple(warning for one in parts for warning in one.warnings),
+        warnings=tuple(dict.fromkeys(warning for one in parts for warning in one.warnings)),
         doubt=next((one.doubt for one in parts if one.doubt), None),
     )
 
@@ -115,6 +123,10 @@ def choose_column(columns: Sequence[Column], wanted: str | None, name: str) -> C
     else:
         fitting = [one for one in listed if f" {plain(one.heading)} ".startswith(f" {plain(wanted)} ")]
         fitting = fitting or [one for one in listed if f" {plain(wanted)} " in f" {plain(one.heading)} "]
+    if len(fitting) > 1 and wanted is not None:
+        fitting = [one for one in fitting if not one.caution] or fitting
+    if len(fitting) == 1 and fitting[0].caution:
+        raise InputError(f"{fitting[0].caution}; to use it all the same, write `column: {fitting[0].name}`")
     if len(fitting) == 1:
         return fitting[0]
     if fitting:

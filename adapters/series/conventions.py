@@ -14,17 +14,19 @@ from stoker.controller.timeline import DAY, HOUR, Floats, Ints
 LOOKING_BACK = {
     "utc_offset_seconds": words.Words(  # Open-Meteo
         r"\w+_radiation \w+_\w+_irradiance precipitation(?:_probability)? rain showers snowfall "
-        r"sunshine_duration wind_gusts_10_m"
+        r"sunshine_duration wind_?gusts_10_m (?:et_0_fao_)?evapotranspiration"
     ),
     "source_id": words.Words("solar sunshine precipitation wind_gust_speed"),  # Bright Sky
 }
+NOT_CONTINUOUS = words.Words("direction winddirection code weathercode is_day icon condition")
+FILLS_DAYS = "the first row is one step after midnight, and the last is at midnight"
 
 
 def reason_for_end(times: RowTimes, rows: Ints, values: Sequence[Floats], *, metered: bool) -> str | None:
     """Why the times are taken for ends; None if they are starts."""
-    wall, heading = times.wall[rows], times.field.heading
     if times.marks is not None:
         return "the heading says so" if times.marks == "end" else None
+    wall, heading = times.wall[rows], times.field.heading
     if len(wall) > 1 and np.median(np.diff(wall)) >= DAY:
         return None
     if words.READ_OFF.occur_in(heading):
@@ -35,7 +37,9 @@ def reason_for_end(times: RowTimes, rows: Ints, values: Sequence[Floats], *, met
         return "each value is the rise of the meter since the row before"
     is_own_format = words.plain(heading) == "time"
     if fills_days_as_ends(wall) and (metered or (wall[0] % DAY < HOUR and not is_own_format)):
-        return "the first row is one step after midnight, and the last is at midnight"
+        return FILLS_DAYS
+    if metered and not is_own_format and len(wall) >= 96 and 0 < wall[0] % DAY == wall[1] - wall[0] < HOUR:
+        return "it is metered energy, and the first row is one step after midnight"
     return None
 
 
@@ -46,6 +50,13 @@ def fills_days_as_ends(wall: Floats) -> bool:
 def looks_back(table: Table, name: str, step: float) -> bool:
     keys = {*table.facts, *(one.heading for one in table.fields)}
     return step <= 6 * HOUR and any(key in keys and sums.make_up(name) for key, sums in LOOKING_BACK.items())
+
+
+def is_instant(table: Table, name: str, step: float) -> bool:
+    """Whether a weather service gives this for the moment of its stamp, and it varies smoothly in between."""
+    keys = {*table.facts, *(one.heading for one in table.fields)}
+    is_service = step <= 6 * HOUR and any(key in keys for key in LOOKING_BACK)
+    return is_service and not looks_back(table, name, step) and not NOT_CONTINUOUS.occur_in(name)
 
 
 def _follows_a_counter(columns: Sequence[Floats]) -> bool:

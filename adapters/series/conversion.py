@@ -1,23 +1,46 @@
-"""From a file's own numbers to what the plant file asks for: counters, units and gaps."""
+"""From a file's own numbers to what the plant file asks for: counters, units, gaps and instants."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from stoker.adapters.series.column import Column
 from stoker.adapters.series.table import quoted
+from stoker.controller.counters import Event, Span, counter_rates
 from stoker.controller.errors import InputError
 from stoker.controller.plant.measures import Measure, find_measure
 from stoker.controller.plant.series import SeriesSource
 from stoker.controller.series import Series
-from stoker.controller.timeline import HOUR, INSTANT, Floats
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Floats, iso_time
+
+SUBSTEP = 15 * MINUTE  # values for single moments are joined by straight lines, in steps of this length
+COUNTER_EVENTS: dict[Event | None, str] = {
+    "glitch": "leaves its course and comes back",
+    "replaced": "goes on from another level, as a new meter does",
+    "reset": "starts again from zero",
+    "stalled": "stands still and then catches up",
+}
 
 
-def converted(column: Column, source: SeriesSource) -> Series:
-    series = column.series()
-    values = _rises(series.values, at_end=column.stamped_at_end) if source.counter else series.values
+@dataclass(frozen=True, eq=False)
+class FileSeries(Series):
+    """A series that can say where it came from, why it has no value at some time, and what may be wrong."""
+
+    file: str = ""
+    explain: Callable[[float], str] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def converted(column: Column, source: SeriesSource) -> FileSeries:
+    series = _rises(column) if source.counter else _as_written(column)
+    values = series.values
     if measure := _measure(column, source.unit):
         values = values * measure.factor + measure.offset
         values = values / (np.diff(series.edges) / HOUR) if measure.per_interval else values
-    return _filled(Series(series.edges, values), source)
+    result = _filled(Series(series.edges, values), source)
+    result = _between_instants(result) if column.instants else result
+    return FileSeries(result.edges, result.values, "", series.explain, series.warnings)
 
 
 def overlaid(below: Series, above: Series) -> Series:
@@ -32,10 +55,59 @@ def values_at(series: Series, times: Floats) -> Floats:
     return padded[np.searchsorted(series.edges, times, side="right")]
 
 
-def _rises(readings: Floats, *, at_end: bool) -> Floats:
-    """A counter that falls was reset or replaced, and what passed in that interval is unknown."""
-    rises = np.diff(readings, prepend=np.nan) if at_end else np.diff(readings, append=np.nan)
-    return np.where(rises >= 0, rises.round(9), np.nan)
+def _as_written(column: Column) -> FileSeries:
+    series = column.series()
+    return FileSeries(series.edges, series.values, "", column.explain, column.warnings)
+
+
+def _rises(column: Column) -> FileSeries:
+    """What a running total rose by in each interval."""
+    series = column.series()
+    edges, readings = series.edges, series.values
+    if column.on_change:  # a sensor that is away for a moment has lost no energy
+        kept = np.isfinite(readings) | (np.diff(edges) > HOUR)
+        kept[0] = True
+        edges, readings = np.append(edges[:-1][kept], edges[-1]), readings[kept]
+    at_end = column.stamped_at_end
+    times = edges[1:] if at_end else edges[:-1]
+    counted = counter_rates(times, readings)
+    rises = (counted.rates * np.diff(times) / HOUR).round(9)
+
+    def explain(time: float) -> str:
+        for span in (one for one in counted.events if one.start <= time < one.end):
+            return f"the counter {COUNTER_EVENTS[span.event]}, so what it counted then is unknown"
+        at = int(np.searchsorted(edges, time, side="right")) - 1
+        if not 0 <= at < len(readings) or np.isnan(readings[at]):
+            return column.explain(time)
+        return column.explain(edges[at] - 1 if at_end else edges[at + 1])
+
+    warnings = (*column.warnings, *_counter_warnings(column.name, counted.events))
+    return FileSeries(edges, np.insert(rises, 0 if at_end else len(rises), np.nan), "", explain, warnings)
+
+
+def _counter_warnings(name: str, events: list[Span]) -> Iterator[str]:
+    """Wraps and daily resets are what counters do, and go without saying."""
+    for event, said in COUNTER_EVENTS.items():
+        spans = [one for one in events if one.event == event]
+        is_daily = event == "reset" and (len(spans) > 1 or all(one.end % HOUR == 0 for one in spans))
+        if spans and not is_daily:
+            again = f" and {len(spans) - 1} more times" if len(spans) > 1 else ""
+            done = "is unknown" if np.isnan(spans[0].rate) else "is taken from the readings around it"
+            yield (
+                f"the counter {quoted(name)} {said} after {iso_time(spans[0].start, 'UTC')}{again}; "
+                f"the power there {done}"
+            )
+
+
+def _between_instants(series: Series) -> Series:
+    """Means over short steps, from values for single moments. With no next value, one holds for its step."""
+    lengths = np.diff(series.edges)
+    counts = np.where(np.isfinite(series.values), np.clip(lengths // SUBSTEP, 1, 24), 1).astype(int)
+    row = np.repeat(np.arange(len(lengths)), counts)
+    place = np.arange(len(row)) - np.repeat(np.cumsum(counts) - counts, counts)
+    rises = np.nan_to_num(np.diff(series.values, append=np.nan))
+    edges = np.append(series.edges[row] + lengths[row] * place / counts[row], series.end)
+    return Series(edges, (series.values[row] + rises[row] * (place + 0.5) / counts[row]).round(9))
 
 
 def _measure(column: Column, asked: str | None) -> Measure | None:

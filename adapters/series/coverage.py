@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stoker.adapters.plant_file import locate
-from stoker.adapters.series.loading import FileSeries
+from stoker.adapters.series.conversion import FileSeries
 from stoker.adapters.spelling import suggestion
 from stoker.controller.errors import InputError
 from stoker.controller.plant.plant import Plant

@@ -10,16 +10,17 @@ import numpy as np
 
 from stoker.adapters.plant_file.text import MARKS
 from stoker.adapters.series import limits
-from stoker.adapters.series.layout import (
+from stoker.adapters.series.grid import (
     HEAD_ROWS,
     NUMBER,
+    PREAMBLE_ROWS,
     TIME,
     Grid,
     Row,
     blocks_of,
     cell_kind,
-    find_tables,
 )
+from stoker.adapters.series.layouts import grid_tables
 from stoker.adapters.series.table import TEXT, Cells, Table, settle
 from stoker.controller.errors import InputError
 from stoker.controller.timeline import Ints
@@ -47,8 +48,12 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
 def delimited_tables(data: bytes) -> list[Table]:
     if all(re.fullmatch(r'"[^",;]*[,;]([^"]|"")*"\s*', line) for line in islice(_lines(data), 5)):
         data = re.sub(rb'(?m)^"|"(?=\r?$)|"(")', rb"\1", data)  # a spreadsheet took each line for one cell
-    separator = _separator(list(islice(_lines(data), HEAD_ROWS)))
-    return find_tables(read_grid(data, separator), "line", separator=separator)
+    lines = list(islice(_lines(data), PREAMBLE_ROWS))
+    is_dated = [
+        re.search(r"\d\d:\d\d|\d[-./]\d+[-./]\d", line[:200]) is not None for line in lines[:HEAD_ROWS]
+    ]
+    separator = _separator(lines[:HEAD_ROWS] if 2 * sum(is_dated) > len(is_dated) else lines)
+    return grid_tables(read_grid(data, separator), "line", separator=separator)
 
 
 def read_grid(data: bytes, separator: str) -> Grid:

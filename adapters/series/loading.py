@@ -3,14 +3,14 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from os.path import exists, expanduser  # unlike Path's, these never raise
 from pathlib import Path
 
 from stoker.adapters.plant_file import beside, locate
 from stoker.adapters.series.column import Column, choose_column, find_column, follow_on, join
-from stoker.adapters.series.conversion import converted, overlaid
+from stoker.adapters.series.conversion import FileSeries, converted, overlaid
 from stoker.adapters.series.plausibility import unit_warnings
 from stoker.adapters.series.reader import in_zone, load_bytes, naming, read_bytes
 from stoker.controller.errors import InputError
@@ -21,14 +21,6 @@ from stoker.controller.series import Series
 log = logging.getLogger(__name__)
 
 AS_IT_STANDS = SeriesSource()
-
-
-@dataclass(frozen=True, eq=False)
-class FileSeries(Series):
-    """A series that can say where it came from, and why it has no value at some time."""
-
-    file: str = ""
-    explain: Callable[[float], str] | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +59,7 @@ def with_history(plant: Plant, plant_path: Path, series: Mapping[str, Series]) -
             offer = files.declared(path, name, source)
             with naming(path):
                 past = converted(offer.column, source)
+            _warn(plant, name, replace(past, file=str(path)), offer.column.unit)
             joined[name] = overlaid(past, series[name]) if name in series else past
     return joined
 
@@ -165,8 +158,15 @@ def _for_plant(plant: Plant, name: str, offers: list[_Offer]) -> FileSeries:
     column, file = join([offer.column for offer in offers]), ", ".join(str(offer.file) for offer in offers)
     with naming(file):
         series = converted(column, plant.series.get(name, AS_IT_STANDS))
-    for warning in unit_warnings(plant, name, series, column.unit):
-        log.warning("%s: %s", file, warning)
+    series = replace(series, file=file)
+    _warn(plant, name, series, column.unit)
     if is_used and column.stamped_at_end:
         log.info("%s: series %r: %s", file, name, column.notes[-1])
-    return FileSeries(series.edges, series.values, file, column.explain)
+    return series
+
+
+def _warn(plant: Plant, name: str, series: FileSeries, unit_in_file: str | None) -> None:
+    """Doubts about a series that the plant does not use are of no interest."""
+    if name in plant.series_names:
+        for warning in (*series.warnings, *unit_warnings(plant, name, series, unit_in_file)):
+            log.warning("%s: %s", series.file, warning)

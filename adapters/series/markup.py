@@ -12,7 +12,8 @@ from defusedxml.ElementTree import DefusedXMLParser, iterparse
 
 from stoker.adapters.series import limits
 from stoker.adapters.series.entsoe import entsoe_tables
-from stoker.adapters.series.layout import Grid, Row, find_tables
+from stoker.adapters.series.grid import Grid, Row
+from stoker.adapters.series.layouts import grid_tables
 from stoker.adapters.series.table import Table
 from stoker.adapters.series.trees import tree_tables
 from stoker.controller.errors import InputError
@@ -88,4 +89,4 @@ def _page_tables(text: str) -> list[Table]:
     page.feed(text)
     if not page.rows:
         raise InputError("is a web page with no table; was it saved in place of the download?")
-    return find_tables(Grid.of(enumerate(page.rows, 1)), "row")
+    return grid_tables(Grid.of(enumerate(page.rows, 1)), "row")

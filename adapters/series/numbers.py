@@ -15,7 +15,7 @@ from stoker.controller.timeline import Floats
 
 GAP_MARKS = frozenset(
     {"", "-", "--", "---", "–", "—", ".", "?", "nan", "na", "n/a", "n/e", "n.a.", "n.v.", "#n/a", "#nv"}
-    | {"null", "none", "nil", "missing", "unknown", "unavailable"}
+    | {"null", "none", "nil", "missing", "unknown", "unavailable", "no data", "data loss"}
 )
 MISSING_CODES = (-999.0, -999.9, -9900.0, -9999.0, -9999.9, -99999.0)
 SWITCHES = {"true": "1", "false": "0", "on": "1", "off": "0"}

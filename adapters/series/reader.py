@@ -8,12 +8,13 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from stoker.adapters.series import limits
+from stoker.adapters.series import limits, review
 from stoker.adapters.series.archives import gunzip, unzip
 from stoker.adapters.series.assemble import SPOILT, table_columns
 from stoker.adapters.series.column import Column, merge_columns
 from stoker.adapters.series.delimited import as_utf8, delimited_tables
 from stoker.adapters.series.epw import epw_tables
+from stoker.adapters.series.layouts import mscons
 from stoker.adapters.series.row_times import NoTimes
 from stoker.adapters.series.table import Table
 from stoker.adapters.series.trees import json_tables
@@ -53,6 +54,9 @@ def read_bytes(data: bytes, options: FileOptions, lone_length: float = HOUR) -> 
             raise failure
     if not has_series:
         raise _nothing_to_read(tables, columns)
+    unread = [(table, str(error)) for table, error in failures]
+    if warnings := tuple(review.unread_tables(unread, columns)):
+        columns = [replace(one, warnings=(*one.warnings, *warnings)) for one in columns]
     return sorted(merge_columns(columns), key=lambda one: one.standing != "main")
 
 
@@ -112,7 +116,7 @@ def _tables(data: bytes, options: FileOptions, *, packed: bool) -> list[Table]:
     if data.startswith(OLD_EXCEL):
         from stoker.adapters.series.workbook import workbook_tables
 
-        return workbook_tables(data)
+        return workbook_tables(data, _text_tables)
     return _text_tables(as_utf8(data, options.encoding))
 
 
@@ -123,13 +127,13 @@ def _zip_tables(data: bytes, options: FileOptions) -> list[Table]:
 
         check_parts(parts)
         del parts
-        return workbook_tables(data)
+        return workbook_tables(data, _text_tables)
     if parts.keys() & {"mimetype", "[Content_Types].xml"}:
         raise InputError("is a kind of document that is not read; save it as .xlsx or .csv")
     tables = []
     for name, part in parts.items():
         if (
-            name.lower().endswith((".csv", ".txt", ".tsv", ".json", ".xml", ".epw"))
+            name.lower().endswith((".csv", ".txt", ".tsv", ".json", ".xml", ".epw", ".edi"))
             and "__MACOSX" not in name
         ):
             with naming(repr(name)):
@@ -143,7 +147,9 @@ def _text_tables(data: bytes) -> list[Table]:
     if not head and not data.strip():
         raise NoTimes("is empty")
     if b"\0" in head or head.startswith(b"%PDF"):
-        raise InputError("is not CSV, Excel, JSON, XML or EPW")
+        raise InputError("is not CSV, Excel, JSON, XML, EPW, NEM12 or MSCONS")
+    if mscons.is_edifact(head):
+        return mscons.tables(data)
     if re.match(rb'\{|\[\s*[\[\]{"\d]', head):
         return json_tables(data if data.startswith(head) else re.sub(rb"(?m)^[ \t]*(```|//).*", b"", data))
     if re.match(rb"<[?!]|<[\w:.-]+(\s|>\s*<)", head):

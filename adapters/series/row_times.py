@@ -1,8 +1,9 @@
 """Which columns of a table tell the time, and what time they tell for each row."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,11 +17,26 @@ from stoker.adapters.series.stamps import (
     read_numeric_stamps,
     read_stamps,
 )
-from stoker.adapters.series.table import Cells, Field, Table, as_cells, codes_of, quoted, sample, settle
-from stoker.adapters.series.zones import Zone, offset_at, table_zone, zone_named_in
+from stoker.adapters.series.table import (
+    Cells,
+    Field,
+    Table,
+    TimeOfDay,
+    as_cells,
+    codes_of,
+    quoted,
+    sample,
+    settle,
+)
+from stoker.adapters.series.zones import Zone, table_zone, zone_named_in
 from stoker.controller.errors import InputError
 from stoker.controller.plant.series import FileOptions
-from stoker.controller.timeline import DAY, HOUR, MINUTE, Floats
+from stoker.controller.timeline import DAY, HOUR, MINUTE, Bools, Floats
+
+DATE_IN_TEXT = re.compile(
+    r"(?<!\d)(?:\d{1,4}[-./]\d\d?[-./]\d{2,4}|\d\d?\.?[- ](?:de )?[^\W\d_]{3,10}\.?[- ](?:de )?\d{4})"
+    r"|\b[^\W\d_]{3,10} \d\d?,? \d{4}"
+)
 
 
 class NoTimes(InputError):
@@ -31,7 +47,8 @@ class NoTimes(InputError):
 class RowTimes:
     """`wall` is NaN for a row without a time, `offset` and `length` where the row does not give them.
 
-    `marks` is "start" or "end" if the file says which of them its times are.
+    `marks` is "start" or "end" if the file says which of them its times are. Where rows are parts of a day,
+    `midnight` is when that day begins, and `again` marks the second of a repeated hour.
     """
 
     wall: Floats
@@ -42,6 +59,23 @@ class RowTimes:
     field: Field
     used: frozenset[Field]
     has_24_00: bool
+    midnight: Floats | None = None
+    again: Bools | None = None
+
+    @cached_property
+    def is_spare(self) -> Bools:
+        """The periods that only the day with 25 hours has."""
+        if self.midnight is None or np.nanmax(self.wall - self.midnight, initial=0) >= DAY + HOUR:
+            return np.zeros(len(self.wall), dtype=bool)
+        late = self.wall - self.midnight >= DAY
+        return late if self.again is None else late | self.again
+
+    def text(self, row: int) -> str:
+        """A row's time, for a message."""
+        written = str(self.field.cells[row])
+        if self.midnight is None or np.isnan(self.wall[row]):
+            return written
+        return str(np.datetime64(int(self.wall[row]), "s"))[:16].replace("T", " ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +85,7 @@ class _Candidate:
     fields: tuple[Field, ...]
     stamps: Stamps
     ends: Stamps | None = None
+    is_title: bool = False
 
     @property
     def heading(self) -> str:
@@ -67,7 +102,7 @@ class _Candidate:
         named = zone_named_in(self.heading)
         return bool(np.isfinite(self.stamps.offset).any()) or (named is not None and not named.may_be_fixed)
 
-    @property
+    @cached_property
     def variety(self) -> int:
         wall = self.stamps.wall
         return len(np.unique(wall[np.isfinite(wall)]))
@@ -78,11 +113,14 @@ def row_times(table: Table, options: FileOptions) -> RowTimes:
     dates = [one for one in written if one.stamps.has_dates]
     clocks = [one for one in written if not one.stamps.has_dates]
     dates += _dates_in_parts(table) or _numeric_times(table, dates)
-    if clocks and not dates:
-        dates = _date_in_title(table, clocks[0], options)
+    if not dates and (clocks or table.time_of_day or any(map(_numbers_periods, table.fields))):
+        dates = _date_in_title(table, clocks, options)
     if not dates:
         raise NoTimes("has no column of dates and times")
-    candidates = [one for one in (*dates, *_with_clocks(dates, clocks)) if one.fields]
+    if table.time_of_day:
+        return _at_times_of_day(table, table.time_of_day, dates, clocks, options)
+    candidates = [*dates, *_with_clocks(dates, clocks)]
+    candidates = [one for one in candidates if not one.is_title] or candidates
     chosen = _choose(candidates, options.time_column)
     used = frozenset(field for one in [*candidates, *clocks] for field in one.fields)
     zone = table_zone(table, chosen.heading, options.timezone)
@@ -91,6 +129,52 @@ def row_times(table: Table, options: FileOptions) -> RowTimes:
     late = bool((chosen.stamps.clock == DAY).any() and not (chosen.stamps.clock == 0).any())
     times = RowTimes(chosen.stamps.wall, offset, length, chosen.marks, zone, chosen.fields[0], used, late)
     return times if chosen.stamps.has_clock else _with_periods(table, times)
+
+
+def has_time_of_day(fields: Sequence[Field]) -> bool:
+    """Whether these columns already say at what time of day each row is."""
+    for field in (one for one in fields if not words.CLERICAL.occur_in(one.heading)):
+        texts = [text for text in sample(field.cells) if re.search(r"\d", text)]
+        if _mostly(is_time, texts):
+            clocks = read_stamps(as_cells(texts), "day-first")[0].clock
+            if len(np.unique(clocks[np.isfinite(clocks)])) > 2 or (len(texts) < 24 and np.nansum(clocks) > 0):
+                return True
+        elif _mostly(lacks_year, texts) or (words.HOUR_OF_DAY.make_up(field.heading) and len(set(texts)) > 2):
+            return True
+        elif (field is fields[0] or words.TIME.occur_in(field.heading)) and _mostly(is_number, texts):
+            stamps = read_numeric_stamps(as_cells(texts), decimal_mark(texts))
+            if stamps and len(np.unique(stamps.clock)) > 2 and not _is_code(field):
+                return True
+    return False
+
+
+def _is_code(field: Field) -> bool:
+    """A meter's number of 10 or 13 digits could pass for Unix time."""
+    kinds = (words.METERING_POINT, words.EQUIPMENT, words.INCIDENTAL)
+    return not words.TIME.occur_in(field.heading) and any(kind.occur_in(field.heading) for kind in kinds)
+
+
+def _numbers_periods(field: Field) -> bool:
+    is_named = any(kind.make_up(field.heading) for kind in (words.HOUR_OF_DAY, words.PERIOD))
+    return is_named and _mostly(str.isdigit, sample(field.cells))
+
+
+def _at_times_of_day(
+    table: Table, parts: TimeOfDay, dates: list[_Candidate], clocks: list[_Candidate], options: FileOptions
+) -> RowTimes:
+    """Dates from the cells, and the time of day from the layout."""
+    headings = {words.plain(field.heading) for one in dates for field in one.fields}
+    chosen = _choose(
+        dates, options.time_column if words.plain(options.time_column or "") in headings else None
+    )
+    field, midnight = chosen.fields[0], chosen.stamps.day * DAY
+    midnight = midnight[np.maximum.accumulate(np.where(field.cells != "", np.arange(len(table)), 0))]
+    used = frozenset(field for one in [*dates, *clocks] for field in one.fields)
+    zone = table_zone(table, chosen.heading, options.timezone)
+    # A date's offset holds for its whole day only if the periods count on through a clock change.
+    offset = np.where(parts.length <= HOUR, chosen.stamps.offset, np.nan)
+    wall = midnight + parts.start
+    return RowTimes(wall, offset, parts.length, "start", zone, field, used, False, midnight, parts.again)
 
 
 def _mostly(test: Callable[[str], bool], texts: list[str]) -> bool:
@@ -145,7 +229,9 @@ def _numeric_times(table: Table, dates: list[_Candidate]) -> list[_Candidate]:
     for field in table.fields:
         says_so = any(kind.occur_in(field.heading) for kind in (words.TIME, words.START, words.END))
         texts = sample(field.cells)
-        if (says_so or (field is table.fields[0] and not dates)) and _mostly(is_number, texts):
+        if (says_so or (field is table.fields[0] and not dates and not _is_code(field))) and _mostly(
+            is_number, texts
+        ):
             stamps = read_numeric_stamps(field.cells, decimal_mark(texts))
             others = [one.stamps for one in (*dates, *found) if not words.CLERICAL.occur_in(one.heading)]
             could_be_kilowatts = bool(others) and abs(to_number(texts[0], ".")) < 1e8
@@ -175,21 +261,40 @@ def _dates_in_parts(table: Table) -> list[_Candidate]:
     return [_Candidate(parts, Stamps.from_days(days))] if np.isfinite(days).mean() > 0.5 else []
 
 
-def _date_in_title(table: Table, clock: _Candidate, options: FileOptions) -> list[_Candidate]:
-    said = [
-        table.title,
-        *table.remarks,
-        *map(" ".join, table.facts.items()),
-        *(f.heading for f in table.fields),
-    ]
-    text = " ".join(line for line in said if not words.CLERICAL.occur_in(line))
-    dates = {date for date in re.findall(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}", text) if is_date(date)}
-    if len(dates) != 1:
-        raise NoTimes(f"has times of day, such as {quoted(sample(clock.fields[0].cells)[0])}, but no dates")
-    day = read_stamps(as_cells(dates), options.dates)[0].day[0]
-    if np.isnan(day):
-        return []
-    return [_Candidate((), Stamps.from_days(np.full(len(table), day)))]
+def _date_in_title(table: Table, clocks: list[_Candidate], options: FileOptions) -> list[_Candidate]:
+    """The one date beside the table that is not the day on which the file was made."""
+    said = [table.title, *table.remarks, *(field.heading for field in table.fields)]
+    said += [] if table.remarks else map(" ".join, table.facts.items())
+    meant: set[str] = set()
+    clerical: set[str] = set()
+    for line in said:
+        after = 0
+        for found in (one for one in DATE_IN_TEXT.finditer(line[:1000]) if is_date(one[0])):
+            has_clock = re.match(r"[-,T ]{1,3}(?!00?:00)\d\d?:\d\d", line[found.end() :])
+            is_clerical = has_clock or words.CLERICAL.occur_in(line[after : found.start()])
+            (clerical if is_clerical else meant).add(found[0])
+            after = found.end()
+    days = _title_days(sorted(meant), sorted(clerical), options.dates) if meant else []
+    if len(days) != 1:
+        if clocks:
+            raise NoTimes(
+                f"has times of day, such as {quoted(sample(clocks[0].fields[0].cells)[0])}, but no dates"
+            )
+        raise NoTimes("has no column of dates and times, and no title with one date")
+    title = Field("date", np.broadcast_to(as_cells([min(meant)]), len(table)))
+    return [_Candidate((title,), Stamps.from_days(np.full(len(table), days[0])), is_title=True)]
+
+
+def _title_days(meant: list[str], clerical: list[str], order: str | None) -> list[float]:
+    """A file is made within days of its date, which may show whether the day or the month comes first."""
+    if order is None and clerical:
+        both = {
+            one: read_stamps(as_cells(meant + clerical), one)[0].day for one in ("day-first", "month-first")
+        }
+        close = [one for one, days in both.items() if np.ptp(days) < 14]
+        order = close[0] if len(close) == 1 else None
+    days = read_stamps(as_cells(meant), order)[0].day
+    return list(np.unique(days[np.isfinite(days)]).tolist())
 
 
 def _with_clocks(dates: list[_Candidate], clocks: list[_Candidate]) -> Iterator[_Candidate]:
@@ -198,10 +303,11 @@ def _with_clocks(dates: list[_Candidate], clocks: list[_Candidate]) -> Iterator[
     for clock in clocks if bare else ():
         date = max(bare, key=lambda one: (not words.CLERICAL.occur_in(one.heading), one.marks == clock.marks))
         seconds, day = clock.stamps.clock, date.stamps.day
-        if date.fields:  # a date may be written only on its day's first row
-            day = day[np.maximum.accumulate(np.where(date.fields[0].cells != "", np.arange(len(day)), 0))]
+        # A date may be written only on its day's first row.
+        day = day[np.maximum.accumulate(np.where(date.fields[0].cells != "", np.arange(len(day)), 0))]
         day = np.where(np.isnan(seconds), np.nan, day + _closes_its_day(day, seconds))
-        yield _Candidate((*date.fields, *clock.fields), replace(clock.stamps, day=day), clock.ends)
+        fields = clock.fields if date.is_title else (*date.fields, *clock.fields)
+        yield _Candidate(fields, replace(clock.stamps, day=day), clock.ends)
 
 
 def _closes_its_day(day: Floats, clock: Floats) -> Floats:
@@ -305,24 +411,7 @@ def _valid(clock: Floats) -> Floats:
 
 
 def _in_periods(times: RowTimes, since_midnight: Floats, length: float) -> RowTimes:
-    """Periods are counted on through a clock change (23 or 25 hours), unless they follow the wall clock."""
-    midnight = np.nan_to_num(times.wall)
-    offset, next_offset = (offset_at(midnight + days * DAY, times.zone.rules) for days in (0, 1))
-    short_day = next_offset > offset
-    fits_short_day = short_day.any() and not (since_midnight[short_day] >= DAY - HOUR).any()
-    counted = np.full(len(midnight), fits_short_day or (since_midnight >= DAY).any())
-    for day in np.unique(midnight[next_offset != offset]):  # 2, 2A, 3 or 2, 3A, 3B: only the order is sure
-        rows = np.flatnonzero((midnight == day) & np.isfinite(since_midnight))
-        if len(rows) and len(rows) * length == DAY + offset[rows[0]] - next_offset[rows[0]]:
-            rows = rows[:: -1 if since_midnight[rows[0]] > since_midnight[rows[-1]] else 1]
-            since_midnight[rows[np.argsort(since_midnight[rows], kind="stable")]] = length * np.arange(
-                len(rows)
-            )
-            counted[rows] = True
+    lengths = np.full(len(since_midnight), length)
     return replace(
-        times,
-        wall=times.wall + since_midnight,
-        offset=np.where(np.isnan(times.offset) & counted, offset, times.offset),
-        length=np.full(len(midnight), length),
-        marks="start",
+        times, wall=times.wall + since_midnight, length=lengths, marks="start", midnight=times.wall
     )

@@ -27,17 +27,18 @@ _DATES = (
     rf"(?P<day>00?)\. ?(?P<month>00?)\. ?{_YEAR}\.?",
     rf"(?P<first>00?)[-/](?P<second_part>00?)[-/]{_YEAR}",
     rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_NAME},?[-/ ]?(?:de )?{_YEAR}",
-    rf"{_NAME}[-/ ](?P<day>00?)(?:st|nd|rd|th)?,?[-/ ]{_YEAR}",
+    rf"{_NAME}[-/ ] ?(?P<day>00?)(?:st|nd|rd|th)?,?[-/ ]{_YEAR}",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
 _MONTHS = (r"(?P<year>0000)[-/](?P<month>00)", r"(?P<month>00)/(?P<year>0000)", rf"{_NAME}[- ](?P<year>0000)")
 _CLOCK = (
     r"(?P<hour>00?)(?:[ab](?=:))?(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<second>00)(?:[.,](?P<tenths>0)0*)?)?)?"
-    r"(?: ?(?P<half>[ap])\.? ?m\.?| ?(?:uhr|h|[ab]))?"
+    r"(?: ?(?P<half>[ap])\.? ?m\.?| ?(?:uhr|h))?"
+    r"(?: ?(?:[abx*]|\*\*|\(?(?:dst|std?|[sw]z|[12ab])\)|dst|std?|[sw]z))?"  # marks the repeated hour
 )
 _ZONE = (
-    rf"(?: ?\(?(?:(?:utc|gmt)? ?(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?"
+    rf"(?: {{0,2}}\(?(?:(?:utc|gmt)? ?(?P<sign>[-+])(?P<offset_hour>00?)(?::?(?P<offset_minute>00))?"
     rf"|(?P<zone>{'|'.join(OFFSET_HOURS)}))\)?(?: ?\[[\w/+-]+\]| \(?[a-z ]{{3,40}}\)?)?)?"
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
@@ -47,7 +48,7 @@ _PATTERNS = (
     *_MONTHS,
     _CLOCK + _ZONE,
 )
-_BETWEEN = re.compile(r" ?(?:[-–—/~]|\b(?:to|bis|a|à|tot)\b) ?")
+_BETWEEN = re.compile(r" *(?:[-–—/~]|\b(?:to|bis|a|à|tot)\b) *")
 _TO_SHAPE = str.maketrans("123456789", "0" * 9)
 _SPACES = str.maketrans("\xa0\u202f\n\t", "    ")
 

@@ -183,6 +183,11 @@ def _date_order(parts: Parts, cells: Cells) -> int:
     several_a_day = len(cells) > 2 * len(different[0])
     if several_a_day and min(spans) < 28 <= max(spans):
         return int(np.argmin(spans))
+    travels = [
+        float(np.abs(np.diff(days[: len(cells)][np.isfinite(days[: len(cells)])])).sum()) for days in readings
+    ]
+    if several_a_day and len(different[0]) > 12 and 2 * min(travels) < max(travels):
+        return int(np.argmin(travels))
     unclear: Ints = np.flatnonzero(np.abs(readings[0] - readings[1]) > 0) % len(cells)
     raise InputError(
         f"in {quoted(cells[unclear[0] if len(unclear) else 0])} either the day or the month may come first, "

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stoker.controller.timeline import Ints
+from stoker.controller.timeline import Bools, Floats, Ints
 
 TEXT = np.dtypes.StringDType()
 CHUNK = 20_000  # rows worked on at once, which bounds the memory beside the table itself
@@ -50,12 +50,29 @@ def settle(key: str, values: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """One column of a table. `name` is given where the heading is not the name to show."""
+    """One column of a table. `name` is given where the heading is not the name to show.
+
+    A layout that knows what the column is for gives its `role`: a key always tells series apart, a label may,
+    and a secondary column holds values that are listed but not taken unasked.
+    """
 
     heading: str
     cells: Cells
     unit: str | None = None
     name: str | None = None
+    role: Literal["key", "label", "secondary"] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TimeOfDay:
+    """Each row's part of its day, in seconds from midnight. `again` marks the second of a repeated hour."""
+
+    start: Floats
+    length: Floats
+    again: Bools
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.start[rows], self.length[rows], self.again[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +80,9 @@ class Table:
     """`place` and a number from `lines` say where a row stands, such as "line 7".
 
     `facts` and `remarks` are what the file says beside the table: named values, and lines of text.
-    `spoilt` marks rows whose cells cannot be told apart, and `separator` is that of a text file.
+    `preamble` has the rows above the headings. `spoilt` marks rows whose cells cannot be told apart, and
+    `separator` is that of a text file. A layout gives `time_of_day` where the cells hold only dates, `notes`
+    on how it read the table, and a `caution` if its series are easily mistaken for others.
     """
 
     fields: Sequence[Field]
@@ -75,6 +94,10 @@ class Table:
     separator: str = ""
     spoilt: frozenset[int] = frozenset()
     standing: Standing = "main"
+    preamble: Sequence[list[str]] = ()
+    time_of_day: TimeOfDay | None = None
+    notes: tuple[str, ...] = ()
+    caution: str | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -84,4 +107,5 @@ class Table:
 
     def take(self, rows: Ints) -> Self:
         fields = [replace(one, cells=one.cells[rows]) for one in self.fields]
-        return replace(self, fields=fields, lines=self.lines[rows])
+        time_of_day = self.time_of_day.take(rows) if self.time_of_day else None
+        return replace(self, fields=fields, lines=self.lines[rows], time_of_day=time_of_day)

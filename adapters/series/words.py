@@ -44,7 +44,10 @@ END = Words(
 READ_OFF = Words(  # a meter is read, and a market settled, when the interval is over
     "ablese* messzeitpunkt read(?:ing)?_(?:time*|date*|at) releve settlementdate"
 )
-CLERICAL = Words("creat* updat* publish* issue* modif* generat* export* erstellt* version reference run")
+CLERICAL = Words(
+    "creat* updat* publish* issue* modif* generat* export* erstellt* version "
+    "reference run emision emissao printed"
+)
 YEAR = Words("year yr yyyy jahr annee an ano anno jaar ar rok")
 MONTH = Words("month mo mon mm monat mois mes mese maand manad")
 DAY_OF_MONTH = Words("day dy dd tag jour dia giorno dag")
@@ -54,11 +57,28 @@ PERIOD = Words("*period* sp interval* quarter* viertelstunde slot ptu isp positi
 UNIT = Words("units? *einheit unite unidad unita eenheid enhe[dt] uom unit_of_measure(?:ment)?")
 ZONE = Words("time_?zone* zeitzone tz fuseau* tzid")
 VALUE = Words("values? *wert valeur valor* waarde usage quantity state data y v")
+QUANTITY = Words("pri[cxsj]* pre[ci]* load last demand power leistung energ* read* import export data")
 SERIES_KEY = Words(
     "entity_id field sensor(?:_id|_name)? variable series parameter metric channel obis(?:_?code)? read_type"
 )
+METERING_POINT = Words(
+    "mpan(?:_core)? mprn? nmi ean(?:_code)? cups prm pod malo(?:_id)? za?e?hlpunkt* "
+    "marktlokation* messlokation* "
+    "meter(?:ing)?_point(?:_id)?"
+)
+POINT_NAME = Words(
+    "(?:(?:tag|point|object|signal|item|data_?point|datenpunkt)_?)?(?:name|id|path)? topic measurement"
+)
+ROUND = Words("(?:tender|auction|ausschreibung)(?:_number|_no|_nr|_round)? sequence")
+EQUIPMENT = Words(
+    "meter* *zahler sensor* point channel ch kanal zone room raum inverter wr string turbine site building "
+    "house* haus* customer kunde device unit tag column col var* station"
+)
+STATE = Words("state mode *zustand betriebsart event alarm message comment")
+RUNNING = Words("run* stop* on off idle standby start* ready betrieb ein aus bereit")
 INCIDENTAL = Words(
-    "id ids nr no *nummer number serial mprn mpan prm ean cups stn status flag* quality qualit* qn code "
+    "id ids nr no *nummer number serial mprn? nmi msn mpan prm ean cups stn status "
+    "flag* quality qualit* qn code "
     "version sequence item unnamed index lat lon latitude longitude ersatzwert table record ptid timezone "
     "duration ^(?:year|month|day|week*|hour)$ hr"
 )
@@ -81,6 +101,7 @@ _MONTHS = (
 )
 _OTHER_UNITS = (
     r"h?pa|mbar|bar|[mck]?m[23²³]?(/[hs])?|°|deg(ree)?s?|k?va(rh?)?|[vas]|hz|l(/[hs])?|k?g/\w+|eur|€"
+    r"|m?varh?|(eur|€|gbp|£|chf)/mw(/h)?"
 )
 
 
@@ -91,18 +112,27 @@ def month_number(word: str) -> int | None:
 
 def as_unit(text: str) -> str | None:
     """The unit in its usual spelling, if the text is one."""
-    text = re.sub(r"^in ", "", text.strip(" []()"))
+    text = re.sub(r"^in ", "", re.sub(r"^\((.*)\)/h$", r"\1/h", text.strip(" []")).strip(" []()"))
     if measure := find_measure(text):
         return measure.name
     return text if re.fullmatch(_OTHER_UNITS, text, re.IGNORECASE) else None
 
 
+def is_reactive(unit: str | None) -> bool:
+    return re.fullmatch(r"(?i)[km]?va(rh?|h)?", unit or "") is not None
+
+
 def split_unit(heading: str) -> tuple[str, str | None]:
     """The name and the unit in "Price [€/MWh]", "Energy in kWh" or "load_kw". Only brackets are cut out."""
-    for bracket in reversed(list(re.finditer(r"\s?[\[(（]([^\[\]()]{1,30})[\])）]", heading))):
-        if unit := as_unit(bracket[1].partition(",")[0]):
-            return (heading[: bracket.start()] + heading[bracket.end() :]).strip() or heading, unit
-    return heading, _unit_among_words(heading)
+    brackets = re.finditer(r"[\s_]?(?:\[([^\[\]]{1,30})\]|[(（]([^\[\]()]{1,30})[)）])", heading)
+    found = [(one, unit) for one in brackets if (unit := as_unit((one[1] or one[2]).partition(",")[0]))]
+    # A letter in brackets may be a phase or a tariff, so any longer unit comes first.
+    longer = [(one, unit) for one, unit in found if len(unit) > 1 or not unit.isalpha()]
+    if not longer and (among_words := _unit_among_words(heading)):
+        return heading, among_words
+    for bracket, unit in reversed(longer or found):
+        return (heading[: bracket.start()] + heading[bracket.end() :]).strip() or heading, unit
+    return heading, None
 
 
 def _unit_among_words(heading: str) -> str | None:

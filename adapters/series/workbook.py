@@ -2,15 +2,18 @@
 
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
+import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from stoker.adapters.series import limits
-from stoker.adapters.series.layout import Grid, Row, find_tables
+from stoker.adapters.series.grid import Grid, Row
+from stoker.adapters.series.layouts import grid_tables
 from stoker.adapters.series.numbers import number_text
-from stoker.adapters.series.table import Table, quoted
+from stoker.adapters.series.table import TEXT, Table, quoted, sample
 from stoker.controller.errors import InputError
 
 WORKBOOK_CELLS = 10_000_000  # a sheet is held as a full rectangle, up to its farthest cell
@@ -25,12 +28,20 @@ def check_parts(parts: Mapping[str, bytes]) -> None:
             limits.refuse_past(WORKBOOK_CELLS, _extent(part), "cells up to the farthest one of a sheet")
 
 
-def workbook_tables(data: bytes) -> list[Table]:
-    return [
-        table
-        for name, grid in _sheets(data)
-        for table in find_tables(grid, f"sheet {quoted(name)}, row", title=name)
-    ]
+def workbook_tables(data: bytes, text_tables: Callable[[bytes], list[Table]]) -> list[Table]:
+    """`text_tables` reads a sheet that has each line of a text file in one cell."""
+    tables = []
+    for name, grid in _sheets(data):
+        place = f"sheet {quoted(name)}, row"
+        filled = [cells for cells in grid.columns if (cells != "").any()]
+        if len(filled) == 1 and any(re.search(r"\d.*[;,\t|'].*\d", text[:500]) for text in sample(filled[0])):
+            lines = np.full(grid.lines[-1], "", dtype=TEXT)
+            lines[grid.lines - 1] = filled[0]
+            found = text_tables("\n".join(lines.tolist()).encode(errors="replace"))
+            tables += [replace(one, place=one.place.replace("line", place), title=name) for one in found]
+        else:
+            tables += grid_tables(grid, place, title=name)
+    return tables
 
 
 def _extent(sheet: bytes) -> int:

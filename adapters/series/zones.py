@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from stoker.adapters.series.table import Table
-from stoker.adapters.series.words import ZONE, plain
+from stoker.adapters.series.words import TIME, ZONE, plain
 from stoker.controller.plant.series import find_zone
 from stoker.controller.timeline import DAY, Bools, Floats, Ints
 
@@ -46,6 +46,7 @@ def table_zone(table: Table, heading: str, given: str | None) -> Zone:
     undated = [line for line in table.remarks if not re.search(r"(?<![-+\d])\d\d?:\d\d", line)]
     named = zone_named_in(heading) or _zone_among_facts(table.facts)
     clauses = [clause for line in undated for clause in re.split("[,;]", line)]
+    clauses = [clause for clause in clauses if _may_name_zone(clause)]
     clauses.sort(key=lambda clause: not re.search(rf"\b{re.escape(heading)}\b", clause))
     named = named or next(filter(None, map(zone_named_in, clauses)), None)
     if named is None and ALWAYS_UTC.search(" ".join(map(plain, [heading, *undated, *table.facts.values()]))):
@@ -55,6 +56,12 @@ def table_zone(table: Table, heading: str, given: str | None) -> Zone:
     ):
         return fallback
     return named
+
+
+def _may_name_zone(remark: str) -> bool:
+    """WEST WING, WET BULB and CH1.CST name no zone."""
+    is_doubtful = re.search(r"\b(WEST|WET|EST) [A-Z]|[A-Z] (WEST|WET|EST)\b|\w[._][A-Z]{3,4}\b", remark)
+    return not is_doubtful or TIME.occur_in(remark) or ZONE.occur_in(remark)
 
 
 def zone_named_in(text: str) -> Zone | None:
@@ -107,19 +114,33 @@ def _zone_among_facts(facts: Mapping[str, str]) -> Zone | None:
     return None
 
 
+def near_change(wall: Floats, rules: tzinfo) -> Bools:
+    """Whether the clocks change within a day or two of each time."""
+    return _by_day(wall, rules)[1]
+
+
 def _offsets(wall: Floats, rules: tzinfo) -> tuple[Floats, Floats]:
     """The offset by the rule before the nearest clock change, and by the rule after it."""
-
-    def look_up(times: Floats, fold: int) -> Floats:
-        moments = ((_1970 + timedelta(seconds=time)).replace(fold=fold) for time in times.tolist())
-        return np.array([(rules.utcoffset(moment) or timedelta()).total_seconds() for moment in moments])
-
-    days, day_of_row = np.unique(wall // DAY * DAY, return_inverse=True)
-    usual = look_up(days - DAY, 0)
-    before, after = usual[day_of_row], usual[day_of_row]
-    near_change = (usual != look_up(days + 2 * DAY, 0))[day_of_row]
-    before[near_change], after[near_change] = look_up(wall[near_change], 0), look_up(wall[near_change], 1)
+    before, near = _by_day(wall, rules)
+    after = before.copy()
+    times, place = np.unique(wall[near], return_inverse=True)
+    before[near], after[near] = _look_up(times, rules, 0)[place], _look_up(times, rules, 1)[place]
     return before, after
+
+
+def _by_day(wall: Floats, rules: tzinfo) -> tuple[Floats, Bools]:
+    """The offset on the day before each time, and whether it differs two days after."""
+    day = np.floor(wall / DAY)
+    changes = np.flatnonzero(np.diff(day, prepend=np.nan))  # rows come in runs, which spares sorting them
+    days, place = np.unique(day[changes] * DAY, return_inverse=True)
+    day_of_row = np.repeat(place, np.diff(changes, append=len(day)))
+    usual = _look_up(days - DAY, rules, 0)
+    return usual[day_of_row], (usual != _look_up(days + 2 * DAY, rules, 0))[day_of_row]
+
+
+def _look_up(times: Floats, rules: tzinfo, fold: int) -> Floats:
+    moments = ((_1970 + timedelta(seconds=time)).replace(fold=fold) for time in times.tolist())
+    return np.array([(rules.utcoffset(moment) or timedelta()).total_seconds() for moment in moments])
 
 
 def _second_pass(rows: Ints, wall: Floats) -> Ints:

@@ -19,8 +19,12 @@ def public_holidays(country: str | None, year: int) -> frozenset[date]:
         return frozenset()
     import holidays
 
-    code, _, region = country.upper().partition("-")
-    return frozenset(holidays.country_holidays(code, subdiv=region or None, years=year))
+    code, _, region = country.partition("-")
+    known = holidays.country_holidays(code.upper())
+    # Most regions are in capitals, but not all: DE-Augsburg.
+    spellings = {name.casefold(): name for name in (*known.subdivisions, *known.subdivisions_aliases)}
+    subdivision = spellings.get(region.casefold(), region.upper()) or None
+    return frozenset(holidays.country_holidays(code.upper(), subdiv=subdivision, years=year))
 
 
 def clock_and_weekday(hours: Ints, site: Site) -> tuple[Ints, Ints]:

@@ -80,6 +80,25 @@ class FileOptions(Section):
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """Moves every row into this year. For a typical weather year, whose months come from different years."""
 
+    across: Literal["times", "series"] | None = None
+    """What the columns of a table with a row for each day are. By default, what their headings show."""
+    key_column: str | None = None
+    """The heading of the column that tells apart series under one another; several with commas between them,
+    or `none`. By default, the columns within whose groups no time is repeated."""
+    logging: Literal["on-change", "periodic"] | None = None
+    """Whether a value holds until the next row however late that comes, or a missing row is a gap. By
+    default, what the headings and the rhythm of the rows show."""
+    bad_status: str | None = None
+    """The labels in a status column that mark a bad reading, with commas between them, or `none`.
+    By default, words such as bad, fault, invalid and missing."""
+    skipped_hour: Literal["drop"] | None = None
+    """`drop` leaves out values in the hour that the clocks skip, for a local-time file that fills it in."""
+
+    @field_validator("bad_status", "key_column", mode="before")
+    @classmethod
+    def _as_text(cls, label: object) -> object:
+        return str(label) if type(label) is int else label
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
@@ -101,7 +120,8 @@ class SeriesSource(FileOptions):
     """Where a series comes from, and what its numbers mean. `--series` replaces the source."""
 
     file: str | None = None
-    """A CSV, Excel, JSON, XML or EPW file, relative to the plant file. With a feed, used until it answers."""
+    """A CSV, Excel, JSON, XML, EPW, NEM12 or MSCONS file, relative to the plant file. With a feed, it is used
+    until the feed answers."""
     column: str | None = None
     """The series in the file or feed, as `stoker series` names it; a part of the name will do. By default
     the one named like this entry, or the only one."""

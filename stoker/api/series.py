@@ -1,5 +1,6 @@
 """Series between pandas and Stoker."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 from stoker.adapters.series import Column, common_span, read_file
 from stoker.adapters.series.conversion import converted, values_at
 from stoker.adapters.series.intervals import row_ends
+from stoker.adapters.series.plausibility import size_warnings
 from stoker.adapters.series.reader import file_options, naming
 from stoker.controller.errors import InputError
 from stoker.controller.plant.plant import Plant
@@ -18,6 +20,8 @@ from stoker.controller.plant.series import SeriesSource
 from stoker.controller.series import Series
 from stoker.controller.timeline import Floats
 from stoker.studies.series import gather_series
+
+log = logging.getLogger(__name__)
 
 File = str | PathLike[str]
 Source = pd.DataFrame | pd.Series | File
@@ -97,7 +101,10 @@ def _from_pandas(plant: Plant, name: str, given: pd.Series) -> Series:
         ends = row_ends(starts, np.full(len(starts), np.nan), plant.control.step)
         unit = given.attrs.get("units", {}).get(given.name)
         column = Column(name, name, unit, starts, ends, values, explain=lambda _: "no value")
-        return converted(column, plant.series.get(name, SeriesSource()))
+        series = converted(column, plant.series.get(name, SeriesSource()))
+    for warning in (*series.warnings, *size_warnings(plant, name, series)):
+        log.warning("%s", warning)
+    return series
 
 
 def _by_utc(given: pd.Series, zone: str) -> pd.Series:

@@ -242,3 +242,26 @@ def test_version_1_of_the_cache_is_read(tmp_path):
     shutil.copytree(Path(__file__).parents[2] / "data/feeds", tmp_path / "feeds")
     kept = load_kept(tmp_path / "feeds", "spot")
     assert (kept.fetched, kept.series.start, values_of(kept.series)) == (NOW, NOW, [80, None, 90])
+
+
+def test_an_answer_with_only_another_auction_leaves_the_prices_alone(service, feeds, caplog):
+    feed, span = (
+        feeds("feed: entsoe, area: DE-LU, token: abcdefg"),
+        ("2024-01-31T08:00Z", "2024-01-31T12:00Z"),
+    )
+    service.answer(market_document((*span, "PT60M", 1, {1: 80})))
+    assert values_of(feed.poll(NOW)["load"]) == [80] * 4
+    service.answer(market_document((*span, "PT15M", 2, {1: 5})))
+    assert not feed.poll(NOW + HOUR) and "not the coupled day-ahead auction" in caplog.text
+    assert values_of(feed.cached()["load"]) == [80] * 4
+
+
+def test_energy_charts_is_asked_twice_a_minute_at_most(service, tmp_path, caplog):
+    licence = "The data provided herein is for private and internal use only."
+    service.answer({"license_info": licence, "unix_seconds": [NOW, NOW + HOUR], "price": [80, 90]})
+    zones = ", ".join(
+        f"{at}: {{feed: energy-charts, area: {at}, url: '{service.url}'}}" for at in ("SE1", "SE2", "SE3")
+    )
+    feed = Feeds(plant_with(f"{{{zones}}}"), tmp_path)
+    assert [list(feed.poll(NOW + seconds)) for seconds in (0, 30, 60)] == [["SE1", "SE2"], [], ["SE3"]]
+    assert caplog.text.count("private and internal use only") == 3

@@ -5,19 +5,21 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
-from typing import Self
+from typing import NamedTuple, Self
 from unicodedata import normalize
 
 import numpy as np
 
 from stoker.adapters.series import limits, words
 from stoker.adapters.series.numbers import is_gap, is_number
-from stoker.adapters.series.reshape import HOURS_IN_SHORTEST_DAY, is_time_of_day, split_side_by_side
+from stoker.adapters.series.slots import day_slots
 from stoker.adapters.series.spelling import is_date, is_time, lacks_year
 from stoker.adapters.series.table import TEXT, Cells, Field, Table
-from stoker.controller.timeline import Ints
+from stoker.controller.timeline import Bools, Ints
 
-HEAD_ROWS = 400  # a table begins within this many rows that are not empty
+HEAD_ROWS = 400  # rows that are looked at to find a table's headings
+PREAMBLE_ROWS = 10_000  # a table of dated rows begins within this many
+NEAR_ROWS, NEAR_COLUMNS = 12, 8  # how far above its first row, and how far in, its headings and dates are
 FOOT_ROWS = 60
 BLOCK_ROWS = 500
 BLANK, TIME, NUMBER, WORD = " ", "T", "N", "W"
@@ -62,8 +64,8 @@ class Grid:
     def part(self, first: int, last: int) -> Self:
         return type(self)([cells[first:last] for cells in self.columns], self.lines[first:last])
 
-    def turned(self) -> Self:
-        return self.of(enumerate((cells.tolist() for cells in self.columns), 1))
+    def take(self, rows: Bools) -> Self:
+        return type(self)([cells[rows] for cells in self.columns], self.lines[rows])
 
 
 def blocks_of(numbered_rows: Iterable[tuple[int, Row]]) -> Iterator[tuple[Ints, Cells]]:
@@ -83,10 +85,10 @@ def cell_kind(text: str) -> str:
 
 
 def find_tables(grid: Grid, place: str, title: str = "", separator: str = "") -> list[Table]:
-    if _runs_sideways(grid):
-        grid, place = grid.turned(), re.sub("(line|row)$", "column", place)
     tables: list[Table] = []
-    while len(grid) and (found := _first_table(grid, separator)):
+    preamble = _long_preamble(grid)
+    grid = grid.part(len(preamble), len(grid))
+    while len(grid) and (found := _first_table(grid, separator, [] if tables else preamble)):
         table, grid = found
         facts = {**(tables[0].facts if tables else {}), **table.facts}
         tables.append(replace(table, place=place, title=title, facts=facts))
@@ -94,39 +96,45 @@ def find_tables(grid: Grid, place: str, title: str = "", separator: str = "") ->
     longest = max(tables, key=len, default=None)
     for at, table in enumerate(tables[: tables.index(longest)] if longest else ()):
         tables[at] = replace(table, standing="aside") if len(table) <= 10 else table  # the station's details
-    return [part for table in tables for part in split_side_by_side(table)]
+    return tables
 
 
 def _column(block: Cells, at: int) -> Cells:
     return block[:, at] if at < block.shape[1] else np.full(len(block), "", dtype=TEXT)
 
 
-def _runs_sideways(grid: Grid) -> bool:
-    if not 1 < len(grid) < min(len(grid.columns), HEAD_ROWS):
-        return False
-    dates = [sum(map(is_date, row)) for row in grid.rows(0, len(grid))]
-    return max(dates) > max(2, len(grid.columns) / 2) and sum(count > 0 for count in dates) <= 2
+def _long_preamble(grid: Grid) -> list[Row]:
+    """The rows that stand well above the first dated values, if they are not a table themselves."""
+    left = Grid(grid.columns[:NEAR_COLUMNS], grid.lines)
+    rows: list[Row] = []
+    run = 0
+    for first in range(0, min(len(grid), PREAMBLE_ROWS), 100):
+        for row in left.rows(first, first + 100):
+            rows.append(row)
+            is_dated = any(is_date(cell) or re.fullmatch(r"1\d{9}(\d{3})?", cell) for cell in row[:3])
+            run = run + 1 if is_dated and not row[0].endswith(":") else 0
+            if run == 3 or (run and len(rows) == len(grid)):
+                above = rows[: max(0, len(rows) - run - NEAR_ROWS)]
+                timed = sum(is_time(row[0]) or re.match(r"\d{4}", row[0]) is not None for row in above)
+                return above if 2 * timed < len(above) else []
+    return []
 
 
-def _first_table(grid: Grid, separator: str) -> tuple[Table, Grid] | None:
+def _first_table(grid: Grid, separator: str, preamble: list[Row]) -> tuple[Table, Grid] | None:
     """The table, and the part of the grid after it."""
     head = grid.rows(0, max(30, min(HEAD_ROWS, 20_000 // len(grid.columns))))
     kinds = ["".join(map(cell_kind, row)) for row in head]
-    body = _first_rows_of_values(head, kinds)
-    if body is None:
+    found = _times_as_headings(head, kinds) or _headings(head, kinds)
+    if found is None:
         return None
-    anchor, first, last = body
-    numeric = [at for at in range(len(grid.columns)) if any(row[at] == NUMBER for row in kinds[first:last])]
-    header = _header_rows(head, kinds, first, numeric or list(range(anchor + 1, len(grid.columns))))
-    names = _names_row(head, header, anchor, numeric)
-    start = header[-1] + 1 if header else first
+    anchor, header, names, start = found
     headings = [""] * len(grid.columns) if names is None else [_heading(cell) for cell in head[names]]
     end = _next_header(grid, start, anchor, head[names]) if names is not None else len(grid)
     part = grid.part(start, end)
     others = [head[row] for row in header if row != names]
     others += [row for row in head[:start] if words.UNIT.make_up(row[0]) and all(row) and len(row) > 2]
     fields = [_field(at, headings, others, cells) for at, cells in enumerate(part.columns)]
-    above = head[: start if names is None else names]
+    above = [*preamble, *head[: start if names is None else names]]
     below = [
         row for row in part.rows(max(0, len(part) - FOOT_ROWS), len(part)) if cell_kind(row[anchor]) == WORD
     ]
@@ -138,14 +146,64 @@ def _first_table(grid: Grid, separator: str) -> tuple[Table, Grid] | None:
         remarks=remarks,
         separator=separator,
         spoilt=_split_by_commas(part, headings) if separator == "," else frozenset(),
+        preamble=above,
     )
     return table, grid.part(end, len(grid))
 
 
-def _first_rows_of_values(head: list[Row], kinds: list[str]) -> tuple[int, int, int] | None:
+class _Top(NamedTuple):
+    """The column that shows a row to be one of values; the header rows, that of the names, and the next."""
+
+    anchor: int
+    header: list[int]
+    names: int | None
+    start: int
+
+
+def _times_as_headings(head: list[Row], kinds: list[str]) -> _Top | None:
+    """Headings such as 1 to 24 or 00:30 look like values, so they are known by counting through a day."""
+    undated = (
+        at for at, row in enumerate(head[: 4 * NEAR_ROWS]) if len(row) > 4 and not any(map(is_date, row))
+    )
+    at, found = next(((at, found) for at in undated if (found := day_slots(head[at]))), (0, []))
+    if not found:
+        return None
+    columns = found[0].columns
+    below = (row for row in range(at + 1, len(head)) if not _is_heading_row(head[row], kinds[row], columns))
+    start = next(below, len(head))
+    cells = [(column, cell) for row in head[start : start + 3] for column, cell in enumerate(row)]
+    clocks = {clock for _, cell in cells if is_time(cell) for clock in re.findall(r"\d\d?:\d\d", cell)[:1]}
+    if start == len(head) or (len(clocks) > 1 and not found[0].is_written):
+        return None
+    above = [head[at - 1][column] for column in columns] if at else []
+    has_groups = _are_units(above) or (len(found) > 1 and any(above))
+    anchor = next((column for column, cell in cells if is_date(cell)), 0)
+    return _Top(anchor, list(range(at - has_groups, start)), at, start)
+
+
+def _is_heading_row(row: Row, kinds: str, columns: list[int]) -> bool:
+    over = [kinds[at] for at in columns]
+    if any(map(is_date, row)):
+        return False
+    is_worded = over.count(WORD) + over.count(TIME) > len(over) / 2
+    return is_worded or (not any(row[: columns[0]]) and bool(day_slots(row)))
+
+
+def _headings(head: list[Row], kinds: list[str]) -> _Top | None:
+    body = _first_rows_of_values(kinds)
+    if body is None:
+        return None
+    anchor, first, last = body
+    width = len(head[0])
+    numeric = [at for at in range(width) if any(row[at] == NUMBER for row in kinds[first:last])]
+    header = _header_rows(head, kinds, first, numeric or list(range(anchor + 1, width)))
+    return _Top(
+        anchor, header, _names_row(head, header, anchor, numeric), header[-1] + 1 if header else first
+    )
+
+
+def _first_rows_of_values(kinds: list[str]) -> tuple[int, int, int] | None:
     """The column that shows a row to be one of values, and the first run of such rows."""
-    is_heading = [sum(map(is_time_of_day, row)) >= HOURS_IN_SHORTEST_DAY and _counts_up(row) for row in head]
-    kinds = ["" if heading else row for row, heading in zip(kinds, is_heading, strict=True)]
     timed = Counter(at for row in kinds for at, kind in enumerate(row) if kind == TIME)
     numbered = Counter(row.index(NUMBER) for row in kinds if NUMBER in row)
     by_time = bool(timed) and max(timed.values()) >= 0.3 * max(numbered.values(), default=0)
@@ -159,12 +217,6 @@ def _first_rows_of_values(head: list[Row], kinds: list[str]) -> tuple[int, int, 
             runs.append((sum(NUMBER in kinds[row] for row in rows), rows[0], rows[-1] + 1))
     _, first, last = next((run for run in runs if run[0] >= 3), max(runs))
     return anchor, first, last
-
-
-def _counts_up(row: Row) -> bool:
-    """Whether the cells are the hours of a day, and not values that happen to be small whole numbers."""
-    whole = [int(cell) for cell in row if cell.isascii() and cell.isdigit() and len(cell) < 4]
-    return len(whole) < HOURS_IN_SHORTEST_DAY or all(np.diff(whole) == 1)
 
 
 def _header_rows(head: list[Row], kinds: list[str], first: int, numeric: list[int]) -> list[int]:
@@ -226,7 +278,9 @@ def _field(at: int, headings: Row, other_header_rows: list[Row], cells: Cells) -
     unit = next((words.as_unit(text) or text.strip("[]()") for text in units), next(described, None))
     heading = headings[at]
     if headings.count(heading) > 1 or not heading:
-        groups = [row for row in other_header_rows if not _are_units(row[1:])]
+        is_merged = [2 * sum(map(bool, row)) < len(row) for row in other_header_rows]
+        rows = zip(other_header_rows, is_merged, strict=True)
+        groups = [row for row, merged in rows if (merged and len(row) > 23) or not _are_units(row[1:])]
         reach = [row[: at + 1] if heading else row[at : at + 1] for row in groups]  # over merged cells
         above = [next(filter(None, reversed(cells_so_far)), "") for cells_so_far in reach]
         heading = _heading(" ".join([*above, heading]))
