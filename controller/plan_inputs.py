@@ -10,6 +10,7 @@ import numpy as np
 from stoker.controller.billing.books import Books
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.state import PlantState
+from stoker.controller.plant.tariffs import by_quarter_hour, judged_series, quarter_hours
 from stoker.controller.plant.units.base import Profiles
 from stoker.controller.series import Series
 from stoker.controller.timeline import INSTANT, Bools, Floats, Timeline
@@ -88,4 +89,6 @@ class PlanInputs:
     ) -> Self:
         """The series must cover the timeline. The state is by default the plant file's."""
         means = {name: series[name].mean_over(timeline.edges) for name in plant.series_names}
+        for name in judged_series(plant):
+            means[by_quarter_hour(name)] = series[name].mean_over(quarter_hours(timeline))
         return cls(timeline, plant.profiles(timeline, means), state or plant.initial_state(timeline.start))

@@ -13,10 +13,18 @@ class RateLimiter:
         self._burst, self._rate, self._clock = burst, rate, clock
         self._left: dict[str, tuple[float, float]] = {}  # the client that asked last comes last
 
+    def would_grant(self, client: str) -> bool:
+        """Uses nothing up."""
+        return self._allowance(client, self._clock()) >= 1
+
+    def _allowance(self, client: str, now: float) -> float:
+        left, then = self._left.get(client, (self._burst, now))
+        return min(self._burst, left + (now - then) * self._rate)
+
     def grants(self, client: str) -> bool:
         now = self._clock()
-        left, then = self._left.pop(client, (self._burst, now))
-        left = min(self._burst, left + (now - then) * self._rate)
+        left = self._allowance(client, now)
+        self._left.pop(client, None)
         self._left[client] = left - (left >= 1), now
         if len(self._left) > MOST_CLIENTS:
             del self._left[next(iter(self._left))]

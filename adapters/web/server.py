@@ -5,17 +5,22 @@ import logging
 import os
 import threading
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
-from stoker.adapters.web.routes import Backend, Routes
+from stoker.adapters.web.backend import Backend
+from stoker.adapters.web.routes import Routes
+from stoker.adapters.web.tls import server_context
+from stoker.controller.errors import InputError
 from stoker.controller.plant.services import WebConnection
 
 log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 64
 IDLE = 30.0  # seconds that a connection is kept for another request
+HANDSHAKE = 10.0
 RETRY = 2.0
 FIRST_ATTEMPT = 5.0
 
@@ -36,13 +41,16 @@ class _LimitedServer(web.Server):
 
 
 class WebServer:
-    """Listens from its making until `close`. A port that is taken is a `problem`, and is tried again."""
+    """Listens until `close`. A taken port or a bad certificate is a `problem`, and is tried again.
+
+    The certificate's path counts from `folder`. Without its certificate it does not listen at all.
+    """
 
     address: str | None = None
     problem: str | None = None
 
-    def __init__(self, connection: WebConnection, backend: Backend) -> None:
-        self._connection, self._backend = connection, backend
+    def __init__(self, connection: WebConnection, backend: Backend, folder: Path = Path()) -> None:
+        self._connection, self._backend, self._folder = connection, backend, folder
         self._tried = threading.Event()
         self._closed: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), name="web", daemon=True)
@@ -74,13 +82,20 @@ class WebServer:
         host, port = self._connection.host, self._connection.port
         place = f"[{host}]" if ":" in host else host
         try:
-            listener = await asyncio.get_running_loop().create_server(crowd, host, port)
+            tls = server_context(self._connection.tls, self._folder) if self._connection.tls else None
+            listener = await asyncio.get_running_loop().create_server(
+                crowd, host, port, ssl=tls, ssl_handshake_timeout=HANDSHAKE if tls else None
+            )
+        except InputError as error:
+            self.problem = f"the page is not served: {error}"
+            return None
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or error
             self.problem = f"the page cannot listen on {place}:{port}: {cause}"
             return None
         else:
-            self.address, self.problem = f"http://{place}:{listener.sockets[0].getsockname()[1]}/", None
+            scheme, port = "https" if tls else "http", listener.sockets[0].getsockname()[1]
+            self.address, self.problem = f"{scheme}://{place}:{port}/", None
             log.info("The page is at %s", self.address)
             return listener
         finally:

@@ -8,7 +8,8 @@ from stoker.controller.explain.converters import explain_converter
 from stoker.controller.explain.marginal_prices import MarginalPrices
 from stoker.controller.explain.others import explain_other
 from stoker.controller.explain.stores import explain_store
-from stoker.controller.explain.words import Sentence, Words, doing
+from stoker.controller.explain.words import Sentence, Words, doing, is_drained, way_of
+from stoker.controller.loop.operator.wording import limit_of_level
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.timeline import INSTANT
 
@@ -30,6 +31,8 @@ def _overruled(name: str, moment: LoopStatus, words: Words) -> Sentence | None:
         return Sentence("Out of Stoker's hands", f"it {obstacle}")
     if moment.source == "safe":
         return Sentence("Under its own controls", "Stoker has let go of the plant")
+    if name in moment.topology.stores and is_drained(name, moment):
+        return Sentence("Empty", "it has nothing left to give")
     if name in moment.carried.overrides and moment.present.values[name].get("available", 1.0):
         return _overridden(name, moment, words)
     return None
@@ -37,6 +40,10 @@ def _overruled(name: str, moment: LoopStatus, words: Words) -> Sentence | None:
 
 def _overridden(name: str, moment: LoopStatus, words: Words) -> Sentence:
     override, order = moment.carried.overrides[name], moment.orders.get(name)
+    if (store := moment.topology.stores.get(name)) and override.setpoint:
+        limit = limit_of_level(store, moment.levels[name], override.setpoint)
+        if limit and way_of(name, moment) * override.setpoint <= 0:
+            return Sentence(doing(name, moment), f"it is {limit}, so it cannot follow the override")
     if order is None or None in (order.run, override.run) or order.run == override.run:
         return Sentence(doing(name, moment) + words.until(override.until), "an operator's override")
     if moment.time < moment.free_at.get(name, moment.time) - INSTANT and not order.run:

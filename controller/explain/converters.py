@@ -17,6 +17,8 @@ def explain_converter(name: str, moment: LoopStatus, market: MarginalPrices, wor
     assert planned is not None
     reasons = (_WhyOn if running else _WhyOff)(name, moment, market, words)
     if running != planned[market.step]:
+        if reasons.is_about_to_follow():
+            return Sentence("Stopping" if running else "Starting", "the plan has it do so now")
         return Sentence(doing(name, moment), next(reasons.against_the_plan()))
     return Sentence(doing(name, moment) + words.until(market.change_of(planned)), next(reasons.as_planned()))
 
@@ -27,6 +29,12 @@ class _Why:
     def __init__(self, name: str, moment: LoopStatus, market: MarginalPrices, words: Words) -> None:
         self._name, self._moment, self._market, self._words = name, moment, market, words
         self._unit, self._state = moment.topology.converters[name], moment.carried.units[name]
+
+    def is_about_to_follow(self) -> bool:
+        """At the start of a step the machines stay as they are, for the moments until its plan is ready."""
+        control, waited = self._moment.topology.control, self._moment.time - self._moment.present.start
+        is_held = any(self._limits()) or any(self._minimum_time())
+        return self._market.step > 0 and not is_held and waited <= control.patience + 2 * control.poll
 
     def against_the_plan(self) -> Iterator[str]:
         yield from self._limits()

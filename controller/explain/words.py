@@ -7,6 +7,7 @@ from stoker.controller.timeline import DAY, local_day, local_time
 
 NOTICEABLE = 0.05  # kW
 TRICKLE = 0.01  # of all that flows through a bus: the noise of its meters
+DRAWN_ON = 10  # times that
 
 
 class Sentence(NamedTuple):
@@ -63,6 +64,13 @@ def way_of(name: str, moment: LoopStatus) -> int:
     return (power > least) - (power < -least)
 
 
+def is_drained(name: str, moment: LoopStatus) -> bool:
+    """A store with no meter is taken to close its bus's balance, even when it has nothing left to give."""
+    store = moment.topology.stores[name]
+    is_drawn_on = moment.flows[name][store.bus] > DRAWN_ON * trickle(store.bus, moment)
+    return is_drawn_on and moment.levels[name] <= 0.0 and not moment.is_measured(name)
+
+
 def doing(name: str, moment: LoopStatus) -> str:
     """What a unit that takes orders is told to do."""
     topology, order = moment.topology, moment.orders.get(name)
@@ -70,6 +78,14 @@ def doing(name: str, moment: LoopStatus) -> str:
         return ("Idle", "Discharging", "Charging")[way_of(name, moment)]
     if name in topology.sources:
         return f"Limited to {kw(order.setpoint or 0.0)}" if order else "Not limited"
+    unit, state = topology.converters.get(name), moment.carried.units[name]
+    if (
+        unit
+        and unit.switches
+        and moment.carried.mode != "shadow"
+        and is_running(name, moment) != state.running
+    ):
+        return "Stopping" if state.running else "Starting"
     return "Running" if is_running(name, moment) else "Off"
 
 

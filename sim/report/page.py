@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
-
-from stoker.adapters.web.assets import chart_library
 
 NOTHING = "–"
 
@@ -57,8 +57,10 @@ class Section:
     parts: Sequence[Part]
 
 
-def page(title: str, subtitle: str, sections: Sequence[Section], clock: Mapping[str, Any]) -> str:
-    """`clock` is the time axis that the charts over time share."""
+def page(
+    title: str, subtitle: str, sections: Sequence[Section], clock: Mapping[str, Any] | None = None
+) -> str:
+    """`clock` is the time axis that the charts over time share. Without it, the page has no script."""
     own = files(__package__)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -70,8 +72,17 @@ def page(title: str, subtitle: str, sections: Sequence[Section], clock: Mapping[
         sections=[section for section in sections if section.parts],
         clock=clock,
         style=own.joinpath("page.css").read_text("utf-8"),
-        scripts=[chart_library().read_text("utf-8"), own.joinpath("charts.js").read_text("utf-8")],
+        scripts=[]
+        if clock is None
+        else [chart_library().read_text("utf-8"), own.joinpath("charts.js").read_text("utf-8")],
     )
+
+
+def chart_library() -> Path:
+    """plotly.js. Its Python package is never imported, which would cost time and memory."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin, "plotly is a dependency"
+    return Path(spec.origin).with_name("package_data") / "plotly.min.js"
 
 
 def number(value: float | None, digits: int = 0) -> str:

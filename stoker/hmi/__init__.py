@@ -1,1 +1,1 @@
-"""What the operator's page shows. `adapters.web` serves it."""
+"""What operators and managers see: the record of operation, the page, the statement and the metrics."""

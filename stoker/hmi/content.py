@@ -1,124 +1,193 @@
-"""Everything that the page shows, as one JSON object."""
+"""Everything that the page shows of the present, as one JSON object."""
 
 from collections.abc import Iterator
 from math import isfinite
 from typing import Any
 
 from stoker.controller.explain import explain
-from stoker.controller.explain.words import Sentence, Words, kw
+from stoker.controller.explain.words import Sentence, Words, is_drained, is_running
+from stoker.controller.loop.alarm_catalogue import guidance
+from stoker.controller.loop.operator.wording import order_in_words, sender_in_words, time_in_words
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.units.converter import Converter
-from stoker.controller.timeline import HOUR, local_time
-from stoker.hmi.charts import Charts
+from stoker.controller.plant.values import format_duration
+from stoker.controller.timeline import DAY, HOUR, local_time
+from stoker.hmi.charts import LiveCharts
+from stoker.hmi.comparison import Comparison
 from stoker.hmi.recorder import Recorder
 from stoker.hmi.savings import Costs, Score
 from stoker.hmi.view import View
+
+LEAST_COMPARED = HOUR  # before that, one start outweighs everything
 
 Json = dict[str, Any]
 
 
 def content(plant: Plant, view: View, recorder: Recorder) -> Json:
     """Until the loop has heard how the machines stand, there is only the head."""
+    now = local_time(view.time, plant.zone)
     head = {
         "site": plant.site.name,
         "currency": plant.site.currency,
         "now": view.time,
-        "clock": local_time(view.time, plant.zone).strftime("%a %d %b %Y, %H:%M:%S"),
+        "clock": now.strftime("%a %d %b %Y, %H:%M:%S"),
+        "wall_clock": now.strftime("%Y-%m-%dT%H:%M"),
         "mode": view.state["mode"],
         "mode_is_fixed": plant.control.mode == "shadow",
         "source": view.state["source"],
-        "alarms": view.state["alarms"],
+        "alarms": [_alarm(alarm) for alarm in view.state["alarms"]],
         "cost_today": view.state["cost_today"],
     }
-    if (moment := view.moment) is None:
+    if (status := view.moment) is None:
         return head
-    comparison = recorder.comparison
-    baseline_model = (
-        comparison.baseline_model.moment
-        if comparison and comparison.mode == moment.carried.mode == "shadow"
-        else None
+    savings = recorder.comparison.savings
+    model = (
+        savings.baseline_model.moment if savings and savings.mode == status.carried.mode == "shadow" else None
     )
+    model = model if model and model.flows.keys() == status.flows.keys() else None
+    sentences, advice = explain(status), explain(model) if model else {}
+    units = []
+    for name, sentence in sentences.items():
+        is_modelled = model and status.topology.takes_orders(name) and name not in status.obstacles
+        units.append(
+            _unit(name, advice[name] if is_modelled else sentence, status, model if is_modelled else None)
+        )
     return head | {
-        "units": [
-            _unit(name, sentence, moment, baseline_model) for name, sentence in explain(moment).items()
-        ],
-        "saving": _saving(moment, recorder.scores.get(moment.carried.mode)),
-        "plan": _plan(moment),
-        "history": Charts(moment, recorder.past).as_json(),
+        "units": units,
+        "saving": _saving(status, recorder.comparison),
+        "plan": _plan(status),
+        "letting_go": list(_effects_of_letting_go(status)),
+        "history": LiveCharts(status, recorder.record).as_json(),
     }
 
 
-def _unit(name: str, sentence: Sentence, moment: LoopStatus, baseline_model: LoopStatus | None) -> Json:
-    topology = moment.topology
-    unit, override = topology.plant.machines[name], moment.carried.overrides.get(name)
+def _alarm(alarm: Json) -> Json:
+    return alarm | guidance(alarm["name"], {})._asdict() | {"is_active": True}
+
+
+def _unit(name: str, sentence: Sentence, status: LoopStatus, model: LoopStatus | None) -> Json:
+    """In shadow mode the sentence and the figures under Stoker are both the model's, so they agree."""
+    topology = status.topology
+    unit, override = topology.plant.machines[name], status.carried.overrides.get(name)
     span = unit.setpoint_range()
     return {
         "name": name,
         "entry": topology.entry_of[name],
         "type": unit.type,
         **sentence._asdict(),
-        **_activity(name, moment),
-        "is_measured": moment.is_measured(name),
-        "twin": _activity(name, baseline_model)
-        if baseline_model and name in baseline_model.flows and topology.takes_orders(name)
-        else None,
+        **_activity(name, status),
+        "is_measured": status.is_measured(name),
+        "under_stoker": model and _as_ordered(name, model),
         "takes_orders": topology.takes_orders(name),
+        "is_written": name in topology.written,
         "switches": "run" in unit.writable_points(),
+        "has_minimum_times": bool(getattr(unit, "min_up", 0) or getattr(unit, "min_down", 0)),
         "range": span and [limit + 0.0 if isfinite(limit) else None for limit in span],
-        "override": override and _override(override, moment),
+        "override": override and _override(name, override, status),
     }
 
 
-def _activity(name: str, moment: LoopStatus) -> Json:
+def _activity(name: str, status: LoopStatus) -> Json:
     """`share` is a store's level, or a machine's load."""
-    unit, flows = moment.topology.plant.machines[name], moment.flows[name]
+    unit, flows = status.topology.plant.machines[name], status.flows[name]
     if not isinstance(unit, Converter):
-        power, level = sum(flows.values()), moment.levels.get(name)
+        power, level = sum(flows.values()), status.levels.get(name)
+        power = 0.0 if level is not None and is_drained(name, status) else power
         return {"kw": round(power, 1), "share": level, "level": level}
-    rating = moment.present.rating(name, moment.carried.units[name].mode)
+    rating = status.present.rating(name, status.carried.units[name].mode)
     power = max(flows.get(rating.output_bus, 0.0), 0.0)
     return {"kw": round(power, 1), "share": power / rating.high if rating.high else 0.0, "level": None}
 
 
-def _override(override: Override, moment: LoopStatus) -> Json:
-    setpoint = override.setpoint
-    order = "off" if override.is_off else "on" if setpoint is None else "−" * (setpoint < 0) + kw(setpoint)
-    return {"order": order, "seconds_left": override.until - moment.time, "by": override.who}
+def _as_ordered(name: str, model: LoopStatus) -> Json:
+    """The model's flows follow its orders one poll later, and its sentences tell of the orders."""
+    activity, order = _activity(name, model), model.orders.get(name)
+    if order and name in model.topology.converters:
+        activity["kw"] = round(order.need, 1) if is_running(name, model) else 0.0
+    elif (
+        order
+        and order.setpoint is not None
+        and name in model.topology.stores
+        and name in model.topology.written
+    ):
+        activity["kw"] = 0.0 if is_drained(name, model) else round(order.setpoint, 1)
+    return activity
 
 
-def _saving(moment: LoopStatus, score: Score | None) -> Json | None:
-    if score is None:
-        return None
-    score, is_shadow = Score.at(score, moment.time, moment.topology.zone), moment.carried.mode == "shadow"
-
-    def side_by_side(costs: Costs, form: str) -> Json:
-        stoker, other = (costs.twin, costs.plant) if is_shadow else (costs.plant, costs.twin)
-        since = local_time(costs.since, moment.topology.zone).strftime(form)
-        return {"stoker": stoker, "other": other, "saved": other - stoker, "since": since}
-
+def _override(name: str, override: Override, status: LoopStatus) -> Json:
+    since, until = (
+        time_in_words(t, status.time, status.topology.zone) for t in (override.since, override.until)
+    )
     return {
-        "today": side_by_side(score.today, "%H:%M"),
-        "total": side_by_side(score.total, "%d %b %Y"),
-        "caveats": list(_caveats(moment)),
+        "unit": name,
+        "order": order_in_words(status.topology.plant.machines[name], override),
+        "from": since,
+        "until": until,
+        "seconds_left": override.until - status.time,
+        "by": sender_in_words(override.who),
     }
 
 
-def _caveats(moment: LoopStatus) -> Iterator[str]:
-    topology = moment.topology
-    if loads := [name for name in topology.demands if not moment.is_measured(name)]:
+def _effects_of_letting_go(status: LoopStatus) -> Iterator[str]:
+    """What the safe values will do to the machines that run now."""
+    topology = status.topology
+    for name, unit in topology.converters.items() if status.carried.mode == "auto" else ():
+        points = topology.written.get(name, {})
+        point = points.get("run") or points.get("setpoint")
+        if point and status.carried.units[name].running and topology.plant.points[point].safe == 0:
+            rest = f", and must then rest for {format_duration(unit.min_down)}" if unit.min_down else ""
+            yield f"{name} stops at once{rest}."
+
+
+def _saving(status: LoopStatus, comparison: Comparison) -> Json | None:
+    zone, is_shadow, savings = status.topology.zone, status.carried.mode == "shadow", comparison.savings
+    if (score := comparison.scores.get(status.carried.mode)) is None:
+        return None
+    score = Score.at(score, status.time, zone)
+    is_early = status.time - score.total.since < LEAST_COMPARED
+
+    def figures(costs: Costs, form: str) -> Json:
+        stoker, other = (costs.twin, costs.plant) if is_shadow else (costs.plant, costs.twin)
+        has_share = status.time - costs.since >= DAY and other > abs(other - stoker)
+        return {
+            "saved": None if is_early else other - stoker,
+            "share": (other - stoker) / other if has_share else None,
+            "since": local_time(costs.since, zone).strftime(form),
+        }
+
+    return {
+        "today": figures(score.today, "%H:%M"),
+        "total": figures(score.total, "%d %b %Y"),
+        "against": "the plant's own controls"
+        if is_shadow
+        else f"{savings.baseline} control"
+        if savings
+        else "a rule",
+        "pause": savings.pause if savings else "",
+        "caveats": list(_caveats(status)),
+    }
+
+
+def _caveats(status: LoopStatus) -> Iterator[str]:
+    topology = status.topology
+    if loads := [name for name in topology.demands if not status.is_measured(name)]:
         yield f"Not measured, so the forecast stands in: {', '.join(loads)}."
-    if machines := [name for name in topology.converters if not moment.is_measured(name)]:
+    if machines := [name for name in topology.converters if not status.is_measured(name)]:
         yield f"Output not measured, so Stoker's own orders stand in: {', '.join(machines)}."
 
 
-def _plan(moment: LoopStatus) -> Json | None:
-    if (plan := moment.plan) is None or moment.step is None:
+def _plan(status: LoopStatus) -> Json | None:
+    """A shortfall that is an alarm is not listed a second time."""
+    if (plan := status.plan) is None or status.step is None:
         return None
+    foreseen = [
+        each for each in plan.shortfalls if f"shortfall:{each.what}" not in status.carried.alarms_since
+    ]
     return {
         "cost": plan.cost,
         "hours": float(plan.timeline.end - plan.timeline.start) / HOUR,
-        "made": Words(moment).clock(plan.timeline.start),
-        "shortfalls": [{"what": each.what, "kwh": each.kwh, "cause": each.cause} for each in plan.shortfalls],
+        "made": Words(status).clock(plan.timeline.start),
+        "shortfalls": [{"what": each.what, "kwh": each.kwh, "cause": each.cause} for each in foreseen],
     }

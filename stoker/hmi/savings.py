@@ -1,9 +1,10 @@
-"""The plant's cost beside its twin's: heat-led while Stoker is in control, and Stoker's in shadow mode."""
+"""The plant's cost beside a baseline's: a rule's while Stoker is in control, and Stoker's in shadow mode."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+from stoker.controller.explain.words import is_drained
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.solve.request import Planner
@@ -42,26 +43,38 @@ class Score:
 
 
 class Savings:
-    """One unbroken spell beside one twin. It adds to the `score` of earlier spells."""
+    """One unbroken spell beside one baseline model. It adds to the `score` of earlier spells."""
 
-    _counted: tuple[float, float]  # the plant's and the twin's net cost, as far as they are in the score
+    _counted: tuple[float, float]  # the plant's and the baseline's net cost, at the last count
+    pause = ""  # why nothing is being counted
 
     def __init__(self, first: LoopStatus, planner: Planner | None, score: Score | None) -> None:
         self.mode, self.baseline_model = first.carried.mode, BaselineModel(first, planner)
-        self.score = Score.at(score, first.time, first.topology.zone)
+        self.baseline = "Stoker" if planner else "heat-led"
+        self.score, self._counted_at = Score.at(score, first.time, first.topology.zone), first.time
         self._open_books(first)
 
     def can_follow(self, real: LoopStatus) -> bool:
         return real.carried.mode == self.mode and self.baseline_model.can_follow(real)
 
-    def follow(self, real: LoopStatus) -> None:
+    def follow(self, real: LoopStatus) -> Costs | None:
+        """The costs since the last count, if the model has moved on. Serving less is no saving."""
         if not self.baseline_model.follow(real):
-            return
+            return None
         (plant, baseline_model), self._counted = self._counted, self._net_costs(real)
-        score = self.score.plus(self._counted[0] - plant, self._counted[1] - baseline_model)
+        stretch, self._counted_at = Costs(self._counted_at), real.time
+        model = self.baseline_model.moment
+        is_model_short = _is_short(model) or any(is_drained(name, model) for name in model.topology.stores)
+        self.pause = "the plant" if _is_short(real) else "the model" if is_model_short else ""
+        if self.pause:
+            self.pause += " cannot serve all of the demand"
+        else:
+            stretch = stretch.plus(self._counted[0] - plant, self._counted[1] - baseline_model)
+        score = self.score.plus(stretch.plant, stretch.twin)
         self.score = Score.at(score, real.time, real.topology.zone)
         if self.score is not score:
             self._open_books(real)
+        return stretch
 
     def _open_books(self, real: LoopStatus) -> None:
         """Stored energy keeps one price all day, or filling and emptying would not cancel."""
@@ -78,3 +91,7 @@ class Savings:
 
     def _stored(self, levels: Mapping[str, float]) -> float:
         return sum(level * self._worth_when_full[name] for name, level in levels.items())
+
+
+def _is_short(status: LoopStatus) -> bool:
+    return any(name.startswith("short:") for name in status.carried.alarms_since)

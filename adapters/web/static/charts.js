@@ -1,116 +1,128 @@
-// Plotly draws the numbers. Titles and legends are plain elements, so that it never reads a name as markup.
+// Charts that share a time axis and one chosen interval. Each names that interval beside its values.
 
-import { byId, number, repeat, say } from "./dom.js";
+import { number, repeat, say } from "./dom.js";
+import { MARGIN, plot } from "./plot.js";
 
-const MARGIN = { l: 48, r: 6, t: 4, b: 20 };
-const DASHES = { dots: "2px,2px", dashes: "5px,3px" };
-const LABEL_WIDTH = 52;
 const MOST_SERIES_UNTIDIED = 8;
+const ZOOMED = 24; // intervals in view
+const KEYS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -12, PageUp: 12, Home: -Infinity, End: Infinity };
 
-let history = null;
-let now = 0;
-let palette = new Map();
-let pointedAt = null; // a time
+export class Charts {
+  chosenTime = null; // null follows the present
+  zoomedFrom = null; // a time
 
-const theme = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-const colourOf = (series) => palette.get(series.unit) ?? theme("ink");
-
-export function showCharts(page, colours) {
-  [history, now, palette] = [page.history, page.now, colours];
-  const charts = history?.charts ?? [];
-  const shadows = charts.filter((chart) => chart.shadow);
-  byId("shadow-panel").hidden = !shadows.length;
-  repeat(byId("shadow-charts"), "chart", shadows, draw);
-  repeat(byId("charts"), "chart", charts.filter((chart) => !chart.shadow), draw);
-  showValues();
-}
-
-function draw(figure, chart) {
-  const frame = figure.querySelector(".frame");
-  const isCrowded = chart.series.length > MOST_SERIES_UNTIDIED;
-  figure.chart = { ...chart, series: chart.series.filter((series) => !isCrowded || series.values.some(Boolean)) };
-  figure.classList.toggle("tall", !chart.shadow && chart.series.some((series) => series.style === "bars"));
-  say(figure.querySelector("h3"), `${chart.title}, ${chart.unit}`);
-  frame.onpointermove = frame.onpointerdown = (event) => point(frame, chart, event.clientX);
-  frame.onpointerleave = (event) => event.pointerType === "mouse" && point(frame, chart, -Infinity);
-  const traces = figure.chart.series.map(trace);
-  window.Plotly?.react(figure.querySelector(".plot"), traces, layout(chart, frame), { staticPlot: true });
-}
-
-function span(chart) {
-  const { edges } = history;
-  return [edges[0], chart.shadow ? Math.max(now, edges[1]) : edges.at(-1)];
-}
-
-function trace(series) {
-  const { edges } = history;
-  const { style, values } = series;
-  const color = colourOf(series);
-  const middles = values.map((_, place) => (edges[place] + edges[place + 1]) / 2);
-  if (style === "bars") {
-    const width = values.map((_, place) => edges[place + 1] - edges[place]);
-    return { type: "bar", x: middles, y: values, width, marker: { color } };
+  constructor(root) {
+    this.root = root;
+    root.querySelector(".zoom").onclick = ({ target }) => {
+      this.zoomedFrom = this.zoomedFrom === null ? this.startOfZoom() : null;
+      target.setAttribute("aria-pressed", this.zoomedFrom !== null);
+      this.draw();
+    };
+    new ResizeObserver(() => this.data && root.clientWidth !== this.width && this.draw()).observe(root);
   }
-  const line = { color, width: style === "line" ? 2 : 1.5, dash: DASHES[style] ?? "solid" };
-  if (style === "line" || style === "dashes") return { mode: "lines", x: middles, y: values, line };
-  const x = values.flatMap((_, place) => [edges[place], edges[place + 1]]);
-  return { mode: "lines", x, y: values.flatMap((value) => [value, value]), line };
-}
 
-function layout(chart, frame) {
-  const [first, last] = span(chart);
-  const room = (frame.clientWidth - MARGIN.l) / LABEL_WIDTH;
-  const every = [1, 2, 3, 6, 12].find((hours) => (last - first) / 3600 / hours <= room) ?? 24;
-  const ticks = history.hours.filter(([, hour]) => hour % every === 0);
-  const axis = { gridcolor: theme("rule"), zerolinecolor: theme("faint"), fixedrange: true };
-  const whole = { yref: "paper", y0: 0, y1: 1 };
-  const ahead = [
-    { ...whole, type: "rect", x0: now, x1: last, fillcolor: theme("veil"), line: { width: 0 } },
-    { ...whole, type: "line", x0: now, x1: now, line: { color: theme("ink"), width: 1 } },
-  ];
-  return {
-    width: frame.clientWidth,
-    height: frame.clientHeight,
-    margin: MARGIN,
-    font: { family: getComputedStyle(frame).fontFamily, size: 11, color: theme("faint") },
-    paper_bgcolor: "transparent",
-    plot_bgcolor: "transparent",
-    showlegend: false,
-    barmode: "relative",
-    xaxis: { ...axis, range: [first, last], tickvals: ticks.map((t) => t[0]), ticktext: ticks.map((t) => t[2]) },
-    yaxis: { ...axis, range: chart.range, rangemode: "tozero", nticks: 6, ticklabelstandoff: 4, exponentformat: "none" },
-    shapes: last > now ? ahead : [],
-  };
-}
+  show(data, palette) {
+    [this.data, this.palette] = [data ?? { edges: [], charts: [] }, palette];
+    if (this.zoomedFrom !== null && this.placeOf(this.zoomedFrom) < 0) this.zoomedFrom = this.startOfZoom();
+    this.draw();
+  }
 
-function point(frame, chart, clientX) {
-  const [first, last] = span(chart);
-  const share = (clientX - frame.getBoundingClientRect().left - MARGIN.l) / plotWidth(frame);
-  pointedAt = share >= 0 && share < 1 ? first + share * (last - first) : null;
-  showValues();
-}
+  colourOf = (series) => this.palette.get(series.unit) ?? (series.style === "bars" ? "var(--spare)" : "var(--ink)");
 
-const plotWidth = (frame) => frame.clientWidth - MARGIN.l - MARGIN.r;
+  placeOf(time) {
+    return Math.max(this.data.edges.findIndex((edge) => edge > time), 0) - 1;
+  }
 
-// The legends give the values under the pointer, or else the present ones.
-function showValues() {
-  if (!history) return;
-  const found = pointedAt === null ? -1 : history.edges.findIndex((edge) => edge > pointedAt) - 1;
-  const place = found >= 0 ? found : history.present;
-  const when = history.edges[place] >= now ? "planned for" : "recorded";
-  say(byId("pointed"), found >= 0 ? `${when} ${history.labels[place]}` : "the plan is right of the line");
-  for (const figure of document.querySelectorAll("figure")) {
-    const { chart } = figure;
-    const [first, last] = span(chart);
-    const cursor = figure.querySelector(".cursor");
-    cursor.hidden = found < 0 || pointedAt > last;
-    cursor.style.left = `${MARGIN.l + ((pointedAt - first) / (last - first)) * plotWidth(figure)}px`;
-    repeat(figure.querySelector(".legend"), "entry", chart.series, (entry, series) => {
-      const value = series.values[place] ?? null;
-      entry.className = series.style;
-      entry.style.setProperty("--colour", colourOf(series));
-      say(entry.querySelector("span"), series.name);
-      say(entry.querySelector("b"), value === null ? "–" : number(value, chart.digits));
+  get place() {
+    const found = this.chosenTime === null ? -1 : this.placeOf(this.chosenTime);
+    return found >= 0 ? found : this.data.present ?? Math.max(this.data.charts[0]?.series[0].values.findLastIndex((v) => v !== null), 0);
+  }
+
+  startOfZoom() {
+    return this.data.edges[Math.max(Math.min(this.place - ZOOMED / 2, this.data.edges.length - 1 - ZOOMED), 0)] ?? 0;
+  }
+
+  get window() {
+    const count = this.data.edges.length - 1;
+    const first = this.zoomedFrom === null ? 0 : Math.max(this.placeOf(this.zoomedFrom), 0);
+    return { first, end: this.zoomedFrom === null ? count : Math.min(first + ZOOMED, count) };
+  }
+
+  draw() {
+    this.width = this.root.clientWidth;
+    for (const kind of ["main", "beside"]) {
+      const holder = this.root.querySelector(`.${kind}`);
+      const charts = this.data.charts.filter((chart) => Boolean(chart.beside) === (kind === "beside"));
+      holder.parentElement.hidden = !charts.length;
+      repeat(holder, "chart", charts, (figure, chart) => this.prepare(figure, chart));
+    }
+    const figures = [...this.root.querySelectorAll("figure")];
+    const sizes = figures.map(({ lastElementChild: frame }) => ({ width: frame.clientWidth, height: frame.clientHeight }));
+    figures.forEach((figure, place) => {
+      plot(figure.querySelector("svg"), figure.chart, { ...this.data, ...this.window, ...sizes[place] }, this.colourOf);
     });
+    this.showValues();
+  }
+
+  prepare(figure, chart) {
+    const frame = figure.querySelector(".frame");
+    const isCrowded = chart.series.length > MOST_SERIES_UNTIDIED;
+    figure.chart = { ...chart, series: chart.series.filter((series) => !isCrowded || series.values.some(Boolean)) };
+    figure.classList.toggle("tall", chart.series.filter((series) => series.style === "bars").length > 1);
+    say(figure.querySelector("h3"), `${chart.title}, ${chart.unit}`);
+    frame.setAttribute("aria-label", `${chart.title}, ${chart.unit}: time`);
+    frame.onpointermove = frame.onpointerdown = (event) => this.point(frame, event.clientX);
+    frame.onpointerleave = (event) => event.pointerType === "mouse" && document.activeElement !== frame && this.choose(null);
+    frame.onkeydown = (event) => {
+      if (event.key === "Escape") this.choose(null);
+      if (event.key in KEYS) (event.preventDefault(), this.step(KEYS[event.key]));
+    };
+    figure.querySelectorAll(".readout button").forEach((button, side) => (button.onclick = () => this.step(side ? 1 : -1)));
+  }
+
+  point(frame, clientX) {
+    const [{ edges }, { first, end }] = [this.data, this.window];
+    const share = (clientX - frame.getBoundingClientRect().left - MARGIN.left) / (frame.clientWidth - MARGIN.left - MARGIN.right);
+    this.choose(edges[first] + Math.min(Math.max(share, 0), 0.9999) * (edges[end] - edges[first]));
+  }
+
+  step(by) {
+    const { edges } = this.data;
+    const place = Math.min(Math.max(this.place + by, 0), edges.length - 2);
+    this.choose((edges[place] + edges[place + 1]) / 2);
+    if (place < this.window.first || place >= this.window.end) {
+      this.zoomedFrom = this.startOfZoom();
+      this.draw();
+    }
+  }
+
+  choose(time) {
+    this.chosenTime = time;
+    this.showValues();
+  }
+
+  showValues() {
+    const [{ edges, labels, now }, { first, end }, place] = [this.data, this.window, this.place];
+    const share = (at) => (edges[at] - edges[first]) / (edges[end] - edges[first]);
+    const room = `(100% - ${MARGIN.left + MARGIN.right}px)`;
+    for (const figure of this.root.querySelectorAll("figure")) {
+      const { chart } = figure;
+      const when = `${edges[place] >= now ? "Planned " : ""}${chart.is_sum ? "sum" : "mean"} of ${labels[place]}`;
+      const values = chart.series.map(({ values }) => (values[place] === null ? "–" : number(values[place], chart.digits)));
+      say(figure.querySelector(".when"), when[0].toUpperCase() + when.slice(1));
+      repeat(figure.querySelector(".legend"), "entry", chart.series, (entry, series, at) => {
+        entry.className = series.style;
+        entry.style.setProperty("--colour", this.colourOf(series));
+        say(entry.querySelector("span"), series.name);
+        say(entry.querySelector("b"), values[at]);
+      });
+      const [frame, cursor] = [figure.querySelector(".frame"), figure.querySelector(".cursor")];
+      cursor.hidden = place < first || place >= end;
+      cursor.style.left = `calc(${MARGIN.left}px + ${share(place)} * ${room})`;
+      cursor.style.width = `calc(${share(place + 1) - share(place)} * ${room})`;
+      frame.setAttribute("aria-valuemax", labels.length - 1);
+      frame.setAttribute("aria-valuenow", place);
+      frame.setAttribute("aria-valuetext", `${when}: ${chart.series.map(({ name }, at) => `${name} ${values[at]}`).join(", ")}`);
+    }
   }
 }

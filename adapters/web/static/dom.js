@@ -8,18 +8,62 @@ export function say(element, text) {
   if (element.textContent !== (text || "")) element.textContent = text || "";
 }
 
+// A reason as a sentence. A name at its start keeps its spelling unless `capital` is asked for.
+export const sentence = (text, capital = true) => `${capital ? text[0].toUpperCase() : text[0]}${text.slice(1)}${/[.?!]$/.test(text) ? "" : "."}`;
+
+export const copyOf = (template) => byId(template).content.firstElementChild.cloneNode(true);
+
+export function element(tag, text, className) {
+  return Object.assign(document.createElement(tag), { textContent: text ?? "" }, className && { className });
+}
+
+// It scrolls sideways if it must, also by keyboard.
+export function table({ head, rows, text_columns: textColumns = 1, totals = 0 }, label) {
+  const line = (cells, tag) => {
+    const row = element("tr");
+    row.append(...cells.map((cell, place) => element(tag, cell, place < textColumns && "text")));
+    return row;
+  };
+  const [holder, whole] = [element("div", "", "wide"), element("table")];
+  whole.createTHead().append(line(head, "th"));
+  whole.createTBody().append(...rows.map((cells) => line(cells, "td")));
+  if (totals) whole.tBodies[0].lastElementChild.className = "total";
+  Object.assign(holder, { tabIndex: 0, role: "group", ariaLabel: label }).append(whole);
+  return holder;
+}
+
+// Each figure is [title, value, note, tone].
+export function showFigures(parent, figures) {
+  repeat(parent, "figure", figures.filter(Boolean), (figure, texts) => {
+    figure.dataset.tone = texts[3] ?? "";
+    [...figure.children].forEach((child, place) => say(child, texts[place]));
+  });
+}
+
+// A link with nowhere to go stays in its place, greyed.
+export function link(anchor, target, isCurrent = false) {
+  if (target) anchor.href = target;
+  else anchor.removeAttribute("href");
+  if (isCurrent) anchor.setAttribute("aria-current", "page");
+  else anchor.removeAttribute("aria-current");
+}
+
+export const money = (amount, currency) => `${number(amount, Math.abs(amount) < 100 ? 2 : 0)} ${currency}`;
+
 // One copy of a template for each item. Elements are reused, so that focus and a press outlast a refresh.
 export function repeat(parent, template, items, fill) {
   while (parent.children.length > items.length) parent.lastElementChild.remove();
   while (parent.children.length < items.length) {
-    parent.append(byId(template).content.firstElementChild.cloneNode(true));
+    parent.append(copyOf(template));
   }
-  items.forEach((item, place) => fill(parent.children[place], item));
+  items.forEach((item, place) => fill(parent.children[place], item, place));
 }
+
+const formats = [];
 
 export function number(value, digits = 0) {
   const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" };
-  return value.toLocaleString("en-GB", options).replace("-", "−");
+  return (formats[digits] ??= new Intl.NumberFormat("en-GB", options)).format(value).replace("-", "−");
 }
 
 export function duration(seconds) {

@@ -1,36 +1,41 @@
-// Asks for the page's content every two seconds and shows it, or says that what is shown is old.
+// Asks for the present every two seconds, and shows the view that the address names, or that its data is old.
 
-import { showCharts } from "./charts.js";
-import { askMode, askOverride } from "./commands.js";
-import { byId, colours, duration, number, repeat, say } from "./dom.js";
+import { showAlarms, standing } from "./alarms.js";
+import { LoginNeeded, get, mayCommand, post, session } from "./api.js";
+import { askMode } from "./commands.js";
+import { byId, duration, link, say, sentence } from "./dom.js";
+import { showNow } from "./now.js";
+import { loadEvents, loadHistory, loadStatement } from "./record.js";
+import { loadSchedule, showBookings } from "./schedule.js";
 
 const REFRESH = 2000;
 const OLD_AFTER = 8000;
 const MODES = { auto: "Auto", shadow: "Shadow", safe: "Safe" };
-const SOURCES = {
-  plan: "Following the plan", previous_plan: "Following the last good plan",
-  rules: "No plan: following rules", safe: "Stoker has let go",
-};
-const NOTICES = {
-  shadow: "Shadow mode. Stoker writes nothing: the readings are the plant's, and the sentences say what Stoker would order.",
-  safe: "Safe mode. Stoker has written the safe values, and the plant is under its own controls.",
-};
-const SAVINGS = {
-  auto: "Savings are against a model of this plant under heat-led control, and count what is in the stores.",
-  shadow: "Savings are those of a model of this plant under Stoker's control, and count what is in the stores.",
+// `show` draws from the present. `load` asks for more, and again after `every` milliseconds.
+const VIEWS = {
+  now: { show: showNow },
+  alarms: { show: showAlarms },
+  schedule: { show: showBookings, load: loadSchedule, every: 4000 },
+  history: { load: loadHistory, every: 60000 },
+  events: { load: loadEvents, every: 4000 },
+  statement: { load: loadStatement, every: Infinity },
 };
 
 let page = null;
 let heardAt = Date.now();
+let loaded = null; // the address that was last asked for, and when
+let asked = 0;
+let needsLogin = false;
 
 async function refresh() {
+  const own = ++asked;
   try {
-    const response = await fetch("api/page", { cache: "no-store", signal: AbortSignal.timeout(OLD_AFTER) });
-    if (response.ok) {
-      page = await response.json();
-      show();
-      heardAt = Date.now();
-    }
+    const [who, present] = await Promise.allSettled([get("api/session", {}, OLD_AFTER), get("api/page", {}, OLD_AFTER)]);
+    if (own !== asked) return;
+    Object.assign(session, who.value);
+    if (present.reason && !(present.reason instanceof LoginNeeded)) throw present.reason;
+    [page, needsLogin, heardAt] = [present.value ?? null, !present.value, Date.now()];
+    show();
   } catch (error) {
     console.warn(error); // markAge tells the operator
   }
@@ -46,93 +51,58 @@ function markAge() {
 }
 
 function show() {
-  const palette = colours(page.units ?? []);
+  const [wanted, query] = location.hash.slice(1).split("?");
+  const name = needsLogin ? "login" : Object.hasOwn(VIEWS, wanted) ? wanted : "now";
+  const wasHidden = byId(`${name}-view`).hidden;
+  for (const view of document.querySelectorAll(".view")) view.hidden = view.id !== `${name}-view`;
+  for (const tab of byId("tabs").children) link(tab, tab.hash, tab.hash === `#${name}`);
+  if (wasHidden) (say(byId("trouble"), ""), loaded = null);
   showHead();
-  showAlarms();
-  repeat(byId("figures"), "figure", figures(), (element, [title, value, note, tone]) => {
-    element.dataset.tone = tone ?? "";
-    [title, value, note].forEach((text, place) => say(element.children[place], text));
-  });
-  say(byId("caveats"), page.saving && [SAVINGS[page.mode], ...page.saving.caveats].join(" "));
-  const units = [...(page.units ?? [])].sort((one, other) => other.takes_orders - one.takes_orders);
-  repeat(byId("units"), "unit", units, (element, unit) => showUnit(element, unit, palette));
-  showCharts(page, palette);
+  if (needsLogin) return wasHidden && (byId("dialog").close(), byId("login-view").elements.user.focus());
+  const view = VIEWS[name];
+  view.show?.(page);
+  if (view.load && !(loaded?.hash === location.hash && Date.now() - loaded.at < view.every)) {
+    load(view, Object.fromEntries(new URLSearchParams(query)));
+  }
+}
+
+async function load(view, query) {
+  const own = (loaded = { hash: location.hash, at: Date.now() });
+  try {
+    const draw = await view.load(query, page);
+    if (loaded?.hash === own.hash) (draw(), say(byId("trouble"), ""));
+  } catch (error) {
+    if (loaded !== own || error instanceof LoginNeeded) return;
+    say(byId("trouble"), `This view could not be loaded: ${sentence(error.message, false)}`);
+    loaded = null;
+  }
 }
 
 function showHead() {
   const mode = byId("mode");
-  document.title = `${page.alarms.length ? `(${page.alarms.length}) ` : ""}${page.site} · Stoker`;
-  say(byId("site"), page.site);
-  say(byId("clock"), page.clock);
-  say(mode, `Mode: ${MODES[page.mode]}`);
-  mode.dataset.mode = page.mode;
-  mode.disabled = !page.takes_commands || page.mode_is_fixed;
-  mode.title = page.mode_is_fixed ? "The plant file sets shadow mode" : "";
-  say(byId("notice"), NOTICES[page.mode]);
-  byId("read-only").hidden = page.takes_commands;
+  const count = page ? standing(page).length : 0;
+  const unseen = page?.alarms.filter((alarm) => !alarm.is_acknowledged && !alarm.is_shelved).length;
+  document.title = page ? `${count ? `(${count}) ` : ""}${page.site} · Stoker` : "Stoker";
+  say(byId("site"), page?.site ?? "Stoker");
+  say(byId("clock"), page?.clock);
+  say(byId("alarm-count"), unseen && `${unseen} new`);
+  say(byId("log-out"), session.user && `Log out ${session.user}`);
+  say(mode, page && `Mode: ${MODES[page.mode]}`);
+  byId("tabs").hidden = !page;
+  mode.dataset.mode = page?.mode;
+  mode.disabled = !mayCommand() || page?.mode_is_fixed;
+  mode.title = page?.mode_is_fixed ? "The plant file sets shadow mode" : "";
 }
 
-function showAlarms() {
-  const alarms = page.alarms.map(({ name, cause, since }) => [name, cause, `since ${since.slice(0, 16).replace("T", " ")}`]);
-  const shortfalls = (page.plan?.shortfalls ?? []).map(({ what, kwh, cause }) => [
-    what, `${number(kwh, kwh < 10 ? 1 : 0)} kWh in the plan: ${cause}`, "", "foreseen",
-  ]);
-  repeat(byId("alarms"), "alarm", [...alarms, ...shortfalls], (element, texts) => {
-    element.className = texts[3] ?? "";
-    [...element.children].forEach((child, place) => say(child, texts[place]));
-  });
-}
-
-const money = (amount) => `${number(amount, Math.abs(amount) < 100 ? 2 : 0)} ${page.currency}`;
-
-function figures() {
-  const { plan, saving, alarms } = page;
-  const isSound = page.source === "plan" && !alarms.length;
-  const count = alarms.length ? `${alarms.length} alarm${alarms.length > 1 ? "s" : ""}` : "No alarms";
-  const source = SOURCES[page.source] + (plan ? ` of ${plan.made}` : "");
-  const following = page.mode === "shadow" && plan ? `Only watching; planned at ${plan.made}` : source;
-  return [
-    ["Cost today", money(page.cost_today), plan && `${money(plan.cost)} planned for the next ${number(plan.hours)} h`],
-    savingFigure(saving?.today, (since) => (since === "00:00" ? "today" : `since ${since}`)),
-    savingFigure(saving?.total, (since) => `since ${since}`),
-    ["Control", count, following, alarms.length ? "bad" : isSound ? "good" : "warn"],
-  ].filter(Boolean);
-}
-
-function savingFigure(costs, period) {
-  if (!costs) return null;
-  const [verb, other] = page.mode === "shadow" ? ["Would have saved", "the plant"] : ["Saved", "heat-led"];
-  const share = costs.other > 0 ? ` (${number((100 * costs.saved) / costs.other, 1)} %)` : "";
-  const doubt = page.saving.caveats.length ? "; partly unmeasured, see below" : "";
-  const note = `Stoker ${money(costs.stoker)}, ${other} ${money(costs.other)}${share}${doubt}`;
-  return [`${verb} ${period(costs.since)}`, money(costs.saved), note, costs.saved > 0 ? "good" : ""];
-}
-
-function reading({ kw, level }, isMeasured = true) {
-  const power = `${isMeasured ? "" : "≈ "}${number(Math.abs(kw), Math.abs(kw) < 9.95 && kw ? 1 : 0)} kW`;
-  return level === null ? power : `${number(100 * level)} % · ${power}${kw > 0 ? " out" : kw < 0 ? " in" : ""}`;
-}
-
-function showUnit(element, unit, palette) {
-  const part = (selector) => element.querySelector(selector);
-  const { override, twin } = unit;
-  const isAdvice = page.mode === "shadow" && unit.takes_orders;
-  element.dataset.unit = unit.name;
-  element.style.setProperty("--colour", palette.get(unit.entry));
-  element.classList.toggle("minor", !unit.takes_orders);
-  say(part("h3"), unit.name);
-  say(part(".type"), unit.type !== unit.name && unit.type.replace("_", " ").replace("chp", "CHP"));
-  say(part(".reading"), reading(unit, unit.is_measured));
-  part(".reading").title = unit.is_measured ? "" : "Reckoned, not measured";
-  part(".bar").hidden = unit.share === null;
-  part(".bar i").style.width = `${100 * Math.min(Math.max(unit.share, 0), 1)}%`;
-  say(part(".sentence strong"), `${isAdvice ? `Would be ${unit.what[0].toLowerCase()}${unit.what.slice(1)}` : unit.what}: `);
-  say(part(".why"), `${unit.why}.`);
-  say(part(".twin"), twin && `Had Stoker been in control: ${reading(twin)}`);
-  say(part(".override"), override && `Override: ${override.order} · ${duration(override.seconds_left)} left · ${override.by}`);
-  part("button").hidden = !(page.takes_commands && unit.takes_orders);
-  part("button").setAttribute("aria-label", `Override ${unit.name}`);
-  part("button").onclick = () => askOverride(unit);
+async function logIn(event) {
+  event.preventDefault();
+  const { user, password } = event.target.elements;
+  const reply = await post("api/login", { name: user.value, password: password.value });
+  password.value = "";
+  say(byId("login-refusal"), reply.status !== 200 && sentence(reply.reason ?? "Stoker did not answer"));
+  if (reply.status !== 200) return password.focus();
+  await refresh();
+  byId("tabs").querySelector("[aria-current]")?.focus();
 }
 
 async function keepFresh() {
@@ -141,8 +111,11 @@ async function keepFresh() {
 }
 
 byId("mode").addEventListener("click", () => askMode(page));
-byId("dialog").addEventListener("close", refresh);
+byId("log-out").addEventListener("click", () => post("api/logout", {}).then(refresh));
+byId("login-view").addEventListener("submit", logIn);
+byId("login-view").addEventListener("input", () => say(byId("login-refusal"), ""));
+addEventListener("answered", () => ((loaded = null), refresh()));
+addEventListener("hashchange", () => page && show());
 document.addEventListener("visibilitychange", () => document.hidden || (markAge(), refresh()));
-for (const event of ["load", "resize"]) addEventListener(event, () => page && show());
 setInterval(markAge, 1000);
 keepFresh();

@@ -3,56 +3,33 @@
 import gzip
 import logging
 import socket
-from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
 from urllib.parse import urlsplit
 
 import pytest
 
 from stoker.adapters.web import routes
-from stoker.adapters.web.assets import chart_library
+from stoker.adapters.web.assets import STATIC
 from stoker.adapters.web.rate_limit import RateLimiter
 from stoker.adapters.web.server import MOST_CONNECTIONS, WebServer
 from stoker.controller.plant.services import WebConnection
 from tests.support.http import ask
 from tests.support.servers import PATIENCE, wait_for
+from tests.support.web_backend import Backend
 
 TOKEN = "a-long-secret"
 
 
-class Desk:
-    healthy, answers = True, True
-
-    def __init__(self):
-        self.commands = []
-
-    def state(self):
-        return b'{"mode": "auto"}'
-
-    def plan(self):
-        return None
-
-    def content(self):
-        raise RuntimeError("a bug")
-
-    def command(self, topic, payload, who):
-        self.commands.append((topic, payload, who))
-        self.reply = Future()
-        if self.answers:
-            self.reply.set_result({"accepted": payload != b"nonsense"})
-        return self.reply
+@pytest.fixture
+def backend():
+    return Backend()
 
 
 @pytest.fixture
-def desk():
-    return Desk()
-
-
-@pytest.fixture
-def serve(desk):
+def serve(backend):
     with ExitStack() as stack:
         yield lambda **keys: stack.enter_context(
-            closing(WebServer(WebConnection(**{"port": 0} | keys), desk))
+            closing(WebServer(WebConnection(**{"port": 0} | keys), backend))
         )
 
 
@@ -83,24 +60,26 @@ def test_it_listens_on_loopback_and_answers_each_route(address):
     assert ask(address, "/api/state", b"x", TOKEN).status == 405
 
 
-def test_the_chart_library_is_compressed_and_sent_once(address):
-    zipped = ask(address, "/plotly.js", headers={"Accept-Encoding": "gzip"})
+def test_a_file_is_compressed_and_sent_once(address):
+    zipped = ask(address, "/page.css", headers={"Accept-Encoding": "gzip"})
 
-    assert gzip.decompress(zipped.body) == ask(address, "/plotly.js").body == chart_library().read_bytes()
-    assert ask(address, "/plotly.js", headers={"If-None-Match": zipped.headers["ETag"]}).status == 304
+    assert (
+        gzip.decompress(zipped.body) == ask(address, "/page.css").body == (STATIC / "page.css").read_bytes()
+    )
+    assert ask(address, "/page.css", headers={"If-None-Match": zipped.headers["ETag"]}).status == 304
 
 
-def test_a_stopped_loop_fails_the_health_check_and_gets_no_command(address, desk):
-    desk.healthy = False
+def test_a_stopped_loop_fails_the_health_check_and_gets_no_command(address, backend):
+    backend.healthy = False
 
     assert ask(address, "/healthz").status == ask(address, "/api/mode", b"safe", TOKEN).status == 503
-    assert desk.commands == []
+    assert backend.commands == []
 
 
-def test_a_command_arrives_as_it_would_by_mqtt(address, desk):
+def test_a_command_arrives_as_it_would_by_mqtt(address, backend):
     assert ask(address, "/api/override/a%2Fb%20%C3%BC%2525", b"off", TOKEN).status == 200
     assert ask(address, "/api/mode", iter([b"non", b"sense"]), TOKEN).status == 400
-    assert desk.commands == [
+    assert backend.commands == [
         ("override/a/b ü%25/set", b"off", "http from 127.0.0.1"),
         ("mode/set", b"nonsense", "http from 127.0.0.1"),
     ]
@@ -109,19 +88,19 @@ def test_a_command_arrives_as_it_would_by_mqtt(address, desk):
 @pytest.mark.parametrize(
     "header", ["", "Bearer", "Bearer a-long", f"Bearer {TOKEN}x", f"Basic {TOKEN}", "Bearer ü"]
 )
-def test_a_wrong_token_is_refused_and_not_logged(address, desk, caplog, header):
+def test_a_wrong_token_is_refused_and_not_logged(address, backend, caplog, header):
     assert ask(address, "/api/mode", b"safe", headers={"Authorization": header}).status == 401
-    assert desk.commands == []
+    assert backend.commands == []
     assert "Command from http from 127.0.0.1 was refused" in caplog.text
     assert "a-long" not in caplog.text
 
 
 @pytest.mark.parametrize("token", [None, "", " "])
-def test_without_a_token_it_is_read_only(serve, desk, token):
+def test_without_a_token_it_is_read_only(serve, backend, token):
     address = serve(token=token).address
 
     assert {ask(address, "/api/mode", b"safe", given).status for given in (None, "", "None")} == {403}
-    assert desk.commands == []
+    assert backend.commands == []
 
 
 def test_a_broken_request_does_not_put_the_token_in_the_log(address, caplog):
@@ -132,32 +111,32 @@ def test_a_broken_request_does_not_put_the_token_in_the_log(address, caplog):
     assert TOKEN not in caplog.text
 
 
-def test_a_large_body_is_refused_unread(address, desk):
+def test_a_large_body_is_refused_unread(address, backend):
     assert ask(address, "/api/mode", b"", TOKEN, {"Content-Length": str(10**12)}).status == 413
     assert ask(address, "/api/mode", iter([b"x" * 4000] * 2), TOKEN).status == 413
-    assert desk.commands == []
+    assert backend.commands == []
 
 
-def test_a_body_that_stops_halfway_is_not_obeyed(address, desk, monkeypatch):
+def test_a_body_that_stops_halfway_is_not_obeyed(address, backend, monkeypatch):
     monkeypatch.setattr(routes, "BODY_WAIT", 0.1)
 
     assert ask(address, "/api/override/engine", b"30", TOKEN, {"Content-Length": "3"}).status == 408
-    assert desk.commands == []
+    assert backend.commands == []
 
 
-def test_a_late_reply_does_not_upset_the_loop(address, desk, monkeypatch):
+def test_a_late_reply_does_not_upset_the_loop(address, backend, monkeypatch):
     monkeypatch.setattr(routes, "REPLY_WAIT", 0.1)
-    desk.answers = False
+    backend.answers = False
 
     assert ask(address, "/api/mode", b"safe", TOKEN).status == 504
-    assert not desk.reply.cancelled()
+    assert not backend.reply.cancelled()
 
 
 def test_clients_that_say_nothing_or_read_nothing_keep_nobody_out(address):
     with ExitStack() as stack:
         crowd = [stack.enter_context(connect(address)) for _ in range(2 * MOST_CONNECTIONS)]
         for client in crowd[-20:-10]:
-            client.sendall(b"GET /plotly.js HTTP/1.1\r\nHost: x\r\n\r\n" * 5)
+            client.sendall(b"GET /page.css HTTP/1.1\r\nHost: x\r\n\r\n" * 5)
         for client in crowd[-10:]:
             client.sendall(b"GET / HT")
 

@@ -1,0 +1,71 @@
+"""Each kind of alarm: its title, its priority, and what an operator should do.
+
+An urgent alarm puts the supply or the control of the plant at risk now. A high one has cost a machine or a
+measurement, and wants attention within the shift. A low one can wait for the next working day.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from stoker.controller.plant.services import Priority
+
+
+class Guidance(NamedTuple):
+    """In the catalogue, `{}` stands for the unit, point or bus in the alarm's name."""
+
+    priority: Priority
+    title: str
+    action: str
+
+
+_READ_THE_LOG = "Check that the plant runs on its own controls. Keep Stoker's log, and report the error."
+CATALOGUE: dict[str, tuple[Priority, str, str]] = {
+    "short": ("urgent", "Not enough {}", "Bring back a machine that is off or locked out, or shed load."),
+    "surplus": (
+        "urgent",
+        "Too much {}",
+        "Find what feeds it against its orders, and turn that down by hand.",
+    ),
+    "lockout": ("urgent", "{} is locked out", "Find the cause at its panel, then choose “Follow the plan”."),
+    "runaway": ("urgent", "{} does not stop", "If it must not run, stop it at its own panel."),
+    "grid": ("urgent", "{} is disconnected", "Check the main breaker, and call the network operator."),
+    "connection": ("urgent", "No connection to {}", "Check its power, its cable and the switch in between."),
+    "controller": ("urgent", "Stoker has let go after an error", _READ_THE_LOG),
+    "daemon": ("urgent", "Stoker is stopping", _READ_THE_LOG),
+    "fault": ("high", "{} has tripped", "Read the fault at its panel, and reset it there."),
+    "failure": ("high", "{} does not obey", "Look at its panel before Stoker tries it again."),
+    "shortfall": ("high", "{} will go short", "Bring a machine back, move a booking, or warn its users."),
+    "reading": ("high", "No reading of {}", "Check the sensor and its wiring."),
+    "write": ("high", "{} cannot be set", "Check that the device is in remote mode and takes this value."),
+    "level": ("high", "The level of {} is lost", "Repair its sensor, and watch its level by hand meanwhile."),
+    "stuck": ("high", "The level of {} is frozen", "Check its sensor, or restart the gateway that reads it."),
+    "planner": ("high", "No fresh plan", "The plant is still served. If this lasts, read Stoker's log."),
+    "broker": ("high", "Trouble with the MQTT broker", "Check that it runs, and Stoker's login and rights."),
+    "state folder": ("high", "The state cannot be saved", "Free some disk space before any restart."),
+    "state file": ("high", "Saved state was lost", "Check the mode, the overrides and the bookings."),
+    "plant file": ("high", "The new plant file was refused", "Correct the line that is named, and reload."),
+    "record": ("high", "Trouble with the record", "Free some disk space, or replace the disk."),
+    "setpoint": ("low", "{} misses its setpoint", "Have it inspected at its next service."),
+    "hand": ("low", "{} is in hand mode", "Switch it back to automatic when the work is done."),
+    "forecast": (
+        "low",
+        "The forecast of {} is estimated",
+        "Check the file, feed or sender that supplies it.",
+    ),
+    "feed": ("low", "The feed of {} fails", "Check the internet connection and the service's key."),
+    "yearly": ("low", "The yearly rule {} is at risk", "Run `stoker year` to see what can still be done."),
+    "database": ("low", "InfluxDB takes no data", "Check that it runs, and Stoker's token."),
+    "webhook": ("low", "The webhook takes no notices", "Check its address, and watch alarms here meanwhile."),
+    "notices": ("low", "Notices do not reach {}", "Check its URL, and watch alarms here meanwhile."),
+    "page": ("low", "The page is not served", "Free its port, or repair its certificate."),
+}
+OF_AN_UNLISTED_KIND = "Put right what its cause names. The manual's page on failures lists every alarm."
+
+
+def guidance(name: str, priorities: Mapping[str, Priority]) -> Guidance:
+    """`priorities` are the site's own, by an alarm's name or its kind."""
+    kind, _, subject = name.partition(" " if name.startswith("feed ") else ":")
+    usual, title, action = CATALOGUE.get(kind, ("high", "", OF_AN_UNLISTED_KIND))
+    title = title.replace("{}", subject) or f"{kind.capitalize()}: {subject}".removesuffix(": ")
+    title += f" ({subject})" * (subject not in title)
+    return Guidance(priorities.get(name, priorities.get(kind, usual)), title, action)
