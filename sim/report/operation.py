@@ -30,6 +30,8 @@ MEANINGS = {
     "power-led": "engines follow the site's electric load",
     "priority": "the best of the fixed switch-on orders",
     "no-chp": "engines never run",
+    "price-led": "machines and batteries follow strike prices from the past week",
+    "self-consumption": "the battery follows the load",
     "hindsight": "planned with all loads and prices known",
 }
 HOW_TO_READ = (
