@@ -21,7 +21,7 @@ class Row:
     start: float
     end: float
     mode: str
-    source: str  # what decided: a control source, or a baseline's name
+    source: str  # what decided the plant's orders
     keys: tuple[Key, ...]
     values: bytes  # one little-endian float32 for each key
 

@@ -2,17 +2,18 @@
 
 from base64 import b64encode
 from collections.abc import Iterator, Mapping
-from datetime import UTC
+from datetime import timedelta
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.units.base import Profiles
+from stoker.controller.plant.units.base import Profiles, Unit
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.demand import Demand
 from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.source import AnySource
 from stoker.controller.plant.units.store import Store
 from stoker.controller.timeline import Floats, Timeline, local_time
 from stoker.sim.record import Record
@@ -24,20 +25,26 @@ PALETTE = (
 )
 GREYS = ("#b9c1ca", "#8f99a4", "#d0d6dd")
 DARK = ("#28507a", "#8c2f39", "#1e6b55", "#5b3f8c")
-DUMPED, UNSERVED = "#3a3f45", "#e01e1e"
+DUMPED, UNSERVED, CURTAILED = "#3a3f45", "#e01e1e", "#f0dfa8"
+DIRECTIONS = (
+    (Grid, "bought", "sold"),
+    (Store, "discharged", "charged"),
+    (Demand, "", "served"),
+    (Unit, "given", "taken"),
+)
 NEGLIGIBLE = 1e-3  # kW
 MILLISECONDS = 1000
 
 
-def clock(timeline: Timeline) -> dict[str, str]:
-    """The site's wall clock. An hour that it passes twice is squeezed, so that the axis never runs back."""
-    edges = timeline.edges
-    wall = np.array(
-        [local_time(edge, timeline.zone).replace(tzinfo=UTC).timestamp() for edge in edges.tolist()]
-    )
-    is_new = np.append(True, wall[1:] > np.maximum.accumulate(wall)[:-1])
-    squeezed = np.interp(edges, edges[is_new], wall[is_new])
-    return {"edges": _packed(squeezed * MILLISECONDS, "<f8"), "hours": _packed(timeline.hours)}
+def clock(timeline: Timeline) -> dict[str, Any]:
+    """The steps in true time, and each offset of the site's clock with the moment from which it holds."""
+    zones: list[tuple[float, float, str | None]] = []
+    for edge in timeline.edges.tolist():
+        local = local_time(edge, timeline.zone)
+        offset = (local.utcoffset() or timedelta()).total_seconds() * MILLISECONDS
+        if not zones or zones[-1][1] != offset:
+            zones.append((edge * MILLISECONDS, offset, local.tzname()))
+    return {"edges": _packed(timeline.edges * MILLISECONDS, "<f8"), "zones": zones}
 
 
 def dispatch_charts(record: Record, profiles: Mapping[str, Profiles]) -> Iterator[Chart]:
@@ -50,10 +57,20 @@ def dispatch_charts(record: Record, profiles: Mapping[str, Profiles]) -> Iterato
         demands = [name for name, unit in plant.of_kind(Demand).items() if unit.bus == bus]
         unserved = sum((profiles[n]["power"] + record.flows[n][bus] for n in demands), np.zeros(1))
         layers = [(name, colours[name], kw) for name, kw in flows.items()]
+        layers += [
+            (f"{name}, not taken", CURTAILED, -kw) for name, kw in curtailed(record, profiles, bus).items()
+        ]
         layers.append(("dumped", DUMPED, -record.dumped.get(bus, np.zeros(1))))
         layers += [("not served", UNSERVED, -np.maximum(unserved, 0.0))] * (record.unserved_kwh > NEGLIGIBLE)
-        if lines := [_line(*layer, sides=sides) for layer in layers if (sides := _sides(layer[2]))]:
-            yield Chart(f"Bus {bus}", {"kind": "stacked", "unit": "kW", "lines": lines})
+        sided = [(layer, _sides(layer[2], plant.units.get(layer[0]))) for layer in layers]
+        if lines := [_line(*layer, sides=sides) for layer, sides in sided if sides]:
+            yield Chart(f"Flows of {bus}", {"kind": "stacked", "unit": "kW", "lines": lines})
+
+
+def curtailed(record: Record, profiles: Mapping[str, Profiles], bus: str) -> dict[str, Floats]:
+    """kW that each source on the bus offered and the plant did not take."""
+    sources = [name for name, unit in record.plant.of_kind(AnySource).items() if unit.bus == bus]
+    return {name: np.maximum(profiles[name]["power"] - record.flows[name][bus], 0.0) for name in sources}
 
 
 def storage_charts(record: Record) -> Iterator[Chart]:
@@ -92,8 +109,11 @@ def _colours(plant: Plant) -> dict[str, str]:
     return {name: next(of_kind.get(type(unit), others)) for name, unit in plant.units.items()}
 
 
-def _sides(kw: Floats) -> list[str]:
-    return [side for side, most in (("in", kw.max()), ("out", -kw.min())) if most > NEGLIGIBLE]
+def _sides(kw: Floats, unit: Unit | None) -> dict[str, str]:
+    """Each direction in which it ever flows, into the bus or out of it, with its word."""
+    words = next((words for kind, *words in DIRECTIONS if isinstance(unit, kind)), ["", ""])
+    sides = zip(("in", "out"), words, (kw.max(), -kw.min()), strict=True)
+    return {side: word for side, word, most in sides if most > NEGLIGIBLE}
 
 
 def _line(name: str, colour: str, values: Floats, **style: Any) -> dict[str, Any]:

@@ -1,8 +1,9 @@
-"""Runs the baseline beside the plant, on a thread of its own: in shadow mode it waits for a solver."""
+"""Runs the baselines beside the plant, on a thread of its own: in shadow mode it waits for a solver."""
 
 import logging
 import time
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 
 from pydantic import TypeAdapter
@@ -12,6 +13,7 @@ from stoker.adapters.record.writer import Record
 from stoker.adapters.solver_process import SolverProcess
 from stoker.adapters.throttle import Throttle
 from stoker.adapters.worker import Worker
+from stoker.controller.loop.rules.policies import rival_policies
 from stoker.controller.loop.saved_state import Mode
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.timeline import HOUR
@@ -21,17 +23,21 @@ from stoker.hmi.savings import Savings, Score
 log = logging.getLogger(__name__)
 
 MOST_WAITING = 2000  # polls; past it the oldest are dropped
-SCORES, SCORES_FORMAT = "scores", TypeAdapter(dict[Mode, Score])
-PLANT_COST, BASELINE_COST, COMPARED = ("net", "plant"), ("net", "baseline"), ("compared",)
+LIVE_RULES = ("heat-led", "price-led", "self-consumption")  # each costs a second controller's work
+SCORES, SCORES_FORMAT = "scores", TypeAdapter(dict[Mode, dict[str, Score]])
 
 
 class Comparison:
-    """`savings` is the spell under way, and `scores` are the totals of all spells, by mode."""
+    """`spells` are the comparisons under way. `scores` are the totals of all spells, by mode and baseline.
 
-    savings: Savings | None = None
+    Its rows have the keys (compared, BASELINE), the share of the time that counts, and (net, BASELINE, plant)
+    and (net, BASELINE, baseline), the two net costs an hour.
+    """
+
+    spells: Sequence[Savings] = ()
 
     def __init__(self, record: Record) -> None:
-        self.scores: dict[Mode, Score] = {}
+        self.scores: dict[Mode, dict[str, Score]] = {}
         with suppress(ValueError):
             self.scores = SCORES_FORMAT.validate_python(record.document(SCORES) or {})
         self._record, self._rows = record, RowBuilder(record, "baseline")
@@ -61,31 +67,45 @@ class Comparison:
                     log.exception("The comparison with the baseline met an error, and starts again")
 
     def follow(self, status: LoopStatus) -> None:
-        """Shadow mode needs a second solver process, which is started only where there is a page."""
-        mode, savings, plant = status.carried.mode, self.savings, status.topology.plant
-        if savings is None or not savings.can_follow(status):
-            self._dismiss()
-            if mode == "safe" or status.present.forecast.unknown:
-                return
-            if mode == "shadow" and not plant.connections.web:
-                return
-            self._solver = SolverProcess(plant, background=True) if mode == "shadow" else None
-            self.savings = savings = Savings(status, self._solver, self.scores.get(mode))
-        elif stretch := savings.follow(status):
-            hours = (status.time - stretch.since) / HOUR
-            values: dict[Key, float] = {
-                PLANT_COST: stretch.plant / hours,
-                BASELINE_COST: stretch.twin / hours,
-            }
-            values[COMPARED] = float(not savings.pause)
-            values.update(flows_and_levels(savings.baseline_model.moment) if mode == "shadow" else ())
-            self._rows.add(stretch.since, status.time, status, savings.baseline, values)
-        else:
+        mode = status.carried.mode
+        if not (self.spells and all(spell.can_follow(status) for spell in self.spells)):
+            self._begin(status)
+        elif not self._advance(status):
             return
-        self.scores = self.scores | {mode: savings.score}
-        self._record.keep(SCORES, SCORES_FORMAT.dump_python(self.scores, mode="json"))
+        if self.spells:
+            latest = {spell.baseline: spell.score for spell in self.spells}
+            self.scores = self.scores | {mode: self.scores.get(mode, {}) | latest}
+            self._record.keep(SCORES, SCORES_FORMAT.dump_python(self.scores, mode="json"))
+
+    def _begin(self, status: LoopStatus) -> None:
+        """Shadow mode needs a second solver process, which is started only where there is a page."""
+        self._dismiss()
+        mode, plant = status.carried.mode, status.topology.plant
+        scores = self.scores.get(mode, {})
+        if status.present.forecast.unknown:
+            return
+        if mode == "auto":
+            rules = [rule for rule in rival_policies(plant) if rule in LIVE_RULES]
+            self.spells = [Savings(status, None, scores.get(rule), rule) for rule in rules]
+        elif mode == "shadow" and plant.connections.web:
+            self._solver = SolverProcess(plant, background=True)
+            self.spells = [Savings(status, self._solver, scores.get("Stoker"))]
+
+    def _advance(self, status: LoopStatus) -> bool:
+        """Whether the models have moved on, which they do together."""
+        values: dict[Key, float] = {}
+        for spell in self.spells:
+            if stretch := spell.follow(status):
+                since, name = stretch.since, spell.baseline
+                values["compared", name] = float(not spell.pause)
+                for side, money in (("plant", stretch.plant), ("baseline", stretch.twin)):
+                    values["net", name, side] = money * HOUR / (status.time - since)
+                values.update(flows_and_levels(spell.baseline_model.moment) if spell.mode == "shadow" else ())
+        if values:
+            self._rows.add(since, status.time, status, "", values)
+        return bool(values)
 
     def _dismiss(self) -> None:
-        solver, self._solver, self.savings = self._solver, None, None
+        solver, self._solver, self.spells = self._solver, None, ()
         if solver:
             solver.close()

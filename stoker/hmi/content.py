@@ -42,10 +42,8 @@ def content(plant: Plant, view: View, recorder: Recorder) -> Json:
     }
     if (status := view.moment) is None:
         return head
-    savings = recorder.comparison.savings
-    model = (
-        savings.baseline_model.moment if savings and savings.mode == status.carried.mode == "shadow" else None
-    )
+    shadows = [spell for spell in recorder.comparison.spells if spell.mode == status.carried.mode == "shadow"]
+    model = shadows[0].baseline_model.moment if shadows else None
     model = model if model and model.flows.keys() == status.flows.keys() else None
     sentences, advice = explain(status), explain(model) if model else {}
     units = []
@@ -79,6 +77,7 @@ def _unit(name: str, sentence: Sentence, status: LoopStatus, model: LoopStatus |
         **sentence._asdict(),
         **_activity(name, status),
         "is_measured": status.is_measured(name),
+        "curtailed": _curtailed(name, status),
         "under_stoker": model and _as_ordered(name, model),
         "takes_orders": topology.takes_orders(name),
         "is_written": name in topology.written,
@@ -99,6 +98,14 @@ def _activity(name: str, status: LoopStatus) -> Json:
     rating = status.present.rating(name, status.carried.units[name].mode)
     power = max(flows.get(rating.output_bus, 0.0), 0.0)
     return {"kw": round(power, 1), "share": power / rating.high if rating.high else 0.0, "level": None}
+
+
+def _curtailed(name: str, status: LoopStatus) -> Json | None:
+    """What a source offers now and the plant does not take."""
+    source = status.topology.sources.get(name)
+    if source is None or (kw := status.offers[name] - status.flows[name][source.bus]) < 1:
+        return None
+    return {"kw": round(kw), "is_flared": status.topology.carriers[source.bus] == "fuel"}
 
 
 def _as_ordered(name: str, model: LoopStatus) -> Json:
@@ -142,30 +149,30 @@ def _effects_of_letting_go(status: LoopStatus) -> Iterator[str]:
 
 
 def _saving(status: LoopStatus, comparison: Comparison) -> Json | None:
-    zone, is_shadow, savings = status.topology.zone, status.carried.mode == "shadow", comparison.savings
-    if (score := comparison.scores.get(status.carried.mode)) is None:
+    """Each figure is against the baseline that leaves the smallest saving."""
+    zone, is_shadow = status.topology.zone, status.carried.mode == "shadow"
+    spells = [spell for spell in comparison.spells if spell.mode == status.carried.mode]
+    if not spells:
         return None
-    score = Score.at(score, status.time, zone)
-    is_early = status.time - score.total.since < LEAST_COMPARED
+    spells = [spell for spell in spells if not spell.pause] or spells
+    scores = {spell.baseline: Score.at(spell.score, status.time, zone) for spell in spells}
+    is_early = all(status.time - score.total.since < LEAST_COMPARED for score in scores.values())
 
-    def figures(costs: Costs, form: str) -> Json:
+    def figures(by_baseline: dict[str, Costs], form: str) -> Json:
+        name, costs = min(by_baseline.items(), key=lambda item: item[1].twin - item[1].plant)
         stoker, other = (costs.twin, costs.plant) if is_shadow else (costs.plant, costs.twin)
         has_share = status.time - costs.since >= DAY and other > abs(other - stoker)
         return {
             "saved": None if is_early else other - stoker,
             "share": (other - stoker) / other if has_share else None,
             "since": local_time(costs.since, zone).strftime(form),
+            "against": "the plant's own controls" if is_shadow else f"{name} control",
         }
 
     return {
-        "today": figures(score.today, "%H:%M"),
-        "total": figures(score.total, "%d %b %Y"),
-        "against": "the plant's own controls"
-        if is_shadow
-        else f"{savings.baseline} control"
-        if savings
-        else "a rule",
-        "pause": savings.pause if savings else "",
+        "today": figures({name: score.today for name, score in scores.items()}, "%H:%M"),
+        "total": figures({name: score.total for name, score in scores.items()}, "%d %b %Y"),
+        "pause": spells[0].pause,
         "caveats": list(_caveats(status)),
     }
 

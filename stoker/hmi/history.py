@@ -18,7 +18,7 @@ from stoker.hmi.charts import period_charts
 from stoker.hmi.exports import events_csv, trends_csv
 from stoker.hmi.periods import YEARS, Period
 from stoker.hmi.sampling import row_length
-from stoker.hmi.statement import monthly_statement, savings_in
+from stoker.hmi.statement import headline_savings, monthly_statement, savings_in
 from stoker.hmi.statement_forms import statement_csv, statement_page, statement_sections
 
 MOST_EVENTS = 10_000  # in one answer
@@ -48,10 +48,11 @@ class History:
                 "hours": (min(period.end, self._now) - period.start) / HOUR,
                 "recorded_hours": float(past.hours.sum()),
                 "cost": float(past.totals(past.sum_of(bill), whole)[0]) if bill else None,
-                "comparisons": [saving.as_json() for saving in savings_in(record, period)],
+                "comparisons": headline_savings([saving.as_json() for saving in savings_in(record, period)]),
                 "starts": {
                     k[1]: round(float(past.totals(past.column(k), whole)[0])) for k in past.keys("starts")
                 },
+                "curtailed": float(past.totals(past.sum_of(past.keys("curtailed")), whole)[0]),
                 "history": period_charts(self._topology, period, past, planned),
             }
         )

@@ -44,6 +44,9 @@ def migrate_page_file(persistence: StatePersistence, record: Record) -> None:
                         means[what, unit, *bus] = total / slot.seconds[name]
             if means:
                 record.put(Row.of(track, start, start + max(slot.seconds.values()), UNKNOWN, UNKNOWN, means))
-    record.keep(SCORES, SCORES_FORMAT.dump_python(page.scores, mode="json"))
+    scores = {
+        mode: {"Stoker" if mode == "shadow" else "heat-led": score} for mode, score in page.scores.items()
+    }
+    record.keep(SCORES, SCORES_FORMAT.dump_python(scores, mode="json"))
     record.keep(MIGRATED, True)
     record.commit()

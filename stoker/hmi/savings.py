@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from stoker.controller.explain.words import is_drained
+from stoker.controller.loop.rules.policies import Policy
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.solve.request import Planner
@@ -48,9 +49,11 @@ class Savings:
     _counted: tuple[float, float]  # the plant's and the baseline's net cost, at the last count
     pause = ""  # why nothing is being counted
 
-    def __init__(self, first: LoopStatus, planner: Planner | None, score: Score | None) -> None:
-        self.mode, self.baseline_model = first.carried.mode, BaselineModel(first, planner)
-        self.baseline = "Stoker" if planner else "heat-led"
+    def __init__(
+        self, first: LoopStatus, planner: Planner | None, score: Score | None, rule: Policy = "heat-led"
+    ) -> None:
+        self.mode, self.baseline_model = first.carried.mode, BaselineModel(first, planner, rule)
+        self.baseline = "Stoker" if planner else rule
         self.score, self._counted_at = Score.at(score, first.time, first.topology.zone), first.time
         self._open_books(first)
 

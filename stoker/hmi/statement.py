@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,12 @@ from stoker.controller.errors import InputError
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.units.grid import Grid
 from stoker.controller.timeline import HOUR, Floats, iso_time, local_time
-from stoker.hmi.comparison import BASELINE_COST, COMPARED, PLANT_COST
 from stoker.hmi.periods import Period
 
 LONGEST_ESTIMATE = 6 * HOUR
 LEAST_GAP = 1.0  # seconds
 NEIGHBOURHOOD = HOUR  # on each side of a gap
+NEARLY_ALL = 0.95  # of the hours: a rule that was compared for fewer is not the baseline
 LUMPS = (PEAK, "starts")  # items that do not accrue with time, and so are not estimated
 METHOD = (
     "The bill is Stoker's own count: the flows of every poll, at the prices and tariffs of the plant file. "
@@ -28,7 +29,7 @@ METHOD = (
     "A saving is the baseline's net cost less the plant's, over the hours in which both were followed. The "
     "baseline is a model of the plant that meets the same loads, prices, outages and overrides. A net cost "
     "is the money paid, less the worth of what the stores gained. Time in which either left demand "
-    "unserved is not counted.",
+    "unserved is not counted. Of several rules, the baseline is the one that would have cost least.",
 )
 
 Json = dict[str, Any]
@@ -55,15 +56,22 @@ class Saving:
         return {"mode": self.mode, "baseline": self.baseline} | {k: _round(x) for k, x in figures.items()}
 
 
+def headline_savings(comparisons: list[Json]) -> list[Json]:
+    """The one that counts in each mode."""
+    return [next(group) for _, group in groupby(comparisons, key=lambda each: each["mode"])]
+
+
 def savings_in(record: RecordReader, period: Period) -> list[Saving]:
-    """The longest comparison first."""
+    """The first is the one that counts in auto mode: the cheapest rule, of those that served the demand."""
     rows, found = record.trends("baseline", period.start, period.end), []
-    kinds = list(zip(rows.modes, rows.sources, strict=True))
-    for kind in dict.fromkeys(kinds):
-        hours = rows.hours * np.array([each == kind for each in kinds])
-        sums = (float(np.nansum(rows.column(key) * hours)) for key in (COMPARED, PLANT_COST, BASELINE_COST))
-        found.append(Saving(*kind, *sums))
-    return sorted((saving for saving in found if saving.hours > 0), key=lambda saving: -saving.hours)
+    for _, name in rows.keys("compared"):
+        keys = ("compared", name), ("net", name, "plant"), ("net", name, "baseline")
+        hours, plant, baseline = (float(np.nansum(rows.column(key) * rows.hours)) for key in keys)
+        found += [Saving("shadow" if name == "Stoker" else "auto", name, hours, plant, baseline)] * (
+            hours > 0
+        )
+    longest = max((saving.hours for saving in found if saving.mode == "auto"), default=0.0)
+    return sorted(found, key=lambda each: (each.mode, each.hours < NEARLY_ALL * longest, each.amount))
 
 
 def monthly_statement(plant: Plant, record: RecordReader, month: Period) -> Json:

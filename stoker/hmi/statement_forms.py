@@ -6,6 +6,7 @@ from textwrap import fill
 from typing import Any
 
 from stoker.hmi.exports import csv_text
+from stoker.hmi.statement import headline_savings
 from stoker.output import printable
 from stoker.output.table import rows_text
 from stoker.sim.report.page import NOTHING, Figure, Part, Section, Table, number, page, percent
@@ -91,7 +92,7 @@ def _headlines(statement: Json) -> Iterator[Figure]:
     estimate = statement["estimated_cost"]
     detail = f"of which {_money(statement, estimate)} is estimated" if estimate else ""
     yield Figure("Bill", _money(statement, statement["cost"]), detail)
-    for each in statement["comparisons"]:
+    for each in headline_savings(statement["comparisons"]):
         title = (
             "Stoker would have saved"
             if each["mode"] == "shadow"
@@ -152,7 +153,7 @@ def _energy(statement: Json) -> Iterator[Part]:
     ]
     yield Table(["unit", "bus", "given to the bus, kWh", "taken from it, kWh"], rows, text_columns=2)
     if lost := [f"{name} {number(kwh)} kWh" for name, kwh in statement["curtailed"].items() if kwh >= 0.5]:
-        yield f"On offer and not taken: {', '.join(lost)}."
+        yield f"Curtailed or flared: {', '.join(lost)}."
 
 
 def _wear(statement: Json) -> Iterator[Part]:

@@ -57,13 +57,16 @@ def fill_record(folder, plant, start, end):
                     means |= {("buy", name): 0.2 * wave, ("bill", name, "import"): 40 * wave}
                 elif kinds[name] != "demand":
                     means["running", name] = 1.0
-            costs = {("net", "plant"): 80 * wave, ("net", "baseline"): 90 * wave, ("compared",): 1.0}
+            costs = {
+                ("net", "heat-led", side): money * wave for side, money in (("plant", 80), ("baseline", 90))
+            }
+            costs["compared", "heat-led"] = 1.0
             planned = {key: 0.9 * x for key, x in means.items() if key[0] in ("flow", "level")} | {
                 ("cost",): 75 * wave
             }
             for track, source, values in (
                 ("plant", "plan", means),
-                ("baseline", "heat-led", costs),
+                ("baseline", "", costs),
                 ("plan", "plan", planned),
             ):
                 record.put(Row.of(track, time, time + 900, "auto", source, values))

@@ -29,8 +29,8 @@ export function showNow(page) {
   charts.show(page.history, palette);
 }
 
-function method({ mode, saving }) {
-  const model = mode === "shadow" ? "those of a model of this plant under Stoker's control" : `against a model of this plant under ${saving.against}`;
+function method({ mode }) {
+  const model = mode === "shadow" ? "those of a model of this plant under Stoker's control" : `against a model of this plant under the cheapest of the usual rules`;
   return `Savings are ${model}, and count what is in the stores.`;
 }
 
@@ -47,12 +47,12 @@ function figures(page) {
   ];
 }
 
-function savingFigure({ mode, saving, currency }, { saved, share }, period) {
+function savingFigure({ mode, saving, currency }, { saved, share, against }, period) {
   const title = `${mode === "shadow" ? "Would have saved" : "Saved"} ${period}`;
   if (saving.pause) return [title, saved === null ? "–" : money(saved, currency), `Paused, since ${saving.pause}`, "warn"];
   if (saved === null) return [title, "–", "Shown after the first hour"];
   const doubt = saving.caveats.length ? "; partly unmeasured, see below" : "";
-  const note = `${share === null ? "Against" : `${number(100 * share, 1)} % against`} ${saving.against}${doubt}`;
+  const note = `${share === null ? "Against" : `${number(100 * share, 1)} % against`} ${against}${doubt}`;
   return [title, money(saved, currency), note, saved > 0 ? "good" : ""];
 }
 
@@ -78,6 +78,7 @@ function showUnit(item, unit, page, palette) {
   say(part(".sentence strong"), `${isAdvice ? `Would be ${unit.what[0].toLowerCase()}${unit.what.slice(1)}` : unit.what}: `);
   say(part(".why"), `${unit.why}.`);
   say(part(".twin"), model && `Had Stoker been in control: ${reading(model)}`);
+  say(part(".curtailed"), unit.curtailed && `${number(unit.curtailed.kw)} kW are ${unit.curtailed.is_flared ? "flared" : "curtailed"}.`);
   say(part(".override"), override && `Override: ${override.order} · ${duration(override.seconds_left)} left · set by ${override.by}`);
   say(part(".booked"), booked.length && `Booked: ${booked[0].order} from ${booked[0].from}${booked[1] ? `, and ${booked.length - 1} more` : ""}`);
   part("button").hidden = !(mayCommand() && unit.takes_orders);

@@ -25,7 +25,7 @@ export async function loadHistory({ span = "day", date }, page) {
   };
 }
 
-function totals({ cost, comparisons, starts, hours, recorded_hours: recorded }, currency) {
+function totals({ cost, comparisons, starts, curtailed, hours, recorded_hours: recorded }, currency) {
   if (!recorded) return [["Cost", "–", "Nothing is recorded of this time."]];
   const counts = Object.entries(starts).filter(([, count]) => count);
   return [
@@ -34,6 +34,7 @@ function totals({ cost, comparisons, starts, hours, recorded_hours: recorded }, 
       mode === "shadow" ? "Stoker would have saved" : `Saved against ${baseline} control`,
       money(amount, currency), `over ${number(compared, 1)} h`, amount > 0 ? "good" : "",
     ]),
+    curtailed >= 1 && ["Curtailed or flared", `${number(curtailed)} kWh`],
     ["Starts", number(counts.reduce((sum, [, count]) => sum + count, 0)), counts.map((each) => each.join(" ")).join(", ")],
   ];
 }
