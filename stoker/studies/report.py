@@ -1,8 +1,9 @@
 """`--report` of `stoker backtest`, `plan`, `year` and `size`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs
@@ -15,6 +16,8 @@ from stoker.output.progress import progress_bar
 from stoker.output.year import standing_rows
 from stoker.sim.autowire import autowire
 from stoker.sim.comparison import Comparison, compare
+from stoker.sim.faults import Fault
+from stoker.sim.logged.report import replay_section
 from stoker.sim.record import Record
 from stoker.sim.report.operation import operation_report
 from stoker.sim.report.page import Section, Table
@@ -26,13 +29,20 @@ from stoker.studies.size import Sized
 
 
 def report_backtest(
-    path: Path, plant: Plant, series: Mapping[str, Series], result: Result, scenario: Path | None
+    path: Path,
+    plant: Plant,
+    series: Mapping[str, Series],
+    result: Result,
+    scenario: Path | None,
+    outages: Sequence[Fault] = (),
+    outcome: Mapping[str, Any] | None = None,
 ) -> None:
     faults = load_scenario(scenario, autowire(plant), result.simulator.start) if scenario else []
     with progress_bar("baselines") as progress:
-        comparison = compare(Record.of_backtest(result), series, True, progress, faults)
+        comparison = compare(Record.of_backtest(result), series, True, progress, [*faults, *outages])
     notes = [*[result.note] * (result.policy == "mpc"), *comparison.notes]
-    write_text(path, operation_report("Backtest", replace(comparison, notes=notes)))
+    sections = [replay_section(outcome)] if outcome and "actual" in outcome else []
+    write_text(path, operation_report("Backtest", replace(comparison, notes=notes), sections))
 
 
 def report_plan(path: Path, plant: Plant, series: Mapping[str, Series], now: PlanInputs, plan: Plan) -> None:
