@@ -25,7 +25,7 @@ def override(page, unit, choice, token, setpoint=None):
     page.get_by_role("radio", name=choice).check()
     if setpoint:
         page.get_by_label("Setpoint, kW").fill(setpoint)
-    page.get_by_label("Token").fill(token)
+    page.get_by_label("Token", exact=True).fill(token)
     page.get_by_role("button", name="Send").click()
 
 
@@ -59,9 +59,11 @@ def test_an_operator_overrides_the_demos_engine(tmp_path):
         expect(engine.locator(".sentence")).to_have_text(
             re.compile(r"Off until \d\d:\d\d: an operator's override")
         )
-        expect(engine.locator(".override")).to_have_text(re.compile(r"Override: off · [34] h.* left · http"))
+        expect(engine.locator(".override")).to_have_text(
+            re.compile(r"Override: off · [34] h.* left · set by someone with the token")
+        )
 
-        expect(page.locator("#charts .plot svg").first).to_be_visible()
+        expect(page.locator("#live-charts .main svg").first).to_be_visible()
         for place in ("h1", ".unit h3", ".legend span"):
             assert MARKUP in page.locator(place).all_text_contents()
         assert page.locator("img").count() == 1  # the logo
@@ -73,7 +75,7 @@ def test_an_operator_overrides_the_demos_engine(tmp_path):
         page.get_by_role("button", name="Send").click()
         expect(engine.locator(".twin")).to_contain_text("Had Stoker been in control")
         expect(page.locator("#figures")).to_contain_text("Would have saved")
-        expect(page.locator("#shadow-charts .plot svg").first).to_be_visible()
+        expect(page.locator("#live-charts .beside svg").first).to_be_visible()
 
         expect(page.locator("#old")).to_be_hidden()
         process.end(signal.SIGTERM)
