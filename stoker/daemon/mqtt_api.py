@@ -38,6 +38,7 @@ class MqttApi:
             link.subscribe(link.topic("mode/set"), self._mode, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("override/+/set"), self._override, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("request/set"), self._request, limit=commands.MOST_BYTES)
+            link.subscribe(link.topic("offer/set"), self._offer, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("forecast/+"), self._forecast, limit=MOST_BYTES)
 
     def follow(self, clock: SimulatedClock, ticked: Callable[[], None]) -> None:
@@ -71,6 +72,9 @@ class MqttApi:
         self._publish("declared", declared, retain=True)
         self._publish("request", {"accepted": accepted}, retain=True)
 
+    def of_the_market(self, topic: str, payload: Mapping[str, Any] | None, retain: bool = True) -> None:
+        self._publish(topic, payload, retain)
+
     def overrides(self, in_force: Mapping[str, Any]) -> None:
         """At first, every other unit's topic is emptied: an override may have ended while Stoker was off."""
         units = [name for name, unit in self.plant.machines.items() if unit.writable_points()]
@@ -88,6 +92,9 @@ class MqttApi:
 
     def _request(self, message: Message) -> None:
         self._command("request/set", message)
+
+    def _offer(self, message: Message) -> None:
+        self._command("offer/set", message)
 
     def _override(self, message: Message) -> None:
         self._command(f"override/{from_level(message.topic.split('/')[-2])}/set", message)
