@@ -17,7 +17,7 @@ def explain_converter(name: str, moment: LoopStatus, market: MarginalPrices, wor
     assert planned is not None
     reasons = (_WhyOn if running else _WhyOff)(name, moment, market, words)
     if running != planned[market.step]:
-        if reasons.is_about_to_follow():
+        if moment.topology.converters[name].switches and reasons.is_about_to_follow():
             return Sentence("Stopping" if running else "Starting", "the plan has it do so now")
         return Sentence(doing(name, moment), next(reasons.against_the_plan()))
     return Sentence(doing(name, moment) + words.until(market.change_of(planned)), next(reasons.as_planned()))
