@@ -5,9 +5,9 @@ from math import isfinite
 from typing import Any
 
 from stoker.controller.explain import explain
+from stoker.controller.explain.alarm_catalogue import guidance
+from stoker.controller.explain.wording import order_in_words, sender_in_words, time_in_words
 from stoker.controller.explain.words import Sentence, Words, is_drained, is_running
-from stoker.controller.loop.alarm_catalogue import guidance
-from stoker.controller.loop.operator.wording import order_in_words, sender_in_words, time_in_words
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.plant import Plant

@@ -18,7 +18,14 @@ from tests.support.browser import chromium
 from tests.support.rig import PATIENCE
 from tests.support.servers import program, wait_for
 
-KEYS = {"Tab": "\ue004", "Enter": "\ue007", "Escape": "\ue00c", "Space": " ", "Backspace": "\ue003", "Home": "\ue011"}
+KEYS = {
+    "Tab": "\ue004",
+    "Enter": "\ue007",
+    "Escape": "\ue00c",
+    "Space": " ",
+    "Backspace": "\ue003",
+    "Home": "\ue011",
+}
 KEYS |= {"ArrowLeft": "\ue012", "ArrowRight": "\ue014", "ArrowDown": "\ue015"}
 FIREFOX_PREFERENCES = {
     "network.dns.disabled": True,  # it must reach no other host
@@ -60,7 +67,9 @@ class Tab:
     def box(self, selector, text=""):
         self.see(selector, text)
         found = f"{self.all(selector, text)}[0]"
-        return self.js(f"({found}.scrollIntoView({{block: 'center'}}), {found}.getBoundingClientRect().toJSON())")
+        return self.js(
+            f"({found}.scrollIntoView({{block: 'center'}}), {found}.getBoundingClientRect().toJSON())"
+        )
 
     def click(self, selector, text="", across=0.5):
         box = self.box(selector, text)
@@ -89,9 +98,17 @@ class Tab:
     def serious_findings(self):
         """What axe-core objects to."""
         if not self.js("'axe' in window"):
-            self.js(f"(() => {{ {files('axe_playwright_python').joinpath('axe.min.js').read_text()}\n }}).call(window)")
-        found = self.js("axe.run({resultTypes: ['violations'], preload: false}).then((result) => result.violations)")
-        return [(each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")]
+            self.js(
+                f"(() => {{ {files('axe_playwright_python').joinpath('axe.min.js').read_text()}\n }}).call(window)"
+            )
+        found = self.js(
+            "axe.run({resultTypes: ['violations'], preload: false}).then((result) => result.violations)"
+        )
+        return [
+            (each["id"], each["nodes"][0]["html"])
+            for each in found
+            if each["impact"] in ("serious", "critical")
+        ]
 
 
 class ChromiumTab(Tab):
@@ -118,7 +135,9 @@ class FirefoxTab(Tab):
 
     def js(self, expression):
         script = f"(async () => JSON.stringify((await ({expression})) ?? null))()"
-        answer = self._send("script.evaluate", expression=script, target={"context": self._context}, awaitPromise=True)
+        answer = self._send(
+            "script.evaluate", expression=script, target={"context": self._context}, awaitPromise=True
+        )
         assert answer["type"] == "success", answer["exceptionDetails"]["text"]
         return json.loads(answer["result"]["value"])
 
@@ -140,10 +159,16 @@ class FirefoxTab(Tab):
         Path(path).write_bytes(base64.b64decode(image["data"]))
 
     def _act(self, device, actions):
-        self._send("input.performActions", context=self._context, actions=[{"type": device, "id": device, "actions": actions}])
+        self._send(
+            "input.performActions",
+            context=self._context,
+            actions=[{"type": device, "id": device, "actions": actions}],
+        )
 
     def _send(self, method, **parameters):
-        self._socket.send(json.dumps({"id": (number := next(self._ids)), "method": method, "params": parameters}))
+        self._socket.send(
+            json.dumps({"id": (number := next(self._ids)), "method": method, "params": parameters})
+        )
         while (answer := json.loads(self._socket.recv(PATIENCE))).get("id") != number:
             pass
         assert answer["type"] == "success", answer
@@ -159,9 +184,19 @@ def chromium_tab():
 @contextmanager
 def firefox_tab():
     with TemporaryDirectory(ignore_cleanup_errors=True) as profile:
-        lines = (f"user_pref({json.dumps(key)}, {json.dumps(value)});\n" for key, value in FIREFOX_PREFERENCES.items())
+        lines = (
+            f"user_pref({json.dumps(key)}, {json.dumps(value)});\n"
+            for key, value in FIREFOX_PREFERENCES.items()
+        )
         Path(profile, "user.js").write_text("".join(lines))
-        command = [program("firefox-esr"), "--headless", "--no-remote", "--profile", profile, "--remote-debugging-port=0"]
+        command = [
+            program("firefox-esr"),
+            "--headless",
+            "--no-remote",
+            "--profile",
+            profile,
+            "--remote-debugging-port=0",
+        ]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
             try:
                 note = Path(profile, "WebDriverBiDiServer.json")
