@@ -37,7 +37,11 @@ FIREFOX_PREFERENCES = {
     "ui.prefersReducedMotion": 1,
     "ui.caretBlinkTime": 0,
 }
-FIND = "[...document.querySelectorAll({})].filter((e) => e.checkVisibility() && (e.ariaLabel ?? e.textContent).includes({}))"
+AXE = files("axe_playwright_python") / "axe.min.js"
+FIND = (
+    "[...document.querySelectorAll({})]"
+    ".filter((e) => e.checkVisibility() && (e.ariaLabel ?? e.textContent).includes({}))"
+)
 
 
 class Tab:
@@ -52,7 +56,8 @@ class Tab:
         """Until the expression is true in the page, which is asked without a round trip for each look."""
         script = f"""new Promise((done) => {{
             const end = Date.now() + 30000;
-            const look = () => ({condition}) ? done(true) : Date.now() > end ? done(false) : setTimeout(look, 30);
+            const look = () => ({condition}) ? done(true)
+                : Date.now() > end ? done(false) : setTimeout(look, 30);
             look();
         }})"""
         assert self.js(script), f"never true: {condition}\n{self.js('document.body.innerText')}"
@@ -98,9 +103,7 @@ class Tab:
     def serious_findings(self):
         """What axe-core objects to."""
         if not self.js("'axe' in window"):
-            self.js(
-                f"(() => {{ {files('axe_playwright_python').joinpath('axe.min.js').read_text()}\n }}).call(window)"
-            )
+            self.js(f"(() => {{ {AXE.read_text('utf-8')}\n }}).call(window)")
         found = self.js(
             "axe.run({resultTypes: ['violations'], preload: false}).then((result) => result.violations)"
         )
