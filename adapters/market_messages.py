@@ -4,18 +4,16 @@ from datetime import datetime
 from math import ceil, inf
 from typing import Any
 
-from stoker.controller.loop.operator.commands import (
+from stoker.adapters.commands import (
     MOST_BYTES,
     MOST_KW,
     NUMBER,
     Payload,
-    Refusal,
     objection_to,
-    quoted,
     read_end,
     read_payload,
-    suggestion,
 )
+from stoker.controller.loop.operator.commands import Refusal, quoted, suggestion
 from stoker.controller.market.enquiries import OFFER_TOPIC, BadMessage, Message
 from stoker.controller.market.offers import OfferRequest
 from stoker.controller.market.requests import FlexRequest

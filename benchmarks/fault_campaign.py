@@ -21,6 +21,7 @@ from stoker.adapters.plant_file import parse_plant
 from stoker.controller.errors import PlanningError
 from stoker.controller.forecast.foresight import Foresight
 from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.operator.commands import OperatorCommand, Reset
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.units.converter import Converter
@@ -157,7 +158,7 @@ class Episode:
             f"{self.name}: {each}; after {'; '.join(map(_told, faults))}" for each in found
         ]
         for machine in self.plant.of_kind(Converter):  # as an operator would, on hearing the alarm
-            self.controller.command(f"override/{machine}/set", b"reset", simulator.now)
+            self.controller.command(OperatorCommand(Reset(machine)), simulator.now)
 
     def _fault(self) -> Fault:
         random, kind = self._random, self._random.choice(KINDS)

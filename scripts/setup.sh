@@ -50,7 +50,7 @@ stop_new_servers() {
     [ -d /run/systemd/system ] || return 0
     for package in ${missing:-}; do
         case $package in
-        influxdb | mosquitto | victoria-metrics) as_root systemctl disable --now --quiet "$package" || true ;;
+        influxdb | mosquitto | prometheus | victoria-metrics) as_root systemctl disable --now --quiet "$package" || true ;;
         esac
     done
 }

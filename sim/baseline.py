@@ -4,7 +4,6 @@ It is a second controller with no sensors on its machines, so they follow its or
 billed by the same meter as the plant.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -13,14 +12,16 @@ from math import inf
 from stoker.controller.errors import PlanningError
 from stoker.controller.forecast.forecaster import Forecast, Forecaster
 from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.operator.commands import EndOverride, OperatorCommand, SetOverride
 from stoker.controller.loop.rules.policies import Policy, Rules
+from stoker.controller.loop.safety.interlock import InterlockMemory
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.loop.snapshot import Snapshot
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.wiring import is_written, split_point
 from stoker.controller.solve.request import Planner
-from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline, iso_time
+from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline
 from stoker.sim.autowire import autowire
 
 RHYTHM = 30.0  # seconds; but it is never polled more often than the plant
@@ -50,7 +51,16 @@ class BaselineModel:
         self._plant, self._planner = _without_sensors(first), planner
         self._hearsay = _MeasuredConditions(self._plant)
         self._hearsay.forecast = first.present.forecast
-        carried = replace(first.carried, mode="auto", file_mode="auto", watches={}, receipts=())
+        carried = replace(
+            first.carried,
+            mode="auto",
+            file_mode="auto",
+            watches={},
+            receipts=(),
+            restrictions={},
+            interlock=InterlockMemory(),
+            places={},
+        )
         rules = None if planner else Rules(policy)
         self._controller = Controller(
             self._plant, self._hearsay, first.time, carried, rules=rules, strict=True
@@ -104,6 +114,7 @@ class BaselineModel:
             order = before.orders.get(name) if before else None
             limit = inf if order is None or order.setpoint is None else order.setpoint
             readings[f"{name}.power"] = min(powers[name], limit)
+        readings |= {f"{name}.available": float(name not in real.obstacles) for name in topology.stores}
         for name in topology.converters:
             readings[f"{name}.available"] = float(
                 name not in real.obstacles or real.carried.units[name].running
@@ -115,14 +126,13 @@ class BaselineModel:
         old, new = self._polled.carried.overrides, real.carried.overrides
         for name in {*old, *new}:
             if old.get(name) != new.get(name):
-                self._controller.command(f"override/{name}/set", _as_command(new.get(name)), real.time)
+                self._controller.command(_as_command(name, new.get(name)), real.time)
 
 
-def _as_command(override: Override | None) -> bytes:
+def _as_command(name: str, override: Override | None) -> OperatorCommand:
     if override is None:
-        return b"auto"
-    keys = {"run": override.run, "setpoint": override.setpoint, "until": iso_time(override.until, "UTC")}
-    return json.dumps(keys).encode()
+        return OperatorCommand(EndOverride(name))
+    return OperatorCommand(SetOverride(name, override.run, override.setpoint, override.until, timed=False))
 
 
 def _without_sensors(real: LoopStatus) -> Plant:

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from stoker.controller.plant.currencies import usual_prices
 from stoker.controller.plant.measures import find_measure
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.units.converter import Converter
@@ -16,16 +17,9 @@ from stoker.controller.plant.values import Varying
 from stoker.controller.series import Series
 from stoker.controller.timeline import HOUR, Floats, iso_time
 
-USUAL_PRICES = (0.0005, 5.0)  # euros per kWh: no typical price lies outside, and a thousandfold one does
 BEYOND_SUPPLY = 5  # times what its bus can be given
 BEYOND_USUAL = 100  # times the plant's largest machine, or the series' own high values
 LARGEST_SITE = 1e6  # kW
-ROUGHLY_PER_EURO = {
-    **dict.fromkeys(("SEK", "NOK", "DKK", "CNY", "PLN", "RON", "BRL", "HKD"), 6),
-    **dict.fromkeys(("CZK", "ZAR", "MXN", "TRY", "TWD", "THB", "UAH"), 25),
-    **dict.fromkeys(("HUF", "JPY", "ISK", "INR", "RSD"), 150),
-    **dict.fromkeys(("KRW", "CLP", "COP"), 1500),
-}
 
 
 def unit_warnings(plant: Plant, name: str, series: Series, unit_in_file: str | None) -> list[str]:
@@ -91,7 +85,7 @@ def _supply(plant: Plant, bus: str) -> float:
 def _price_warnings(plant: Plant, name: str, series: Series) -> Iterator[str]:
     sizes = np.abs(series.values[np.isfinite(series.values) & (series.values != 0)])
     currency = plant.site.currency
-    lowest, highest = (price * ROUGHLY_PER_EURO.get(currency.upper(), 1) for price in USUAL_PRICES)
+    lowest, highest = usual_prices(currency)
     grids = ((label, unit) for label, unit in plant.units.items() if isinstance(unit, Grid) and len(sizes))
     for label, grid in grids:
         for key, price in (("buy", grid.buy), ("sell", grid.sell)):

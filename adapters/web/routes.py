@@ -14,12 +14,12 @@ from urllib.parse import unquote
 
 from aiohttp import web
 
+from stoker.adapters.commands import MOST_BYTES
 from stoker.adapters.web import assets
 from stoker.adapters.web.access import SESSION_LASTS, Access, TooManyTries, Visitor
 from stoker.adapters.web.backend import Backend, Document
 from stoker.adapters.web.rate_limit import RateLimiter
 from stoker.controller.errors import InputError
-from stoker.controller.loop.operator.commands import MOST_BYTES
 from stoker.controller.plant.services import WebConnection
 
 log = logging.getLogger(__name__)

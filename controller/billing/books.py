@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any, Self
@@ -133,6 +133,13 @@ class Books:
 
     def before(self, period: BillingPeriod) -> Tally | None:
         return self.last_month if period == "month" else self.last_year
+
+    def reopen(self, plant: Plant, now: float, entered: dict[str, float]) -> None:
+        """Once a clock that was not set has been: the plant file's totals count, but for those
+        `entered` before."""
+        opened = open_books(plant, now, replace(self, entered=entered))
+        for part in fields(self):
+            setattr(self, part.name, getattr(opened, part.name))
 
     def turn_to(self, now: float, zone: str) -> None:
         self.month, self.last_month = _turned(self.month, self.last_month, now, "month", zone)

@@ -1,4 +1,7 @@
-"""The loop: freeze, decide, write. The daemon, the demo and the backtest all drive this one object."""
+"""The control loop. The daemon, the demo and the backtest all drive this one object.
+
+Snapshot → validate → estimate → supervise → select → dispatch → interlock → output
+"""
 
 import logging
 from collections.abc import Mapping
@@ -8,36 +11,56 @@ from math import inf
 from typing import Any
 
 from stoker.controller.billing.books import open_books
-from stoker.controller.billing.statement import bill_json
+from stoker.controller.errors import InputError
 from stoker.controller.forecast.forecaster import Forecaster
 from stoker.controller.loop.alarm_conditions import AlarmConditions
 from stoker.controller.loop.alarms import Alarm, Alarms
 from stoker.controller.loop.cost_accumulator import CostAccumulator
+from stoker.controller.loop.dispatch.caps import caps_for
 from stoker.controller.loop.dispatch.dispatcher import RealTimeDispatcher
+from stoker.controller.loop.dispatch.unit_limits import UnitLimits
+from stoker.controller.loop.estimation.estimate import PlantEstimate
 from stoker.controller.loop.estimation.plant_state import StateEstimator
+from stoker.controller.loop.estimation.state_of_charge import SocEstimator
+from stoker.controller.loop.inputs.forecast_check import objection_to_forecast
+from stoker.controller.loop.inputs.grid_meters import GridMeterCheck
 from stoker.controller.loop.inputs.measurements import Measurements
-from stoker.controller.loop.operator import commands
+from stoker.controller.loop.inputs.validation import ReadingValidator
+from stoker.controller.loop.last_poll import Dispatch, LastPoll
+from stoker.controller.loop.operator.commands import OperatorCommand, Verdict
+from stoker.controller.loop.operator.flex_requests import FlexRequest
 from stoker.controller.loop.operator.overrides import OperatorCommands
 from stoker.controller.loop.orders import Order
+from stoker.controller.loop.poll_inputs import PollInputs
+from stoker.controller.loop.restore import fitted, places_of, shifted
 from stoker.controller.loop.rules.policies import Rules
-from stoker.controller.loop.safety.handback import as_orders, given_up, safe_values
-from stoker.controller.loop.safety.output import OutputStage
-from stoker.controller.loop.saved_state import Mode, SavedState
-from stoker.controller.loop.selection.fallback import ControlSource, Fallback
+from stoker.controller.loop.safety.output import WriteStatus
+from stoker.controller.loop.safety.write_path import Restrictions, WritePath, Written
+from stoker.controller.loop.saved_state import Mode, Override, SavedState, SavedStatus
+from stoker.controller.loop.selection.fallback import ControlSource, Fallback, Selection
 from stoker.controller.loop.selection.trader import PendingRequest
 from stoker.controller.loop.snapshot import Snapshot
 from stoker.controller.loop.status import LoopStatus
-from stoker.controller.loop.supervision.units import Supervisor
+from stoker.controller.loop.supervision.supervisor import Supervisor
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.state import Activity
+from stoker.controller.plant.wiring import is_written
+from stoker.controller.series import Series
 from stoker.controller.solve.request import PlanRequest
-from stoker.controller.timeline import MINUTE, iso_time
+from stoker.controller.timeline import DAY, MINUTE
 from stoker.controller.year.trajectory import Trajectory, TrajectoryRequest
 
 log = logging.getLogger(__name__)
 
 SETTLING = 10.0  # seconds that a start waits to hear how the machines stand
+JITTER = 1.0  # seconds: a smaller step of the clock is ignored
+CLOCK_WAS_UNSET = 31 * DAY  # a longer step forward
+INTERLOCK_ALARM = 10 * MINUTE  # after the last write that it blocked
+ANOTHER_CONTROLLER = (
+    "another controller is writing the heartbeat, so this one writes nothing until that stops"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,13 +74,17 @@ class Decision:
     writes: Mapping[str, float] = field(default_factory=dict)  # to be sent now, in this order
     request: PlanRequest | None = None  # outdates the one before
     changed: bool = False  # the state payload, but for its time and cost
-    save: bool = False  # the carried state, before the writes are sent
+    save: bool = False  # the saved state, before the writes are sent
     raised: tuple[Alarm, ...] = ()
     cleared: tuple[Alarm, ...] = ()
+    is_writing: bool = False  # Stoker has the plant's points: with orders, or with safe values
 
 
 class Controller:
-    """Not thread-safe. With `rules` it never asks for a plan; if `strict`, an error of its own is raised."""
+    """Runs the stages of a poll in turn. It is not thread-safe.
+
+    With `rules` it never asks for a plan. If `strict`, an error of its own is raised and not handled.
+    """
 
     def __init__(
         self,
@@ -71,179 +98,329 @@ class Controller:
         thorough: bool = False,
         strict: bool = False,
     ) -> None:
-        topology = self._topology = Topology(plant)
-        kept = SavedState.fitted(carried, plant, now)
-        self._strict, self._started_at, self._is_settled = strict, now, False
-        self._measurements = Measurements(topology, kept.time)
-        self._supervisor = Supervisor(topology, self._measurements, kept.watches)
-        self._estimator = StateEstimator(topology, self._measurements, self._supervisor, kept)
-        self.books = open_books(plant, now, kept.books)
-        self._dispatcher = RealTimeDispatcher(
-            topology, self._measurements, self._supervisor, self._estimator, self.books
+        self.topology, self._forecaster, self._strict = Topology(plant), forecaster, strict
+        saved = fitted(carried, plant) if carried else SavedState(now, plant.control.mode, plant.control.mode)
+        saved = shifted(saved, now - saved.time) if saved.time > now else saved
+        self._places, self._entered = places_of(plant), dict(saved.books.entered) if saved.books else {}
+        self.books = open_books(plant, now, saved.books)
+        self._fallback = Fallback(self.topology, forecaster, self.books, rules, data_end, thorough)
+        self._costs = CostAccumulator(self.topology, saved.spending, self.books)
+        self._alarms, self._conditions = Alarms(saved.alarms_since), AlarmConditions()
+        self._start_from(saved, now)
+        self.decision = Decision(now, self.mode, "safe" if self.mode == "safe" else "rules")
+
+    def _start_from(self, saved: SavedState, now: float) -> None:
+        """Builds the stages that keep times, each from its own part of the saved state."""
+        topology, control = self.topology, self.topology.control
+        is_recent = now - saved.time <= MINUTE + 4 * control.poll  # the state is saved each minute
+        was_in_control = (
+            saved.mode == "auto" and bool(saved.units) if saved.in_control is None else saved.in_control
         )
-        self._operator = OperatorCommands(topology, self._supervisor, kept)
-        self._fallback = Fallback(
-            topology,
-            forecaster,
-            self._measurements,
-            self._supervisor,
-            self._estimator,
-            self._dispatcher,
-            rules,
-            data_end,
-            thorough,
-            self.books,
+        self._validator = ReadingValidator(topology, now, saved.restrictions)
+        self._grid_meters, self._levels = (
+            GridMeterCheck(topology),
+            SocEstimator(topology, saved.soc_read_at, saved.soc_unmoved, now),
         )
-        self._meter = CostAccumulator(
-            topology, self._measurements, self._estimator, kept.spending, self.books
+        self._estimator = StateEstimator(topology, self._levels)
+        statuses = {name: status.restored(now) for name, status in saved.watches.items()}
+        self._supervisor = Supervisor(topology, statuses, saved.time)
+        self._operator = OperatorCommands(topology, saved, now)
+        self._dispatcher = RealTimeDispatcher(topology, self.books, self._fallback.rules.unusable)
+        holds_orders = saved.releasing or (was_in_control and control.mode != "shadow")
+        resumes = is_recent and (was_in_control or saved.releasing)
+        self._write_path = WritePath(topology, saved.interlock, holds_orders, saved.heartbeat, resumes)
+        self._estimate = PlantEstimate(now, topology.plant.initial_state(now) | saved.units)
+        self._last = LastPoll(now, Dispatch(), resumes=self.mode == "auto", interrupted=not is_recent)
+        self._snapshot, self._caps, self._remembered = Snapshot(now), saved.caps, set(saved.units)
+        self._selection: Selection | None = None
+        self._started_at, self._is_settled, self._in_control = (
+            now,
+            False,
+            was_in_control and self.mode == "auto",
         )
-        self._writer, self._alarms = OutputStage(topology), Alarms(kept.alarms_since)
-        self._alarm_conditions = AlarmConditions(
-            topology, self._measurements, self._supervisor, self._estimator
-        )
-        self._remembered = set(kept.units)
-        self._last = Decision(now, self.mode, "safe" if self.mode == "safe" else "rules")
         self._shown: object = None
         self._saved: object = None
-        if kept.time > now:
-            self.clock_stepped(now - kept.time)
-            self._started_at = now
 
     def poll(self, snapshot: Snapshot) -> Decision:
-        now = snapshot.time
-        if now < self._estimator.time:
-            self.clock_stepped(now - self._estimator.time)
-        self._measurements.update(now, snapshot.readings)
-        self._writer.check(snapshot)
+        if snapshot.time < self._last.time - JITTER:
+            self.clock_stepped(snapshot.time - self._last.time)
+        self._snapshot = snapshot = replace(snapshot, time=max(snapshot.time, self._last.time))
+        now, status = snapshot.time, self._write_path.check(snapshot)
         self._operator.expire(now)
-        if not self._settle(snapshot):
-            self._last = replace(self._last, time=now, mode=self.mode)
-            return self._last
         try:
-            source, orders, request = self._decide(now)
-            self.set_alarm("controller", None)
+            measured = self._validator.update(snapshot, self._grid_meters.distrusted)
+            self._snapshot = snapshot.without(measured.rejected)
+            if not self._settle(measured):
+                self.decision = Decision(now, self.mode, self.decision.source, self.decision.orders)
+                return self.decision
+            selection, dispatch = self._decide(measured, status)
+            causes = self._conditions.of_the_plant(selection.poll, dispatch) | self._fallback.alarms(
+                selection
+            )
         except Exception as error:
             if self._strict:
                 raise
-            source, orders, request = self._give_up(error), {}, None
-        self._last = self._carry_out(now, source, orders, request)
-        return self._last
+            if "controller" not in self._alarms.standing:
+                log.exception("The loop failed, so the plant is handed back to its own controls")
+            selection, dispatch = None, Dispatch()
+            causes = {name: alarm.cause for name, alarm in self._alarms.standing.items() if ":" in name}
+            causes["controller"] = (
+                f"Stoker failed and has let go of the plant: {type(error).__name__}: {error}"
+            )
+        self.decision = self._act(selection, dispatch, causes, status)
+        return self.decision
 
-    def _settle(self, snapshot: Snapshot) -> bool:
+    def _settle(self, measured: Measurements) -> bool:
         """Nothing is written until it is known how the machines stand, or it is clear that it will not be."""
-        now, waited = snapshot.time, snapshot.time - self._started_at
-        if self._is_settled or not (self._measurements.knows_the_machines or waited >= SETTLING):
+        now = measured.time
+        if self._is_settled or not (self._validator.knows_the_machines or now - self._started_at >= SETTLING):
             return self._is_settled
-        self._is_settled, self._estimator.time = True, now
-        for name, points in self._topology.written.items():
-            if name in self._topology.converters and name not in self._remembered:
-                readings = (snapshot.readings.get(points.get(key, "")) for key in ("run", "setpoint"))
-                run, setpoint = (reading.value if reading else None for reading in readings)
-                if run is not None and self._supervisor.seen_running(name) is None:
-                    self._estimator.assume(name, bool(run), setpoint, now)
+        self._is_settled, self._last, self._estimate = (
+            True,
+            replace(self._last, time=now),
+            replace(self._estimate, time=now),
+        )
+        registers = {  # with neither a sensor nor a memory, its registers tell whether a machine runs
+            name: Order(
+                bool(run), need=measured.read_back.get(f"{name}.setpoint", self.topology.full_load[name])
+            )
+            for name in self.topology.converters.keys() - self._remembered
+            if (run := measured.read_back.get(f"{name}.run")) is not None and not _is_seen(name, measured)
+        }
+        self._follow(registers, measured)
         return True
 
-    def _decide(self, now: float) -> tuple[ControlSource, dict[str, Order], PlanRequest | None]:
-        estimator, engaged = self._estimator, self._writer.in_control
-        past, seconds = self._fallback.present or self._fallback.look_ahead(now), now - estimator.time
-        is_first = not estimator.flows
-        if seconds > max(3 * self._topology.control.poll, MINUTE) or self._writer.misses_heartbeat:
-            self._supervisor.lose_sight()  # the plant's own controls may have taken over meanwhile
-        estimator.observe(now, past, engaged, resumes=is_first and self.mode == "auto")
-        if is_first:
-            estimator.started.clear()  # found running, not started
-        if seconds > 0 or is_first:
-            self._meter.count(past, seconds)
-            self._dispatcher.unit_limits.time_passes(seconds, engaged)
-            self._fallback.teach_forecaster(now)
-        self._dispatcher.unit_limits.unreachable = self._writer.unreachable
-        return self._fallback.select(now, self._operator, engaged)
-
-    def _give_up(self, error: Exception) -> ControlSource:
-        if "controller" not in self._alarm_conditions.outside:
-            log.exception("The loop failed, so the plant is handed back to its own controls")
-        self.set_alarm(
-            "controller", f"Stoker failed and has let go of the plant: {type(error).__name__}: {error}"
+    def _decide(self, measured: Measurements, status: WriteStatus) -> tuple[Selection, Dispatch]:
+        now, topology, is_first = measured.time, self.topology, not self._estimate.flows
+        is_interrupted = status.misses_heartbeat or now - self._last.time > max(
+            3 * topology.control.poll, MINUTE
         )
-        return "safe"
+        last = replace(
+            self._last, interrupted=self._last.interrupted or is_interrupted, unreachable=status.unreachable
+        )
+        step = self._fallback.step(now)
+        estimate = self._estimator.update(self._estimate, measured, step, last)
+        availability = self._supervisor.update(estimate, measured, step, last)
+        activities = {
+            name: Activity({}, running, measured.values.get(f"{name}.output", estimate.states[name].output))
+            for name, running in availability.running.items()
+        }
+        estimate = estimate.switched(topology.plant, activities, availability.stopped_at)
+        if now > last.time or is_first:
+            self._costs.count(replace(estimate, started=()) if is_first else estimate, measured, step, last)
+            self._grid_meters.update(measured, estimate.flows)
+            estimate = replace(estimate, started=())
+        self._estimate, overrides = estimate, dict(self._operator.overrides)
+        poll = PollInputs(topology, now, step, measured, estimate, availability, last, self.mode, overrides)
+        self._selection = selection = self._fallback.select(poll)
+        self._caps = caps_for(selection.poll, self.books)
+        if selection.proposal is None:
+            return selection, Dispatch()
+        return selection, self._dispatcher.dispatch(selection.proposal, selection.poll, selection.may_switch)
 
-    def _carry_out(
-        self, now: float, source: ControlSource, orders: dict[str, Order], request: PlanRequest | None
+    def _act(
+        self, selection: Selection | None, dispatch: Dispatch, causes: dict[str, str], status: WriteStatus
     ) -> Decision:
-        """The one write path ends here."""
-        causes = self._alarm_conditions.causes(now, self._fallback, self._dispatcher.gaps, self._writer.stuck)
-        if self._writer.in_control:
-            causes |= self._alarm_conditions.of_overrides(now, self._operator.overrides)
-        raised, cleared = self._alarms.update(now, causes)
+        """Writes the orders, or hands the plant back. There is no `selection` after an error."""
+        now, path, source = self._snapshot.time, self._write_path, selection.source if selection else "safe"
+        causes |= {
+            f"write:{point}": f"{point} does not take its value: {why}" for point, why in status.stuck.items()
+        }
+        causes |= (
+            {"heartbeat": ANOTHER_CONTROLLER} if self.mode != "shadow" and path.hears_another(now) else {}
+        )
+        causes |= self._grid_meters.alarms()
+        points = {"alarm": float(bool(causes or self._conditions.reported(now)))}
+        resets = {f"{name}.reset": 1.0 for name in self._operator.resets if self.mode == "auto"}
+        self._operator.resets.clear()
+        if self.mode == "auto" and source != "safe" and path.may_write(now):
+            written = path.control(
+                dispatch.orders, self._last.orders, resets | points, self._restrictions(), self._snapshot
+            )
+        else:
+            written = path.hand_back(
+                points if self.mode != "shadow" else {}, self._restrictions(), self._snapshot
+            )
+        for name, cause in written.blocked.items():
+            alarm = f"the interlock has blocked an order to {name}: {cause}"
+            self._conditions.report(f"interlock:{name}", alarm, now + INTERLOCK_ALARM)
+        raised, cleared = self._alarms.update(now, self._conditions.reported(now) | causes)
         if now - self._started_at > 5 * MINUTE:
             self._alarms.forget_earlier()
-        writes: Mapping[str, float] = {}
-        if source == "safe":
-            values = self._safe_values(now, orders)
-            orders = as_orders(self._topology, values)
-            if self.mode != "shadow":
-                writes = self._writer.let_go(now, values, bool(causes))
-        if self.mode == "shadow":
-            writes = self._leave(now)
-        elif source != "safe":
-            writes = self._writer.control(now, orders, bool(causes))
-        self._estimator.take_orders(orders, now, self._writer.in_control)
-        self._estimator.time = now
+        orders = written.orders if written.in_control or source == "safe" else dispatch.orders
+        self._feed_back(written, replace(dispatch, orders=orders))
         changed, save = self._note_changes(source, orders)
+        request, changed = selection.request if selection else None, changed or bool(raised or cleared)
         return Decision(
             now,
             self.mode,
             source,
             orders,
-            writes,
+            written.values,
             request,
-            changed or bool(raised or cleared),
+            changed,
             save,
             raised,
             cleared,
+            written.is_sent,
         )
 
-    def _safe_values(self, now: float, guarded: Mapping[str, Order]) -> dict[str, float]:
-        """Faults, lockouts and the network operator outrank safe mode, and so does an off given during it."""
-        operator, watches = self._operator, self._supervisor.watches
-        since = operator.mode_since if operator.mode == "safe" else -inf
-        off = {
-            name
-            for name, override in operator.overrides.items()
-            if override.is_off and override.since >= since
+    def _restrictions(self) -> Restrictions:
+        """From what the stages last knew, so that they hold whichever of them has failed."""
+        statuses, step = self._supervisor.statuses, self._selection.poll.step if self._selection else None
+        kept_off = {name for name, override in self._operator.overrides.items() if override.is_off}
+        kept_off |= {
+            name for name, unit in statuses.items() if unit.faulted or unit.locked_out or unit.in_hand
         }
-        off |= {name for name, watch in watches.items() if watch.faulted or watch.locked_out}
-        caps = {name: order.setpoint for name, order in guarded.items() if order.setpoint is not None}
-        return safe_values(self._topology, off, caps)
+        out_of_service = {name for name, unit in statuses.items() if not unit.is_in_service}
+        out_of_service |= {
+            name for name in self.topology.converters if step and not step.values[name]["available"]
+        }
+        out_of_service |= set(self._fallback.rules.unusable)
+        return Restrictions(self.mode, kept_off, out_of_service, self._caps, self._validator.restrictions)
 
-    def _leave(self, now: float, insist: bool = False) -> dict[str, float]:
-        """The safe values, once, if the plant still holds orders of ours."""
-        writes = {}
-        if self._writer.has_written or insist:
-            locked_out = [name for name, watch in self._supervisor.watches.items() if watch.locked_out]
-            writes = self._writer.let_go(now, safe_values(self._topology, locked_out, {}), None)
-            self._estimator.take_orders(as_orders(self._topology, writes), now, engaged=True)
-        self._writer.forget()
-        return writes
+    def _feed_back(self, written: Written, dispatch: Dispatch) -> None:
+        """A unit counts as started or stopped from its order on, unless it is only watched."""
+        now, self._in_control = self._snapshot.time, written.in_control
+        self._last, self._estimate = (
+            LastPoll(now, dispatch, written.in_control),
+            replace(self._estimate, time=now),
+        )
+        if self._selection is None:
+            return
+        measured, statuses, followed = self._selection.poll.measured, self._supervisor.statuses, {}
+        is_told = written.in_control or bool(written.values)
+        for name, order in ({**dispatch.orders, **written.orders} if is_told else dispatch.orders).items():
+            is_obeyed = is_told and name in self.topology.written and not statuses[name].runs_on_its_own
+            if order.run is not None and (is_obeyed or not _is_seen(name, measured)):
+                followed[name] = order
+        self._follow(followed, measured)
+
+    def _follow(self, orders: Mapping[str, Order], measured: Measurements) -> None:
+        states = self._estimate.states
+        self._supervisor.note_orders(orders, states, measured, self._estimate.time)
+        activities = {
+            name: Activity(
+                {},
+                order.run,
+                states[name].output if f"{name}.output" in measured.values else order.need,
+                order.mode,
+            )
+            for name, order in orders.items()
+        }
+        self._estimate = self._estimate.switched(self.topology.plant, activities, {})
 
     def _note_changes(self, source: ControlSource, orders: Mapping[str, Order]) -> tuple[bool, bool]:
-        shown = (
-            self.mode,
-            source,
-            [(order.run, order.mode, round(order.setpoint or 0.0, 1)) for order in orders.values()],
-        )
-        states = self._estimator.states
-        switched = [states[name].running for name, unit in self._topology.converters.items() if unit.switches]
+        """Whether the published state has changed, and whether something has that a crash must not lose."""
+        shown = self.mode, source, [(o.run, o.mode, round(o.setpoint or 0.0, 1)) for o in orders.values()]
+        states, converters = self._estimate.states, self.topology.converters
         saved = (
             self._operator.revision,
             self._fallback.trader.revision,
-            self._supervisor.revision,
-            switched,
-            [states[n].running for n in self._topology.others],
+            (self._in_control, self._write_path.holds_orders),
+            [(status.failures, status.locked_out) for status in self._supervisor.statuses.values()],
+            [f"{value:.1e}" for value in self._validator.restrictions.values()],  # a limit, to two digits
+            [
+                state.running
+                for name, state in states.items()
+                if name not in converters or converters[name].switches
+            ],
         )
         changes = shown != self._shown, saved != self._saved
         self._shown, self._saved = shown, saved
         return changes
+
+    def release(self) -> Mapping[str, float]:
+        """What to write when the daemon stops. Until `released` is called, the next start writes it again."""
+        if self.topology.control.on_stop == "hold" and self._in_control:
+            return {}
+        self._write_path.insist()
+        written = self._write_path.hand_back({}, self._restrictions(), self._snapshot)
+        self._feed_back(written, Dispatch(written.orders if written.is_sent else {}))
+        return written.values
+
+    def released(self) -> None:
+        """The values of `release` have been read back."""
+        self._write_path.confirm()
+
+    def hand_over(self, plant: Plant) -> Mapping[str, float]:
+        """The safe values of the points that a changed plant file no longer writes."""
+        kept = {plant.place_of(point) for point in filter(is_written, plant.points)}
+        dropped = [
+            point for point in self.topology.plant.points if self.topology.plant.place_of(point) not in kept
+        ]
+        if not self._write_path.holds_orders:
+            return {}
+        return self._write_path.hand_back({}, self._restrictions(), self._snapshot, dropped).values
+
+    def carried(self, into: Plant | None = None) -> SavedState:
+        """The state to save. A reload `into` shadow mode leaves the hand-back to the next controller."""
+        operator, path = self._operator, self._write_path
+        states = self._estimate.states
+        stays_in_control = self._in_control and not (into and into.control.mode == "shadow")
+        return SavedState(
+            time=self._estimate.time,
+            mode=operator.mode,
+            file_mode=self.topology.control.mode,
+            mode_since=operator.mode_since,
+            types={name: unit.type for name, unit in self.topology.plant.machines.items()},
+            units={name: states[name] for name in states if self._is_settled or name in self._remembered},
+            watches={name: SavedStatus.of(status) for name, status in self._supervisor.statuses.items()},
+            soc_read_at=dict(self._levels.read_at),
+            overrides=dict(operator.overrides),
+            receipts=tuple(operator.receipts),
+            alarms_since={alarm.name: alarm.since for alarm in self.alarms},
+            spending=replace(self._costs.spending),
+            books=deepcopy(self.books),
+            places=self._places,
+            restrictions=self._validator.restrictions,
+            soc_unmoved=dict(self._levels.unmoved),
+            caps=self._caps,
+            interlock=path.memory,
+            heartbeat=path.beat,
+            in_control=stays_in_control,
+            releasing=path.holds_orders and not stays_in_control,
+        )
+
+    def clock_stepped(self, seconds: float) -> None:
+        """The clock has jumped. Minimum times, rests and overrides keep their true length."""
+        if abs(seconds) <= JITTER:
+            return
+        saved = shifted(self.carried(), seconds)
+        if seconds > CLOCK_WAS_UNSET:  # the file's totals went into a period that never was
+            self.books.reopen(self.topology.plant, saved.time, self._entered)
+        self._fallback.clock_stepped(seconds)
+        self._start_from(saved, saved.time)
+
+    def command(self, command: OperatorCommand, now: float) -> Verdict:
+        """It takes effect at the next poll."""
+        verdict = self._operator.command(command, now, self._supervisor.statuses, self._caveat)
+        for name in self._operator.resets:
+            self._supervisor.reset(name)
+        return verdict
+
+    def _caveat(self, name: str, override: Override) -> str:
+        if self._selection is None:
+            return ""
+        poll = replace(self._selection.poll, estimate=self._estimate, time=override.since)
+        return UnitLimits(poll).caveat(name, override)
+
+    def offer_forecast(self, name: str, series: Series, now: float) -> None:
+        """Raises `InputError` for one that cannot be right.
+
+        The old forecast then stays, and an alarm stands.
+        """
+        cause = objection_to_forecast(self.topology, name, series)
+        alarm = cause and f"a forecast of {name} was refused, and the old one stays: {cause}"
+        self._conditions.report(f"forecast refused:{name}", alarm or None, now + DAY)
+        if cause:
+            raise InputError(cause)
+        self._forecaster.offer(name, series, now)
+        self.replan()
+
+    def replan(self) -> None:
+        """The forecaster has news."""
+        self._fallback.refresh()
 
     def take_plan(self, request: PlanRequest, plan: Plan) -> bool:
         """False if an event has outdated the request, or a thorough search found nothing better."""
@@ -259,141 +436,47 @@ class Controller:
 
     def trajectory_request(self, now: float) -> TrajectoryRequest | None:
         """For new prices of the yearly rules, when they are due. Each must be answered, however late."""
-        return self._fallback.annual_targets.request(now)
+        return self._fallback.annual_targets.request(now, self._estimate.states)
 
     def take_trajectory(self, request: TrajectoryRequest, answer: Trajectory | str) -> None:
-        """`answer` may be the cause of there being no course."""
+        """`answer` may be the cause of there being no trajectory."""
         is_first = self.trajectory is None
         self._fallback.annual_targets.take(request, answer)
         if is_first and self.trajectory:
             self._fallback.planning.renew()
 
-    def replan(self) -> None:
-        """The forecaster has news."""
-        self._fallback.refresh()
-
-    def command(
-        self,
-        topic: str,
-        payload: bytes,
-        now: float,
-        *,
-        retained: bool = False,
-        oversized: bool = False,
-        who: str = "mqtt",
-    ) -> dict[str, Any]:
-        """The reply. `topic` is `mode/set` or `override/UNIT/set`. It takes effect at the next poll."""
-        objection = commands.objection_to(payload, retained, oversized)
-        unit_limits, present = self._dispatcher.unit_limits, self._fallback.present
-        return self._operator.command(
-            topic,
-            payload,
-            now,
-            objection,
-            who,
-            lambda name, override: unit_limits.caveat(name, override, now, present),
-        )
-
-    def enquire(
-        self, payload: bytes, now: float, *, retained: bool = False, oversized: bool = False
-    ) -> PendingRequest:
-        """A request for flexibility. Unless it is refused outright, its reply comes with later plans."""
-        objection = commands.objection_to(payload, retained, oversized)
-        return self._fallback.trader.hear(payload, now, objection)
+    def enquire(self, id: str | int | None, offer: FlexRequest | str, now: float) -> PendingRequest:
+        """A request for flexibility, or why it cannot be read. Its reply may come with later plans."""
+        return self._fallback.trader.hear(id, offer, now)
 
     def set_alarm(self, name: str, cause: str | None) -> None:
         """For trouble outside the loop. None clears it."""
-        if cause is None:
-            self._alarm_conditions.outside.pop(name, None)
-        else:
-            self._alarm_conditions.outside[name] = cause
-
-    def clock_stepped(self, seconds: float) -> None:
-        """The clock has jumped. Minimum times, ages and overrides keep their true length."""
-        self._started_at += seconds
-        parts = (
-            self._measurements,
-            self._supervisor,
-            self._estimator,
-            self._dispatcher,
-            self._operator,
-            self._writer,
-            self._alarm_conditions,
-        )
-        for part in parts:
-            part.shift(seconds)
-        self._fallback.shift(seconds)
-
-    def release(self) -> dict[str, float]:
-        """What to write when the daemon stops."""
-        if self._topology.control.on_stop == "hold" and self.mode == "auto":
-            return {}
-        return self._leave(self._estimator.time, insist=self.mode != "shadow")
-
-    def hand_over(self, plant: Plant) -> dict[str, float]:
-        """What to write before a changed plant file takes over."""
-        values = safe_values(self._topology, (), {}) if self._writer.has_written else {}
-        return given_up(self._topology.plant, plant, values)
-
-    def carried(self) -> SavedState:
-        operator, estimator = self._operator, self._estimator
-        return SavedState(
-            time=estimator.time,
-            mode=operator.mode,
-            file_mode=self._topology.control.mode,
-            mode_since=operator.mode_since,
-            types={name: unit.type for name, unit in self._topology.plant.machines.items()},
-            units={
-                name: state
-                for name, state in estimator.states.items()
-                if self._is_settled or name in self._remembered
-            },
-            watches={name: replace(watch) for name, watch in self._supervisor.watches.items()},
-            soc_read_at=dict(estimator.levels.read_at),
-            overrides=dict(operator.overrides),
-            receipts=tuple(operator.receipts),
-            alarms_since={alarm.name: alarm.since for alarm in self.alarms},
-            spending=replace(self._meter.spending),
-            books=deepcopy(self.books),
-        )
+        self._conditions.report(name, cause)
 
     def moment(self) -> LoopStatus | None:
-        parts = self._measurements, self._supervisor, self._estimator, self._dispatcher, self._fallback
-        return LoopStatus.of(self._topology, self.carried(), self._last.source, parts)
-
-    def state(self) -> dict[str, Any]:
-        """The payload of the `state` topic."""
-        last, topology = self._last, self._topology
-        orders = {
-            name: last.orders.get(name, Order())
-            for name in topology.plant.machines
-            if topology.takes_orders(name)
-        }
-        return {
-            "time": iso_time(last.time, topology.zone),
-            "mode": last.mode,
-            "source": last.source,
-            "setpoints": {name: order.as_json() for name, order in orders.items()},
-            "alarms": [alarm.as_json(topology.zone) for alarm in self.alarms],
-            "cost_today": round(self.cost_today, 2),
-            **({"yearly": self.yearly()} if topology.plant.yearly.rules else {}),
-        }
-
-    def bill(self) -> dict[str, Any]:
-        """The payload of the `bill` topic."""
-        return bill_json(self._topology.plant, self.books)
+        """None until the loop has heard how the machines stand."""
+        if self._selection is None:
+            return None
+        poll, planning = (
+            replace(self._selection.poll, estimate=self._estimate, last=self._last),
+            self._fallback.planning,
+        )
+        hindrance = self._selection.hindrance or planning.failure
+        return LoopStatus.of(
+            poll, self.carried(), self.decision.source, planning.plan, planning.inputs, hindrance
+        )
 
     def yearly(self) -> dict[str, Any]:
         """How each yearly rule stands."""
-        return self._fallback.annual_targets.standing(self._last.time)
-
-    def overrides(self) -> dict[str, dict[str, Any]]:
-        """The payload of `override/UNIT`, for each override in force."""
-        return self._operator.as_json()
+        return self._fallback.annual_targets.standing(self.decision.time)
 
     @property
     def mode(self) -> Mode:
         return self._operator.mode
+
+    @property
+    def overrides(self) -> Mapping[str, Override]:
+        return self._operator.overrides
 
     @property
     def plan(self) -> Plan | None:
@@ -409,12 +492,16 @@ class Controller:
 
     @property
     def measured(self) -> Mapping[str, float]:
-        return self._measurements.values
+        return self._selection.poll.measured.values if self._selection else {}
 
     @property
     def cost(self) -> float:
-        return self._meter.spending.total
+        return self._costs.spending.total
 
     @property
     def cost_today(self) -> float:
-        return self._meter.spending.today
+        return self._costs.spending.today
+
+
+def _is_seen(name: str, measured: Measurements) -> bool:
+    return f"{name}.running" in measured.values or f"{name}.output" in measured.values

@@ -1,18 +1,22 @@
-"""The bill and the totals so far, from the flows that the tracker saw."""
+"""The bill and the totals so far, from the flows that the estimator has found."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 
 from stoker.controller.billing.books import Books, Item
 from stoker.controller.billing.ledger import Ledger
 from stoker.controller.billing.metering import Metering, Usage
-from stoker.controller.loop.estimation.plant_state import StateEstimator
+from stoker.controller.loop.estimation.estimate import PlantEstimate
 from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.inputs.measurements import Measurements
+from stoker.controller.loop.last_poll import LastPoll
+from stoker.controller.loop.orders import Order
 from stoker.controller.loop.saved_state import Spending
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.quantities import SITE
+from stoker.controller.plant.state import Activity
 from stoker.controller.timeline import HOUR, MINUTE
 
 SLOW_POLL = MINUTE  # after longer than this, a reading tells of the loads to come and not of those that were
@@ -24,37 +28,37 @@ Flows = dict[str, dict[str, float]]
 class CostAccumulator:
     """Adds the measured flows to the live bill and the totals."""
 
-    def __init__(
-        self,
-        topology: Topology,
-        measurements: Measurements,
-        estimator: StateEstimator,
-        spending: Spending,
-        books: Books,
-    ) -> None:
-        self._topology, self._measurements, self._estimator = topology, measurements, estimator
-        self.spending, self.books = replace(spending), books
+    _estimate: PlantEstimate
+    _measured: Measurements
+    _orders: Mapping[str, Order]
+
+    def __init__(self, topology: Topology, spending: Spending, books: Books) -> None:
+        self._topology, self.spending, self.books = topology, replace(spending), books
         self._ledger, self._metering = Ledger(topology.plant, books), Metering(topology.plant)
         self._on_meters = {**topology.demands, **topology.sources}
         self._loads: dict[str, float | None] = {}  # at the last count
         self._socs: dict[str, float | None] = {}
 
-    def count(self, present: CurrentStep, seconds: float) -> None:
-        """The last `seconds`, at that step's prices, and the starts since the last count."""
-        estimator, hours = self._estimator, seconds / HOUR
+    def count(
+        self, estimate: PlantEstimate, measured: Measurements, present: CurrentStep, last: LastPoll
+    ) -> None:
+        """Adds the time since the last poll, at that step's prices, and the starts that are not billed
+        yet."""
+        self._estimate, self._measured, self._orders = estimate, measured, last.orders
+        seconds = estimate.time - last.time
+        hours = seconds / HOUR
         flows, paid, amounts = self._mean_flows(present, seconds), {}, {}
         if not seconds:
-            self._ledger.resume(estimator.time, {n: flows[n][g.bus] for n, g in self._topology.grids.items()})
+            self._ledger.resume(estimate.time, {n: flows[n][g.bus] for n, g in self._topology.grids.items()})
         else:
             paid = self._payments(present, flows, hours)
             if self._topology.plant.metered:
                 usages = {name: self._usage(name, own, hours) for name, own in flows.items()}
                 amounts = self._metering.amounts(usages, self._dumped(flows, hours), present.values, hours)
             terms = present.values.get(SITE, {})
-            paid = self._ledger.post(estimator.time - seconds, estimator.time, amounts, terms, paid)
-        estimator.started.clear()
-        self.books.turn_to(estimator.time, self._topology.zone)
-        self._socs = {name: estimator.states[name].soc for name in self._topology.stores}
+            paid = self._ledger.post(estimate.time - seconds, estimate.time, amounts, terms, paid)
+        self.books.turn_to(estimate.time, self._topology.zone)
+        self._socs = {name: estimate.states[name].soc for name in self._topology.stores}
         self.turn_to(present.day)
         self.spending.total += sum(paid.values())
         self.spending.today += sum(paid.values())
@@ -64,14 +68,14 @@ class CostAccumulator:
             self.spending.day, self.spending.today = day, 0.0
 
     def _mean_flows(self, present: CurrentStep, seconds: float) -> Flows:
-        flows = {name: dict(own) for name, own in self._estimator.flows.items()}
+        flows = {name: dict(own) for name, own in self._estimate.flows.items()}
         before, self._loads = self._loads, self._measured_loads()
         for name in before.keys() & self._loads.keys() if seconds > SLOW_POLL else ():
             bus, kw = self._on_meters[name].bus, before[name]
             kw = min(present.values[name]["power"] if kw is None else kw, self._limit(name))
             self._move(flows, name, bus, kw - flows[name][bus], at_the_grid=True)
         for name in (
-            name for name in self._estimator.started if name in self._topology.converters and seconds
+            name for name in self._estimate.started if name in self._topology.converters and seconds
         ):
             for bus, kwh in self._topology.converters[name].start_energy.items():
                 self._move(flows, name, bus, -kwh * HOUR / seconds, at_the_grid=not self._is_metered(bus))
@@ -79,17 +83,17 @@ class CostAccumulator:
 
     def _measured_loads(self) -> dict[str, float | None]:
         """kW into the bus; None for a source whose limit hides its offer."""
-        flows, values = self._estimator.flows, self._measurements.values
+        flows, values = self._estimate.flows, self._measured.values
         loads = {n: flows[n][unit.bus] for n, unit in self._on_meters.items() if f"{n}.power" in values}
         return {name: kw if kw < AT_ITS_LIMIT * self._limit(name) else None for name, kw in loads.items()}
 
     def _limit(self, name: str) -> float:
-        order = self._estimator.orders.get(name) if name in self._topology.written else None
+        order = self._orders.get(name) if name in self._topology.written else None
         return inf if order is None or order.setpoint is None else order.setpoint
 
     def _is_metered(self, bus: str) -> bool:
         """Then a start's energy has already been counted there."""
-        return any(f"{grid}.power" in self._measurements.values for grid in self._topology.grids_on[bus])
+        return any(f"{grid}.power" in self._measured.values for grid in self._topology.grids_on[bus])
 
     def _move(self, flows: Flows, name: str, bus: str, kw: float, at_the_grid: bool) -> None:
         flows[name][bus] = flows[name].get(bus, 0.0) + kw
@@ -97,28 +101,22 @@ class CostAccumulator:
             flows[grid][bus] -= kw * at_the_grid
 
     def _payments(self, present: CurrentStep, flows: Flows, hours: float) -> dict[Item, float]:
-        topology, states = self._topology, self._estimator.states
+        topology = self._topology
         paid: dict[Item, float] = defaultdict(float)
-        for name, grid in topology.grids.items():
-            kwh = flows[name][grid.bus] * hours
-            item, price = ("import", "buy") if kwh > 0 else ("export", "sell")
-            paid[name, item] += kwh * present.values[name][price]
-        for name, store in topology.stores.items():
-            paid[name, "upkeep"] += store.energy_cost * max(flows[name][store.bus], 0.0) * hours
-        for name, unit in topology.converters.items():
-            state, entry = states[name], topology.entry_of[name]
-            if state.running:
-                rate = unit.hourly_cost + unit.energy_cost * max(state.output or 0.0, 0.0)
-                paid[entry, "upkeep"] += rate * hours
-            if name in self._estimator.started:
-                paid[entry, "starts"] += unit.start_kind(state.rested).cost
+        for name, unit in topology.plant.machines.items():
+            state, entry = self._estimate.states[name], topology.entry_of[name]
+            activity = Activity(flows[name], state.running, state.output, state.mode, state.soc)
+            for item, rate in unit.costs(activity, present.values[name]).items():
+                paid[entry, item] += rate * hours
+            if name in self._estimate.started and name in topology.converters:
+                paid[entry, "starts"] += topology.converters[name].start_kind(state.rested).cost
         return paid
 
     def _usage(self, name: str, flows: dict[str, float], hours: float) -> Usage:
-        state, gives = self._estimator.states[name], {bus: max(kw, 0.0) for bus, kw in flows.items()}
+        state, gives = self._estimate.states[name], {bus: max(kw, 0.0) for bus, kw in flows.items()}
         output = max(state.output or 0.0, 0.0) if name in self._topology.converters else sum(gives.values())
         takes = {bus: max(-kw, 0.0) for bus, kw in flows.items()}
-        return Usage(gives, takes, output, float(state.running), self._estimator.started.count(name))
+        return Usage(gives, takes, output, float(state.running), self._estimate.started.count(name))
 
     def _dumped(self, flows: Flows, hours: float) -> dict[str, float]:
         """What a bus's balance leaves over. It keeps its sign, so that the noise of meters cancels."""
@@ -135,9 +133,6 @@ class CostAccumulator:
         store, before, after = (
             self._topology.stores[name],
             self._socs.get(name),
-            self._estimator.states[name].soc,
+            self._estimate.states[name].soc,
         )
-        if before is None or after is None:
-            return assumed
-        kw = (store.soc_after(before, 0.0, hours) - after) * store.capacity / hours
-        return kw * store.discharge_efficiency if kw > 0 else kw / store.charge_efficiency
+        return assumed if before is None or after is None else store.power_to_reach(before, after, hours)

@@ -1,15 +1,19 @@
 """Everything that the loop must remember across a restart, as one type."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from stoker.controller.billing.books import Books
-from stoker.controller.plant.plant import Plant
+from stoker.controller.loop.safety.handback import Caps
+from stoker.controller.loop.safety.interlock import InterlockMemory
+from stoker.controller.loop.supervision.state_machine import State, UnitStatus
 from stoker.controller.plant.state import LONG_AGO, UnitState
 
 VERSION = 1
+
+SAME_KEYS = ("obeyed_at", "faulted", "failures", "failed_at", "cause", "rests_until", "locked_out")
 
 Mode = Literal["auto", "shadow", "safe"]
 
@@ -31,15 +35,15 @@ class Override:
         return self.run is False
 
 
-@dataclass(slots=True)
-class UnitStatus:
-    """How a machine has been answering its orders."""
+@dataclass(frozen=True, slots=True)
+class SavedStatus:
+    """A unit's `UnitStatus` under the keys of the file. Hand mode and the like follow from the readings."""
 
     ordered: bool = False  # to run
     ordered_at: float = LONG_AGO
     confirmed: bool = True  # it has been seen to obey that order
-    obeyed_at: float = LONG_AGO  # minimum times count from here
-    told: bool = False  # our own last start or stop, which no sensor can talk us out of
+    obeyed_at: float = LONG_AGO
+    told: bool = False  # if not, `told_at` is Stoker's own last stop
     told_at: float = LONG_AGO
     faulted: bool = False
     failures: int = 0
@@ -48,12 +52,24 @@ class UnitStatus:
     rests_until: float = LONG_AGO
     locked_out: bool = False
 
-    def shift(self, seconds: float) -> None:
-        self.ordered_at += seconds
-        self.obeyed_at += seconds
-        self.told_at += seconds
-        self.failed_at += seconds
-        self.rests_until += seconds
+    @staticmethod
+    def of(status: UnitStatus) -> "SavedStatus":
+        return SavedStatus(
+            ordered=status.is_ordered_on,
+            ordered_at=status.entered_at,
+            confirmed=status.state in (State.RUNNING, State.STOPPED),
+            told_at=status.stop_ordered_at,
+            **{key: getattr(status, key) for key in SAME_KEYS},
+        )
+
+    def restored(self, now: float) -> UnitStatus:
+        under_way, done = (State.STARTING, State.RUNNING) if self.ordered else (State.STOPPING, State.STOPPED)
+        return UnitStatus(
+            state=done if self.confirmed else under_way,
+            entered_at=self.ordered_at,
+            stop_ordered_at=LONG_AGO if self.told else self.told_at,
+            **{key: getattr(self, key) for key in SAME_KEYS},
+        ).restricted(now)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +93,7 @@ class Spending:
 @with_config(ConfigDict(allow_inf_nan=False))
 @dataclass(frozen=True)
 class SavedState:
-    """By machine name. What no longer fits the plant file is dropped when it is read."""
+    """By unit name. `restore.py` fits it to a changed plant file and to a step of the clock."""
 
     time: float
     mode: Mode
@@ -85,7 +101,7 @@ class SavedState:
     mode_since: float = LONG_AGO
     types: dict[str, str] = field(default_factory=dict)
     units: dict[str, UnitState] = field(default_factory=dict)
-    watches: dict[str, UnitStatus] = field(default_factory=dict)
+    watches: dict[str, SavedStatus] = field(default_factory=dict)
     soc_read_at: dict[str, float] = field(default_factory=dict)
     overrides: dict[str, Override] = field(default_factory=dict)
     receipts: tuple[Receipt, ...] = ()
@@ -93,23 +109,18 @@ class SavedState:
     spending: Spending = field(default_factory=Spending)
     books: Books | None = None
     version: Literal[1] = 1
+    # Keys that came later. A file without them opens, and so does this one in a release that lacks them.
+    places: dict[str, list[str]] = field(default_factory=dict)  # where each unit's points are on the wire
+    restrictions: dict[str, float] = field(default_factory=dict)  # faults, hand modes and limits, by point
+    soc_unmoved: dict[str, tuple[float, float]] = field(default_factory=dict)
+    caps: Caps = field(default_factory=Caps)
+    interlock: InterlockMemory = field(default_factory=InterlockMemory)
+    in_control: bool | None = None  # the plant held Stoker's orders
+    heartbeat: int = 0
+    releasing: bool = False  # not every safe value had been read back
 
     def as_json(self) -> dict[str, Any]:
         return dict(_FORMAT.dump_python(self, mode="json"))
-
-    @staticmethod
-    def fitted(carried: "SavedState | None", plant: Plant, now: float) -> "SavedState":
-        """What still applies to the plant as the file now has it."""
-        if carried is None:
-            return SavedState(now, plant.control.mode, plant.control.mode)
-        same = {name for name, unit in plant.machines.items() if carried.types.get(name) == unit.type}
-        return replace(
-            carried,
-            time=max(carried.time, now),
-            units={name: state for name, state in carried.units.items() if name in same},
-            watches={name: watch for name, watch in carried.watches.items() if name in same},
-            overrides={name: override for name, override in carried.overrides.items() if name in same},
-        )
 
     @staticmethod
     def from_json(data: object) -> "SavedState":

@@ -1,7 +1,7 @@
 """What the loop is told at each poll. Adapters only decode and stamp; the loop judges."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 
 
@@ -42,3 +42,9 @@ class Snapshot:
     def of(cls, time: float, values: Mapping[str, float | None]) -> "Snapshot":
         """Values that were all read at `time`."""
         return cls(time, {point: Reading(value, time) for point, value in values.items()})
+
+    def without(self, points: Collection[str]) -> "Snapshot":
+        """The same, less the readings of those points."""
+        if not points:
+            return self
+        return replace(self, readings={p: reading for p, reading in self.readings.items() if p not in points})

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
-from stoker.controller.loop.dispatch.dispatcher import RealTimeDispatcher
-from stoker.controller.loop.estimation.plant_state import StateEstimator
+from stoker.controller.loop.dispatch.bus_margins import BusMargins
+from stoker.controller.loop.dispatch.unit_limits import UnitLimits
 from stoker.controller.loop.inputs.current_step import CurrentStep
-from stoker.controller.loop.inputs.measurements import Measurements
 from stoker.controller.loop.orders import Order
+from stoker.controller.loop.poll_inputs import PollInputs
 from stoker.controller.loop.saved_state import SavedState
-from stoker.controller.loop.selection.fallback import ControlSource, Fallback
-from stoker.controller.loop.supervision.units import Supervisor
+from stoker.controller.loop.selection.fallback import ControlSource
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs
@@ -39,32 +38,31 @@ class LoopStatus:
     @classmethod
     def of(
         cls,
-        topology: Topology,
+        poll: PollInputs,
         carried: SavedState,
         source: ControlSource,
-        parts: tuple[Measurements, Supervisor, StateEstimator, RealTimeDispatcher, Fallback],
-    ) -> Self | None:
-        """None until the loop has heard how the machines stand."""
-        measurements, supervisor, estimator, dispatcher, fallback = parts
-        if (present := fallback.present) is None or not estimator.flows:
-            return None
-        obstacles = {name: supervisor.inhibit_reason(name, carried.time) for name in supervisor.watches}
-        obstacles |= dict.fromkeys(estimator.levels.lost, "has lost its level's reading")
+        plan: Plan | None,
+        inputs: PlanInputs | None,
+        hindrance: str,
+    ) -> Self:
+        topology, margins, limits = poll.topology, BusMargins(poll), UnitLimits(poll)
+        reasons = {name: poll.availability.inhibit_reason(name) for name in poll.availability.statuses}
+        reasons |= dict.fromkeys(poll.estimate.lost_levels, "has lost its level's reading")
         return cls(
             topology=topology,
             carried=carried,
-            present=present,
+            present=poll.step,
             source=source,
-            orders=estimator.orders,
-            measured=dict(measurements.values),
-            flows=dict(estimator.flows),
-            residual=estimator.residual,
-            offers={name: dispatcher.margins.source(name, present).offer for name in topology.sources},
-            obstacles={name: inhibit_reason for name, inhibit_reason in obstacles.items() if inhibit_reason},
-            free_at={name: dispatcher.unit_limits.free_at(name) for name in topology.converters},
-            plan=fallback.planning.plan,
-            inputs=fallback.planning.inputs,
-            hindrance=fallback.inhibit_reason or fallback.planning.failure,
+            orders=poll.last.orders,
+            measured=poll.measured.values,
+            flows=poll.estimate.flows,
+            residual=poll.estimate.residual,
+            offers={name: margins.source(name).offer for name in topology.sources},
+            obstacles={name: reason for name, reason in reasons.items() if reason},
+            free_at={name: limits.free_at(name) for name in topology.converters},
+            plan=plan,
+            inputs=inputs,
+            hindrance=hindrance,
         )
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.units.base import OneBusUnit
+from stoker.controller.plant.units.base import OneBusUnit, Unit
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.demand import Demand
 from stoker.controller.plant.units.grid import Grid
@@ -39,8 +39,31 @@ class Topology:
         self.written: dict[str, dict[str, str]] = {}  # machine → key → point
         for point in filter(is_written, plant.points):
             name, key = split_point(point)
-            if name:
+            if name and key != "reset":
                 self.written.setdefault(name, {})[key] = point
+        self.full_load = {name: _full_load(unit) for name, unit in plant.machines.items()}
+
+    def bus_of(self, name: str) -> str:
+        """The first of a unit's buses."""
+        return next(self.plant.machines[name].bus_keys())[1]
+
+    def is_two_way(self, name: str) -> bool:
+        """Whether its `power` has a sign, and is then positive into its bus."""
+        return name in self.grids or (self.plant.machines[name].setpoint_range() or (0.0, 0.0))[0] < 0
+
+    def size_of(self, bus: str) -> float:
+        """The kW of all converters and stores on a bus."""
+        curves = (curve for unit in self.converters.values() for curve in unit.curves if bus in curve.flows)
+        return sum(max(map(abs, curve.flows[bus])) for curve in curves) + sum(
+            self.full_load[name] for name in self.stores_on[bus]
+        )
+
+    def limited_by(self, grid: str, limit: str) -> list[str]:
+        """The units that `max_export` holds back, which are the producers; or `max_import`, the consumers."""
+        bus = self.grids[grid].bus
+        if limit == "max_export":
+            return [*(name for name, buses in self.gives.items() if bus in buses), *self.sources_on[bus]]
+        return [name for name, buses in self.takes.items() if bus in buses]
 
     def takes_orders(self, name: str) -> bool:
         """Whether the kind can be told what to do, wired or not."""
@@ -60,6 +83,12 @@ class Topology:
         for _ in self.plant.buses:
             fed |= {b for name in self.converters if fed & self.takes[name] for b in self.gives[name]}
         return CARRIERS_DOWNSTREAM_FIRST.index(self.carriers[bus]), len(fed & self.thermal)
+
+
+def _full_load(unit: Unit) -> float:
+    if isinstance(unit, Store):
+        return unit.max_discharge or unit.capacity
+    return max(map(abs, unit.setpoint_range() or (0.0,)))
 
 
 def _buses(unit: Converter, sign: int) -> set[str]:

@@ -8,6 +8,10 @@ from stoker.controller.plant.values import Count, Duration, Fraction, Mistake, P
 from stoker.controller.timeline import HOUR, MINUTE, Timeline
 
 MOST_STEPS = 40_000
+SHORT_STEP, MOST_SHORT_STEPS = (
+    5 * MINUTE,
+    3_000,
+)  # each minimum time spans many short steps, so memory grows fast
 
 
 class Coarse(Section):
@@ -60,6 +64,14 @@ class Control(Section):
             raise Mistake("the horizon is shorter than one step", "horizon")
         if self.horizon / self.step > MOST_STEPS:
             raise Mistake(f"the horizon has more than {MOST_STEPS:,} steps", "horizon")
+        fine = min(self.coarse.after, self.horizon) if self.coarse else self.horizon
+        if self.step < SHORT_STEP and fine / self.step > MOST_SHORT_STEPS:
+            raise Mistake(
+                f"gives a plan {fine / self.step:,.0f} steps, and at most {MOST_SHORT_STEPS:,} this "
+                "short can "
+                "be solved; lengthen it, shorten the horizon, or set `coarse`",
+                "step",
+            )
         return self
 
     @property

@@ -37,3 +37,13 @@ class Activity:
 
 
 PlantState = Mapping[str, UnitState]
+
+
+@dataclass(frozen=True, slots=True)
+class Flexibility:
+    """How far the dispatcher may move a unit's flow between plans, in kW at its bus."""
+
+    give: float = 0.0
+    take: float = 0.0
+    reserve: float = 0.0  # more that it can give, when demand would otherwise go unserved
+    level: float | None = None  # how full it is, from 0 to 1 between its limits

@@ -81,7 +81,13 @@ class StoreDevice(Device[Store]):
             self._judge(tick)
 
     def readings(self) -> dict[str, float]:
-        return {"soc": self.layers.level(), "power": self.flows[self.unit.bus], **self._temperatures()}
+        contacts = {"fault": float("trip" in self.faults), "available": 1.0}
+        return {
+            "soc": self.layers.level(),
+            "power": self.flows[self.unit.bus],
+            **contacts,
+            **self._temperatures(),
+        }
 
     def ordered(self, bus: str) -> float:
         return self.flows[bus] if self.orders else 0.0

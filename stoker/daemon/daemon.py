@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from stoker.adapters.persistence import StatePersistence
+from stoker.adapters.plant_lock import PlantLock, lock_name
 from stoker.adapters.solver_process import SolverProcess
 from stoker.adapters.state_folder import StateFolder
 from stoker.controller.errors import InputError
@@ -40,6 +41,7 @@ LONGEST_REST = 15.0  # seconds between polls, whatever `control.poll`: `state` i
 SIMULATED_REST = 0.5  # the simulator must hear that the daemon is alive
 LAST_POLL = 5.0  # seconds for a poll in progress to end, when stopping
 MOST_FAILED_POLLS = 5
+NOT_HANDED_OVER = "the new file is in force, but a point that it no longer writes did not take its safe value"
 
 
 @dataclass(frozen=True)
@@ -91,9 +93,11 @@ class Daemon:
         with ExitStack() as stack:
             self._persistence = StatePersistence(stack.enter_context(StateFolder(self._state)))
             stack.callback(self._persistence.close)
-            self._connections = self._new_wires(self._setup)
+            self._plant_lock = PlantLock(self.plant)
+            stack.callback(lambda: self._plant_lock.close())
+            self._connections = self._new_connections(self._setup)
             self._journal = EventLog(self.plant, self._persistence.path)
-            stack.callback(lambda: self._journal.close())  # whichever is the journal by then
+            stack.callback(self._journal.close)
             self._connections.open()
             stack.callback(lambda: self._connections.close())
             stack.callback(self._serve_page, None)
@@ -126,7 +130,10 @@ class Daemon:
         series = self._load(self._clock.now()).series if simulated else self._setup.series
         forecaster = Forecaster(self.plant, series)
         self._persistence.restore(forecaster)
-        self._begin(forecaster, self._persistence.load_carried(), series)
+        setup = replace(self._setup, series=series)
+        self._run(
+            *self._build(setup, forecaster, self._persistence.load_carried(), self._connections, ExitStack())
+        )
         self._schedule.start()
 
     def watch(self) -> None:
@@ -136,19 +143,15 @@ class Daemon:
             self._cycle.solvers.watch()
 
     def reload(self) -> None:
-        """Read the files again. If they are bad, go on as before, with an alarm."""
+        """Read the files again. If anything goes wrong, go on as before, with an alarm."""
         try:
-            setup = self._checked(self._load(self._clock.now()))
-            forecaster = Forecaster(setup.plant, setup.series)
-            same_wires = PlantConnections.settings(setup.plant) == PlantConnections.settings(self.plant)
-            connections = self._connections if same_wires else self._new_wires(setup)
+            self._replace(self._checked(self._load(self._clock.now())))
         except Exception as error:  # whatever is wrong with a new file, the plant must not notice
             if not isinstance(error, InputError):
                 log.exception("The plant file could not be reloaded")
             self._bad_reload = f"the old plant file stays in force: {error}"
         else:
-            self._replace(setup, forecaster, connections)
-            self._serve_page(setup.plant.connections.web)
+            self._serve_page(self.plant.connections.web)
             log.info("The plant file is reloaded")
         self._schedule.wake()
 
@@ -163,7 +166,7 @@ class Daemon:
         _rehearse(setup.plant)
         return setup
 
-    def _new_wires(self, setup: Setup) -> PlantConnections:
+    def _new_connections(self, setup: Setup) -> PlantConnections:
         connections = PlantConnections(setup.plant, setup.folder, self._clock, self._inbox)
         if isinstance(self._clock, SimulatedClock):
             connections.topics.follow(self._clock, self._ticked)
@@ -184,59 +187,88 @@ class Daemon:
         if (cycle := self._cycle) and cycle.sim_sync and cycle.sim_sync.poll_is_due:
             self._schedule.wake()
 
-    def _begin(
-        self, forecaster: Forecaster, carried: SavedState | None, series: Mapping[str, Series]
-    ) -> None:
-        plant, clock = self.plant, self._clock
-        controller = Controller(plant, forecaster, clock.now(), carried, thorough=True)
+    def _build(
+        self,
+        setup: Setup,
+        forecaster: Forecaster,
+        saved: SavedState | None,
+        connections: PlantConnections,
+        undo: ExitStack,
+    ) -> tuple[Cycle, FeedPoller]:
+        """All that lasts as long as one version of the plant file. Nothing of it reaches the plant yet."""
+        plant, clock = setup.plant, self._clock
+        controller = Controller(plant, forecaster, clock.now(), saved, thorough=True)
         solvers = Solvers(plant, self._solver, self._deliver)
-        self._feeding = FeedPoller(plant, self._persistence.path, clock, self._inbox)
-        annual_pricing = AnnualPricingWorker(plant, series, self._solver) if plant.yearly.rules else None
-        self._cycle = Cycle(
-            plant,
-            controller,
-            forecaster,
-            clock,
-            self._connections,
-            solvers,
-            self._journal,
-            self._persistence,
-            annual_pricing,
-        )
-        self._feeding.start()
-        self._connections.topics.announce()
+        undo.callback(solvers.close)
+        feeds = FeedPoller(plant, self._persistence.path, clock, self._inbox)
+        pricing = AnnualPricingWorker(plant, setup.series, self._solver) if plant.yearly.rules else None
+        if pricing:
+            undo.callback(pricing.close)
+        parts = connections, solvers, self._journal, self._persistence, pricing
+        return Cycle(plant, controller, forecaster, clock, *parts), feeds
+
+    def _run(self, cycle: Cycle, feeds: FeedPoller) -> None:
+        self._cycle, self._feeding = cycle, feeds
+        feeds.start()
+        cycle.connections.topics.announce()
 
     def _deliver(self, answer: SolverAnswer) -> None:
         self._on_answer(answer)
         self._inbox.put(answer)
 
-    def _replace(self, setup: Setup, forecaster: Forecaster, connections: PlantConnections) -> None:
+    def _replace(self, setup: Setup) -> None:
+        """Builds everything first, and only then swaps. A step that fails takes back those before it."""
         assert self._cycle
-        with ExitStack() as afterwards, self._lock:
-            old = self._cycle
-            afterwards.callback(old.close_solvers)
-            self._feeding.close()
-            old.market_publisher.close(self._clock.now())
-            old.connections.write_last(old.controller.hand_over(setup.plant))
-            if connections is not old.connections:
-                old.connections.close()
-                connections.open()
-            if EventLog.settings(setup.plant) != EventLog.settings(self.plant):
-                self._journal.close()  # first: both would use one spool
-                self._journal = EventLog(setup.plant, self._persistence.path)
-            self._setup, self._connections, self._bad_reload = setup, connections, None
-            connections.topics.plant = setup.plant
+        plant, forecaster = setup.plant, Forecaster(setup.plant, setup.series)
+        with ExitStack() as afterwards, self._lock, ExitStack() as undo:
+            old, lock, connections = self._cycle, self._plant_lock, self._connections
+            if lock_name(plant) != lock.name:
+                lock = PlantLock(plant)
+                undo.callback(lock.close)
+            if PlantConnections.settings(plant) != PlantConnections.settings(self.plant):
+                connections = self._new_connections(setup)
             forecaster.restore(old.forecaster.memory())
+            cycle, feeds = self._build(
+                setup, forecaster, old.controller.carried(into=plant), connections, undo
+            )
+            undo.callback(self._journal.reconfigure, self.plant)
+            self._journal.reconfigure(plant)
+            old.market_publisher.close(self._clock.now())
+            is_handed_over = old.write_until_held(old.controller.hand_over(plant))
+            if connections is not old.connections:
+                old.connections.close()  # first: a device may take one connection only
+                undo.callback(self._reconnect, old)
+                connections.open()
+            undo.pop_all()
+            afterwards.callback(old.close_solvers)
+            afterwards.callback(self._feeding.close)
+            if lock is not self._plant_lock:
+                self._plant_lock.close()
+            self._setup, self._connections, self._plant_lock = setup, connections, lock
+            self._bad_reload = None if is_handed_over else NOT_HANDED_OVER
+            connections.topics.plant = plant
             self._persistence.forget_damage()
-            self._begin(forecaster, old.controller.carried(), setup.series)
+            self._run(cycle, feeds)
             self._schedule.set_interval(self._rest)
+
+    def _reconnect(self, old: Cycle) -> None:
+        """Goes back to the old plant file after its connections have been closed."""
+        self._connections = self._new_connections(self._setup)
+        self._connections.open()
+        self._feeding.close()
+        old.close_solvers()
+        self._run(
+            *self._build(
+                self._setup, old.forecaster, old.controller.carried(), self._connections, ExitStack()
+            )
+        )
 
     def _poll(self) -> None:
         with self._lock:
             if self._cycle is None:
                 return
             try:
-                self.view = self._cycle.poll(self._inbox.take(), self._outside_alarms())
+                self.view = self._cycle.poll(self._inbox.take, self._outside_alarms())
                 self._failed_polls = 0
                 if (page := self.page) and self.view.moment:
                     page.recorder.take(self.view.moment)
@@ -266,12 +298,12 @@ class Daemon:
         if cycle is None:
             return
         self._feeding.close()
-        if self._lock.acquire(timeout=LAST_POLL):
+        if has_ended := self._lock.acquire(timeout=LAST_POLL):
             self._lock.release()  # with no cycle, a later poll does nothing
         else:
             self.failure = "the last poll did not end"
         try:
-            if not cycle.let_go():
+            if not cycle.let_go(is_polling=not has_ended):
                 log.error(
                     "Not every safe value has arrived: %s", self._connections.io.write_errors() or "no reply"
                 )

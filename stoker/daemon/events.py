@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stoker.adapters.webhook import Webhook
 from stoker.controller.loop.controller import Controller, Decision
@@ -13,6 +13,9 @@ from stoker.controller.plant.wiring import is_written, split_point
 from stoker.controller.timeline import iso_time, step_start
 from stoker.daemon.inbox import Command, Reply, SolverAnswer
 from stoker.output import printable
+
+if TYPE_CHECKING:
+    from stoker.adapters.influx.history import HistoryWriter
 
 log = logging.getLogger(__name__)
 
@@ -24,20 +27,26 @@ class EventLog:
     """No method but `close` waits for anything."""
 
     def __init__(self, plant: Plant, state_folder: Path) -> None:
+        self._folder, self._last_event = state_folder, 0.0
+        self._history: HistoryWriter | None = None
+        self._webhook: Webhook | None = None
+        self._settings: object = None
+        self.reconfigure(plant)
+
+    def reconfigure(self, plant: Plant) -> None:
+        """Follows a changed plant file."""
         database, webhook = plant.connections.influxdb, plant.connections.webhook
+        if self._settings == (plant.site, database, webhook):
+            return
+        self.close()  # first: two writers would share one spool
+        self._history = self._webhook = self._settings = None
         self._site, self._zone = plant.site.name, plant.zone
-        self._history = None
         if database:
-            from stoker.adapters.influx.history import HistoryWriter  # its client takes long to load
+            from stoker.adapters.influx import history  # its client takes long to load
 
-            self._history = HistoryWriter(database, state_folder / "spool")
+            self._history = history.HistoryWriter(database, self._folder / "spool")
         self._webhook = Webhook(webhook) if webhook else None
-        self._last_event = 0.0
-
-    @staticmethod
-    def settings(plant: Plant) -> object:
-        """What a journal depends on."""
-        return plant.site, plant.connections.influxdb, plant.connections.webhook
+        self._settings = plant.site, database, webhook
 
     def alarms(self) -> dict[str, str | None]:
         return {

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from stoker.adapters.flex_requests import read_request
+from stoker.adapters.state_payloads import live_bill_json
 from stoker.controller.billing.statement import exchange_json, promise_json
 from stoker.controller.loop.controller import Controller
 from stoker.controller.loop.selection.trader import PendingRequest
@@ -23,8 +25,8 @@ class MarketPublisher:
     _published: object = None
 
     def enquire(self, command: Command, now: float) -> None:
-        flags = {"retained": command.retained, "oversized": command.oversized}
-        self._open.append((command, self.controller.enquire(command.payload, now, **flags)))
+        request = read_request(command.payload, self.plant, now, command.retained, command.oversized)
+        self._open.append((command, self.controller.enquire(*request, now)))
 
     def report(self, now: float) -> None:
         """After the state is saved, so that nothing is promised that a restart could forget."""
@@ -40,7 +42,7 @@ class MarketPublisher:
         self._open = [(command, enquiry) for command, enquiry in self._open if not enquiry.reply]
 
     def bill(self, now: float) -> None:
-        bill = self.controller.bill()
+        bill = live_bill_json(self.controller)
         self.topics.bill(bill)
         self.journal.bill(bill, now)
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
+from stoker.adapters import commands
 from stoker.adapters.mqtt.home_assistant import Discovery
 from stoker.adapters.mqtt.link import Message, MqttLink
 from stoker.adapters.mqtt.topics import from_level, to_level
 from stoker.controller.errors import InputError
-from stoker.controller.loop.operator import commands
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
 from stoker.controller.timeline import local_time

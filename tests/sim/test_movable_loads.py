@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from stoker.adapters.commands import read_command
 from stoker.controller.forecast.foresight import Foresight
 from stoker.controller.loop.controller import Controller
 from stoker.controller.loop.saved_state import SavedState
@@ -87,7 +88,8 @@ def live(load, restart_at=None, commands=(), unwired=()):
         if minute == restart_at:
             loop = started(SavedState.from_json(json.loads(json.dumps(loop.controller.carried().as_json()))))
         if minute in commands:
-            assert loop.controller.command("override/it/set", commands[minute], simulator.now)["accepted"]
+            command = read_command("override/it/set", commands[minute], simulator.now, "UTC", "mqtt")
+            assert loop.controller.command(command, simulator.now).accepted
         loop.poll()
         simulator.advance(simulator.now + MINUTE)
     assert (loop.failures, simulator.unserved) == ([], {})

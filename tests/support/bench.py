@@ -5,6 +5,8 @@ import json
 import numpy as np
 from ruamel.yaml import YAML
 
+from stoker.adapters.commands import read_command
+from stoker.adapters.state_payloads import reply_json
 from stoker.controller.forecast.forecaster import Forecaster
 from stoker.controller.loop.controller import Controller
 from stoker.controller.loop.saved_state import SavedState
@@ -119,6 +121,14 @@ class Bench:
             self.plant, forecaster, self.now, saved if remember else None, strict=True
         )
 
+    def reload(self, plant):
+        """What the old controller writes as the new plant file takes over."""
+        saved, writes = self.controller.carried(into=plant), self.controller.hand_over(plant)
+        self.plant, self.forecaster = plant, Forecaster(plant, self._series)
+        self.controller = Controller(plant, self.forecaster, self.now, saved, strict=True)
+        self.registers |= writes
+        return writes
+
     def poll(self, minutes=1.0, readings=None):
         """The writes of the poll `minutes` later, but the heartbeat. `readings` stay until set to None."""
         self.now += minutes * MINUTE if self.log else 0
@@ -149,9 +159,9 @@ class Bench:
     def send(self, topic, payload, **options):
         text = json.dumps(payload) if isinstance(payload, dict) else payload
         topic = "mode/set" if topic == "mode" else f"override/{topic}/set"
-        return self.controller.command(
-            topic, text.encode() if isinstance(text, str) else text, self.now, **options
-        )
+        raw, who = text.encode() if isinstance(text, str) else text, options.pop("who", "mqtt")
+        command = read_command(topic, raw, self.now, self.plant.zone, who, **options)
+        return reply_json(topic, command, self.controller.command(command, self.now))
 
     @property
     def last(self):

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 
 from stoker.controller.loop.dispatch.bus_margins import BusMargin
 from stoker.controller.loop.dispatch.trial import TrialDispatch
-from stoker.controller.loop.dispatch.unit_dispatch import Authority, UnitDispatch
+from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
 from stoker.controller.loop.merit_order import MeritOrder
+from stoker.controller.loop.orders import Authority
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.operating_map import OperatingPoint
 
@@ -68,6 +69,8 @@ class Balancer:
                 if means.rank == Authority.PLAN or self._is_at_a_limit(margin):
                     self._release(margin, means)
                     self.close(margin, means)
+                if means is MOVING:
+                    _give_way(margin)
 
     def _is_at_a_limit(self, margin: BusMargin) -> bool:
         if margin.gap < 0:
@@ -215,6 +218,13 @@ class Balancer:
         if margin.thermal:
             return 2 if short else 1
         return 3 if short or self._topology.carriers[margin.name] == "electricity" else 1
+
+
+def _give_way(margin: BusMargin) -> None:
+    """Flexible units yield before any machine is started or stopped."""
+    for unit in margin.flexible:
+        flow = min(max(unit.flow - margin.gap, -unit.room.take), unit.room.give)
+        margin.net, unit.flow = margin.net + flow - unit.flow, flow
 
 
 def is_open(margin: BusMargin) -> bool:

@@ -1,6 +1,6 @@
 """Turns a proposal into orders. Whoever proposed it, the limits and the order of authority hold here."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from math import inf
 
 from stoker.controller.billing.books import Books
@@ -9,20 +9,17 @@ from stoker.controller.loop.dispatch.bus_margins import LOOK_AHEAD, BusMargins
 from stoker.controller.loop.dispatch.curtailment import Curtailer
 from stoker.controller.loop.dispatch.exchange_limiter import ExchangeLimiter
 from stoker.controller.loop.dispatch.expected_response import expect
+from stoker.controller.loop.dispatch.other_kinds import moved_others, propose_others
 from stoker.controller.loop.dispatch.proposals import Proposal
 from stoker.controller.loop.dispatch.storage import share_among_stores
 from stoker.controller.loop.dispatch.trial import TrialDispatch
-from stoker.controller.loop.dispatch.unit_dispatch import Authority, UnitDispatch
-from stoker.controller.loop.dispatch.unit_limits import UnitLimits
-from stoker.controller.loop.estimation.plant_state import StateEstimator
-from stoker.controller.loop.inputs.current_step import CurrentStep
-from stoker.controller.loop.inputs.measurements import Measurements
-from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Order
-from stoker.controller.loop.saved_state import Override
-from stoker.controller.loop.supervision.units import Supervisor
+from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
+from stoker.controller.loop.dispatch.unit_limits import RampBases, UnitLimits
+from stoker.controller.loop.last_poll import Dispatch
+from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Authority, ExpectedResponse, Order
+from stoker.controller.loop.poll_inputs import PollInputs
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.operating_map import OperatingPoint
-from stoker.controller.plant.state import Activity
 from stoker.controller.timeline import MINUTE
 
 LATCH = 10 * MINUTE
@@ -33,76 +30,52 @@ LAGGING = 0.05  # of full load
 class RealTimeDispatcher:
     """Turns a proposal into orders that keep the limits and balance the buses."""
 
-    def __init__(
-        self,
-        topology: Topology,
-        measurements: Measurements,
-        supervisor: Supervisor,
-        estimator: StateEstimator,
-        books: Books,
-    ) -> None:
-        self._topology, self._measurements, self._supervisor, self._estimator = (
-            topology,
-            measurements,
-            supervisor,
-            estimator,
-        )
-        self.unit_limits, self.margins = (
-            UnitLimits(topology, supervisor, estimator),
-            BusMargins(topology, measurements, supervisor, estimator),
-        )
-        self.latches: dict[str, tuple[bool, float]] = {}  # machine → running, until
-        self.gaps: dict[str, float] = {}  # bus → kW that nothing could make up
-        self.interventions = 0  # starts and stops that no one had proposed
-        self._curtailer, self.exchange_limiter = Curtailer(topology), ExchangeLimiter(topology, books)
+    _poll: PollInputs
 
-    def orders(
-        self,
-        proposal: Proposal,
-        now: float,
-        present: CurrentStep,
-        overrides: Mapping[str, Override],
-        may_switch: bool,
-    ) -> dict[str, Order]:
-        trial = self._trial(now, present, overrides)
-        orders = self.others(proposal, now, overrides)
-        for order in orders.values():
-            trial.add(order.flows)
-        balancer = Balancer(self._topology, trial, lambda: proposal.merit(present), proposal.upcoming)
-        proposal.apply(trial, balancer, present, now)
+    def __init__(self, topology: Topology, books: Books, unusable: Collection[str] = ()) -> None:
+        self._topology, self._unusable = topology, unusable
+        self._curtailer, self._exchange_limiter = Curtailer(topology), ExchangeLimiter(topology, books)
+        self._latches: dict[str, tuple[bool, float]] = {}  # machine → running, until
+        self._ramps = RampBases()
+
+    def dispatch(self, proposal: Proposal, poll: PollInputs, may_switch: bool = True) -> Dispatch:
+        self._poll, self._ramps, margins = poll, self._ramps.at(poll), BusMargins(poll)
+        step, trial = poll.step, self._trial_dispatch(margins)
+        orders = propose_others(poll, proposal, margins, trial)
+        balancer = Balancer(self._topology, trial, lambda: proposal.merit(step), proposal.upcoming)
+        proposal.apply(trial, balancer, step, poll.time)
         proposed = {name: machine.duty for name, machine in trial.machines.items()}
         balancer.balance(may_switch)
-        self.gaps = {bus: margin.gap for bus, margin in trial.buses.items() if is_open(margin)}
-        with self.exchange_limiter.kept(trial, balancer, proposal, now):
-            self._cover_laggards(trial, balancer, now)
-            self._estimator.expected = {
-                n: expect(self._topology, trial, d, self._measurements.values)
-                for n, d in trial.machines.items()
-                if d.running
-            }
+        imbalance = {bus: margin.gap for bus, margin in trial.buses.items() if is_open(margin)}
+        with self._exchange_limiter.kept(trial, balancer, proposal, poll.time):
+            self._cover_laggards(trial, balancer, poll.time)
+            running = (machine for machine in trial.machines.values() if machine.running)
+            expected = {m.name: expect(self._topology, trial, m, poll.measured.values) for m in running}
             needs = {name: machine.duty for name, machine in trial.machines.items()}
             for margin in trial.buses.values():
-                orders |= share_among_stores(margin, overrides)
+                orders |= share_among_stores(margin, poll.overrides) | moved_others(poll, margin, orders)
         self._add_headroom(trial, balancer)
+        needs_plan = self._exchange_limiter.is_left
         for name, machine in trial.machines.items():
             if name not in self._topology.written:  # no cap to raise, so `state` shows what is needed of it
                 machine.duty = needs[name]
-            orders[name] = self._converter(machine, proposed[name], needs[name], overrides.get(name))
-            self._latch(machine, proposed[name], now)
+            orders[name] = self._converter(machine, proposed[name], needs[name], expected.get(name))
+            needs_plan |= self._latch(machine, proposed[name], poll.time)
         for margin in trial.buses.values():
-            orders |= self._curtailer.orders(margin, present)
-        return orders
+            orders |= self._curtailer.orders(margin, step)
+        return Dispatch(orders, imbalance, needs_plan)
 
-    def _trial(self, now: float, present: CurrentStep, overrides: Mapping[str, Override]) -> TrialDispatch:
-        trial = TrialDispatch(self.margins.of_buses(present), {})
+    def _trial_dispatch(self, margins: BusMargins) -> TrialDispatch:
+        poll, limits = self._poll, UnitLimits(self._poll, self._ramps, self._unusable)
+        trial = TrialDispatch(margins.of_buses(), {}, poll.estimate.states)
         for name in self._topology.converters:
-            machine = trial.machines[name] = self.unit_limits.machine(name, now, present, overrides.get(name))
-            if name in self.latches and now < self.latches[name][1] and name not in overrides:
-                machine.latched = self.latches[name][0]
+            machine = trial.machines[name] = limits.machine(name, poll.overrides.get(name))
+            if name in self._latches and poll.time < self._latches[name][1] and name not in poll.overrides:
+                machine.latched = self._latches[name][0]
                 machine.duty = machine.allowed(machine.idle)
-            is_on_its_own = name in self._supervisor.in_hand or name in self._supervisor.runaway
-            trial.add(self._estimator.flows[name] if is_on_its_own else machine.duty.flows)
-        for name, override in overrides.items():
+            is_on_its_own = poll.availability.statuses[name].runs_on_its_own
+            trial.add(poll.estimate.flows[name] if is_on_its_own else machine.duty.flows)
+        for name, override in poll.overrides.items():
             self._hold(trial, name, override.setpoint or 0.0)
         return trial
 
@@ -116,39 +89,6 @@ class RealTimeDispatcher:
                 source.ceiling = min(kw, source.ceiling)
                 trial.limit(margin, source, kw)
 
-    def others(self, proposal: Proposal, now: float, overrides: Mapping[str, Override]) -> dict[str, Order]:
-        """The kinds that the loop knows only by the hooks of `Unit`."""
-        return {name: self._other(name, proposal, now, overrides.get(name)) for name in self._topology.others}
-
-    def _other(self, name: str, proposal: Proposal, now: float, override: Override | None) -> Order:
-        topology, state = self._topology, self._estimator.states[name]
-        unit = topology.plant.machines[name]
-        wanted = (
-            proposal.activity(name) or unit.unplanned(state, now, topology.zone) or self._safe_activity(name)
-        )
-        run, setpoint = wanted.running, wanted.output
-        if override:
-            run, setpoint = override.run, setpoint if override.setpoint is None else override.setpoint
-        if (override and override.is_off) or self._measurements.latest.get(f"{name}.fault"):
-            run, setpoint = False, 0.0
-        elif run is not None:
-            run = unit.permitted(state, run, now, topology.control.step, topology.zone)
-        if setpoint and (span := unit.setpoint_range()):
-            setpoint = min(max(setpoint, span[0]), span[1])
-        flows = {} if run is False else wanted.flows
-        # After a long poll a reading tells of the phase that was, and not of the one to come.
-        is_measured = f"{name}.power" in self._measurements.values and topology.control.poll <= LOOK_AHEAD
-        if run and state.running and (is_measured or not wanted.running):
-            flows = self._estimator.flows[name]
-        tolerates = NOTHING_ELSE if override or run not in (None, state.running) or run is False else ANYTHING
-        return Order(
-            run, setpoint if unit.setpoint_range() else None, wanted.mode, flows, setpoint or 0.0, tolerates
-        )
-
-    def _safe_activity(self, name: str) -> Activity:
-        run, setpoint = (self._topology.plant.points.get(f"{name}.{key}") for key in ("run", "setpoint"))
-        return Activity({}, bool(run.safe) if run else None, setpoint.safe if setpoint else None)
-
     def _cover_laggards(self, trial: TrialDispatch, balancer: Balancer, now: float) -> None:
         """Make before break: until a machine delivers, the ones that it relieves stay on."""
         if self._topology.control.poll > LOOK_AHEAD:
@@ -161,7 +101,7 @@ class RealTimeDispatcher:
         for name, share in shares.items():
             trial.add({bus: kw for bus, kw in trial.machines[name].duty.flows.items() if kw > 0}, -share)
         is_overdue = any(
-            self._estimator.states[name].running and not self._is_warming(name, now) for name in shares
+            self._poll.estimate.states[name].running and not self._is_warming(name, now) for name in shares
         )
         helpers = [
             name
@@ -177,12 +117,12 @@ class RealTimeDispatcher:
         name, output = machine.name, machine.duty.output
         if not machine.running or output <= 0 or name not in self._topology.written:
             return 0.0
-        measured, before = self._measurements.values.get(f"{name}.output"), self._estimator.orders.get(name)
+        measured, before = self._poll.measured.values.get(f"{name}.output"), self._poll.last.orders.get(name)
         is_warming = machine.switches and self._is_warming(name, now)
-        if not is_warming and machine.on_thermostat and name not in self._supervisor.weak:
+        if not is_warming and machine.on_thermostat and name not in self._poll.availability.underperforming:
             return 0.0
         if measured is None:
-            return float(is_warming or self._supervisor.seen_running(name) is False)
+            return float(is_warming or self._poll.availability.seen[name] is False)
         asked = before.need if before and before.run else output
         return (
             max(1 - max(measured, 0.0) / output, 0.0)
@@ -191,7 +131,7 @@ class RealTimeDispatcher:
         )
 
     def _is_warming(self, name: str, now: float) -> bool:
-        state = self._estimator.states[name]
+        state = self._poll.estimate.states[name]
         delay = self._topology.converters[name].start_kind(state.rested).delay
         return not state.running or now < state.since + delay + WARM_UP
 
@@ -219,9 +159,9 @@ class RealTimeDispatcher:
         machine: UnitDispatch,
         proposed: OperatingPoint,
         need: OperatingPoint,
-        override: Override | None,
+        expected: ExpectedResponse | None,
     ) -> Order:
-        output, expected = machine.duty.output, self._estimator.expected.get(machine.name)
+        output, override = machine.duty.output, self._poll.overrides.get(machine.name)
         tolerates = ANYTHING
         if need.output > proposed.output or (expected and expected.is_missed and machine.on_thermostat):
             tolerates = need.output, inf
@@ -231,19 +171,16 @@ class RealTimeDispatcher:
         if is_switched or machine.to_move > Authority.PLAN or (machine.switches and not machine.running):
             tolerates = NOTHING_ELSE
         if machine.running or (machine.duty.mode and override):
-            return Order(True, output, machine.duty.mode, need.flows, need.output, tolerates)
-        return Order(False, 0.0, 0, machine.off.flows, 0.0, tolerates)
+            return Order(
+                True, output, machine.duty.mode, need.flows, need.output, tolerates, machine.to_run, expected
+            )
+        return Order(False, 0.0, 0, machine.off.flows, 0.0, tolerates, machine.to_stop)
 
-    def _latch(self, machine: UnitDispatch, proposed: OperatingPoint, now: float) -> None:
-        if (
-            machine.switches
-            and machine.running != bool(proposed.mode)
-            and machine.running != bool(machine.mode_before)
-        ):
-            self.latches[machine.name] = machine.running, now + LATCH
-            self.interventions += 1
-        elif machine.to_run == Authority.NEVER or machine.latched != machine.running:
-            self.latches.pop(machine.name, None)
-
-    def shift(self, seconds: float) -> None:
-        self.latches = {name: (running, until + seconds) for name, (running, until) in self.latches.items()}
+    def _latch(self, machine: UnitDispatch, proposed: OperatingPoint, now: float) -> bool:
+        """Whether it was started or stopped against the proposal. The plan may not undo that for a while."""
+        if machine.switches and machine.running not in (bool(proposed.mode), bool(machine.mode_before)):
+            self._latches[machine.name] = machine.running, now + LATCH
+            return True
+        if machine.to_run == Authority.NEVER or machine.latched != machine.running:
+            self._latches.pop(machine.name, None)
+        return False

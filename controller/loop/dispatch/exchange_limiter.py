@@ -35,7 +35,7 @@ class ExchangeLimiter:
     def kept(
         self, trial: TrialDispatch, balancer: Balancer, proposal: Proposal, now: float
     ) -> Iterator[None]:
-        """Within it, the grids look narrower than they are."""
+        """Temporarily tightens the import and export limits."""
         self.is_left = False
         if not (self._buses and isinstance(proposal, PlanStep)):
             yield

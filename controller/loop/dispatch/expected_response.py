@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from stoker.controller.loop.dispatch.bus_margins import BusMargin
 from stoker.controller.loop.dispatch.trial import TrialDispatch
 from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
-from stoker.controller.loop.supervision.units import ExpectedResponse
+from stoker.controller.loop.orders import ExpectedResponse
 from stoker.controller.loop.topology import Topology
 
 NEARLY_FULL, NEARLY_EMPTY = 0.95, 0.03
@@ -43,7 +43,7 @@ def expect(
                 margin.exports > 0 or (level < NEARLY_FULL and margin.net < margin.take - MARGIN * kw)
             )
             is_missed, may_exceed = is_missed or is_dry, may_exceed or is_dry
-    return ExpectedResponse(machine.duty.output, has_room, is_missed and has_room, may_exceed)
+    return ExpectedResponse(has_room, is_missed and has_room, may_exceed)
 
 
 def _helpers(topology: Topology, machine: UnitDispatch, bus: str) -> list[str]:

@@ -1,17 +1,17 @@
 """Who may propose what the plant does: a plan's step, the plant as it stands, or the rules."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from math import inf
 from typing import Protocol
 
 from stoker.controller.loop.dispatch.balancing import Balancer
 from stoker.controller.loop.dispatch.trial import TrialDispatch
-from stoker.controller.loop.dispatch.unit_dispatch import NO_OUTPUT, Authority, UnitDispatch
-from stoker.controller.loop.estimation.plant_state import StateEstimator
+from stoker.controller.loop.dispatch.unit_dispatch import NO_OUTPUT, UnitDispatch
+from stoker.controller.loop.estimation.estimate import PlantEstimate
 from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.merit_order import MeritOrder
-from stoker.controller.loop.safety.handback import as_orders, safe_values
+from stoker.controller.loop.orders import Authority, Order
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs
@@ -107,19 +107,19 @@ class HoldLast:
 
     upcoming: Collection[str] = ()
 
-    def __init__(self, estimator: StateEstimator) -> None:
-        self._estimator = estimator
+    def __init__(self, estimate: PlantEstimate, orders: Mapping[str, Order]) -> None:
+        self._estimate, self._orders = estimate, orders
 
     def activity(self, name: str) -> Activity | None:
-        state = self._estimator.states[name]
-        return Activity(self._estimator.flows.get(name, {}), state.running, state.output)
+        state = self._estimate.states[name]
+        return Activity(self._estimate.flows.get(name, {}), state.running, state.output)
 
     def merit(self, present: CurrentStep) -> MeritOrder:
         return present.merit
 
     def apply(self, trial: TrialDispatch, balancer: Balancer, present: CurrentStep, now: float) -> None:
         for name, machine in trial.machines.items():
-            order, output = self._estimator.orders.get(name), self._estimator.states[name].output
+            order, output = self._orders.get(name), self._estimate.states[name].output
             if machine.mode_before:
                 kept = order.need if order and order.run else output
                 trial.propose(
@@ -128,7 +128,7 @@ class HoldLast:
                 )
         for bus, margin in trial.buses.items():
             for store in margin.stores:
-                store.wanted = store.wanted if store.pinned else self._estimator.flows[store.name][bus]
+                store.wanted = store.wanted if store.pinned else self._estimate.flows[store.name][bus]
 
 
 class AtSafeValues:
@@ -136,8 +136,8 @@ class AtSafeValues:
 
     upcoming: Collection[str] = ()
 
-    def __init__(self, topology: Topology) -> None:
-        self._orders = as_orders(topology, safe_values(topology, (), {}))
+    def __init__(self, orders: Mapping[str, Order]) -> None:
+        self._orders = orders
 
     def activity(self, name: str) -> Activity | None:
         return None

@@ -7,6 +7,7 @@ from functools import partial
 from stoker.controller.loop.dispatch.bus_margins import BusMargin, SourceMargin
 from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
 from stoker.controller.plant.operating_map import OperatingPoint
+from stoker.controller.plant.state import UnitState
 
 
 @dataclass(slots=True)
@@ -15,6 +16,7 @@ class TrialDispatch:
 
     buses: dict[str, BusMargin]
     machines: dict[str, UnitDispatch]
+    states: Mapping[str, UnitState]
     _undo: list[Callable[[], None]] = field(default_factory=list)
 
     def add(self, flows: Mapping[str, float], times: float = 1.0) -> None:

@@ -2,21 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from math import inf
 
+from stoker.controller.loop.orders import Authority
 from stoker.controller.plant.operating_map import OperatingPoint, OperatingRange
 
 NO_OUTPUT = 1e-6
-
-
-class Authority(IntEnum):
-    """Who must give way for a change to be made. Only a store's or a grid's limit outranks the plan."""
-
-    PLAN = 0
-    OVERRIDE = 1
-    MINIMUM_TIME = 2
-    NEVER = 3  # a fault, a lockout, hand mode, an operator's off
 
 
 @dataclass(slots=True)

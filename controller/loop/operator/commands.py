@@ -1,143 +1,80 @@
-"""Reading an operator's command, whether it came by MQTT or HTTP."""
+"""The commands that an operator can give, whichever way they came."""
 
-import json
-import re
 from dataclasses import dataclass
-from datetime import datetime
 from difflib import get_close_matches
-from typing import Any, cast, get_args
 
-from stoker.controller.loop.saved_state import Mode, Override
+from stoker.controller.loop.saved_state import Mode
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.converter import Converter
-from stoker.controller.plant.values import format_duration, parse_duration
-from stoker.controller.timeline import DAY, HOUR, to_seconds
-
-MOST_BYTES = 4096
-MOST_BRACKETS = 64
-MOST_ID_LENGTH = 128
-MOST_KW = 1e9
-USUAL_LENGTH = 4 * HOUR
-LONGEST = 366 * DAY
-OVERRIDE_KEYS = ("id", "run", "setpoint", "for", "until", "by")
-OVERRIDE_FORMS = "on, off, auto, reset, a number of kW, or an object with run or setpoint"
-RUN_WORDS = {"on": True, "true": True, "off": False, "false": False}
-ENDINGS = ("auto", "reset")
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 class Refusal(ValueError):
     """The message is the reply's reason."""
 
 
-@dataclass(frozen=True)
-class Payload:
-    """A bare word or number, or the keys of an object."""
+@dataclass(frozen=True, slots=True)
+class SetMode:
+    """Changes to auto, shadow or safe mode."""
 
-    word: str = ""
-    keys: dict[str, Any] | None = None
-
-    @property
-    def id(self) -> str | int | None:
-        given = (self.keys or {}).get("id")
-        if isinstance(given, str | int) and not isinstance(given, bool) and len(str(given)) <= MOST_ID_LENGTH:
-            return given if str(given).isprintable() else None
-        return None
-
-    def sender(self, channel: str) -> str:
-        by = (self.keys or {}).get("by")
-        return f"{quoted(by)} by {channel}" if by else channel
-
-    def check_keys(self, allowed: tuple[str, ...]) -> None:
-        for key in self.keys or ():
-            if key not in allowed:
-                raise Refusal(f"unknown key {quoted(key)}{suggestion(key, allowed)}")
-        if (self.keys or {}).get("id") is not None and self.id is None:
-            raise Refusal(
-                f"'id' must be a whole number, or printable text of up to {MOST_ID_LENGTH} characters"
-            )
+    mode: Mode
 
 
-def objection_to(payload: bytes, retained: bool, oversized: bool) -> str:
-    """Why a command is refused whatever it says, if it is."""
-    if retained:
-        return "a retained command is refused: the broker replays it, and it may be old"
-    if oversized or len(payload) > MOST_BYTES:
-        return f"the payload is too large: the limit is {MOST_BYTES} bytes"
-    return ""
+@dataclass(frozen=True, slots=True)
+class SetOverride:
+    """Runs, stops or holds one unit until a given time."""
+
+    unit: str
+    run: bool | None
+    setpoint: float | None
+    until: float
+    timed: bool = True  # given as a length of time, not as a time on the clock
 
 
-def read_payload(payload: bytes) -> Payload:
-    try:
-        text = payload.decode("utf-8-sig").strip()
-    except UnicodeDecodeError:
-        raise Refusal("the payload is not UTF-8 text") from None
-    if not text.startswith(("{", '"')):
-        return Payload(text.lower())
-    if text.count("[") + text.count("{") > MOST_BRACKETS:
-        raise Refusal("the payload is nested too deeply")
-    try:
-        data = json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError:
-        raise Refusal("the payload is not valid JSON") from None
-    return Payload(data.strip().lower()) if isinstance(data, str) else Payload(keys=data)
+@dataclass(frozen=True, slots=True)
+class EndOverride:
+    """Gives a unit back to the plan, and resets its lockout."""
+
+    unit: str
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = dict(pairs)
-    if len(keys) < len(pairs):
-        raise Refusal("a key is given twice")
-    return keys
+@dataclass(frozen=True, slots=True)
+class Reset:
+    """Resets a unit's lockout, and leaves its override in force."""
+
+    unit: str
 
 
-def read_mode(payload: Payload) -> Mode:
-    payload.check_keys(("id", "mode", "by"))
-    word = str(payload.keys.get("mode")).lower() if payload.keys is not None else payload.word
-    if word not in get_args(Mode):
-        raise Refusal(f"{quoted(word)} is not a mode; send auto, shadow or safe")
-    return cast(Mode, word)
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A message that is no command. It is refused, unless its id shows it to be one that was carried out."""
+
+    reason: str
 
 
-def read_ending(payload: Payload) -> str | None:
-    """`auto` or `reset`, bare or as an object's `run`."""
-    payload.check_keys(OVERRIDE_KEYS)
-    keys = payload.keys or {}
-    word = str(keys.get("run", payload.word)).lower()
-    if word in ENDINGS and keys.get("setpoint") is not None:
-        raise Refusal(f"{word} takes no setpoint")
-    return word if word in ENDINGS else None
+Action = SetMode | SetOverride | EndOverride | Reset | Unreadable
 
 
-def read_override(payload: Payload, unit: Unit, now: float, zone: str, channel: str) -> Override:
-    keys = payload.keys if payload.keys is not None else _as_keys(payload.word)
-    run, setpoint = _fitted(unit, _run(keys.get("run")), _setpoint(keys.get("setpoint")))
-    until = read_end(keys, now, zone)
-    return Override(run, setpoint, now, until, keys.get("until") is None, payload.id, payload.sender(channel))
+@dataclass(frozen=True, slots=True)
+class OperatorCommand:
+    """An action, with what tells a repeated command from a new one: its `id` within its `scope`, and a
+    checksum."""
+
+    action: Action
+    who: str = ""
+    id: str | int | None = None
+    scope: str = ""
+    checksum: int = 0
 
 
-def _as_keys(word: str) -> dict[str, Any]:
-    if word not in RUN_WORDS and not NUMBER.fullmatch(word):
-        raise Refusal(f"{quoted(word)} is not a command; send {OVERRIDE_FORMS}")
-    return {"run" if word in RUN_WORDS else "setpoint": word}
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """The answer to a command."""
+
+    accepted: bool
+    reason: str
 
 
-def _run(value: object) -> bool | None:
-    if value is None or value in (0, 1):
-        return None if value is None else bool(value)
-    if not isinstance(value, str) or value.lower() not in RUN_WORDS:
-        raise Refusal(f"'run' must be true or false, not {quoted(value)}")
-    return RUN_WORDS[value.lower()]
-
-
-def _setpoint(value: object) -> float | None:
-    if value is None:
-        return None
-    if not NUMBER.fullmatch(str(value)) or not abs(float(str(value))) <= MOST_KW:
-        raise Refusal(f"'setpoint' must be a number of kW, not {quoted(value)}")
-    return float(str(value))
-
-
-def _fitted(unit: Unit, run: bool | None, setpoint: float | None) -> tuple[bool | None, float | None]:
+def fitted_to(unit: Unit, run: bool | None, setpoint: float | None) -> tuple[bool | None, float | None]:
     """A machine at 0 kW is off, and one with a setpoint runs."""
     switches = "run" in unit.writable_points()
     if run is None and setpoint is None:
@@ -163,25 +100,6 @@ def _check_range(unit: Unit, setpoint: float) -> None:
     if not any(low - 1e-9 <= setpoint <= high + 1e-9 for low, high in spans):
         allowed = " or ".join(f"{low:g} to {high:g}" for low, high in spans)
         raise Refusal(f"{setpoint:g} kW is outside the unit's range, {allowed} kW")
-
-
-def read_end(keys: dict[str, Any], now: float, zone: str) -> float:
-    length, moment = keys.get("for"), keys.get("until")
-    if length is not None and moment is not None:
-        raise Refusal("give 'for' or 'until', not both")
-    try:
-        if moment is not None:
-            until = to_seconds(datetime.fromisoformat(moment), zone)
-        else:
-            until = now + (USUAL_LENGTH if length is None else parse_duration(length))
-    except (ValueError, TypeError, OverflowError):
-        example = "'for' like 30min or 2h" if moment is None else "'until' like 2026-01-05T18:00:00+01:00"
-        raise Refusal(f"write {example}, not {quoted(length if moment is None else moment)}") from None
-    if until <= now:
-        raise Refusal("it would end in the past")
-    if until > now + LONGEST:
-        raise Refusal(f"an override lasts at most {format_duration(LONGEST)}")
-    return until
 
 
 def quoted(value: object) -> str:

@@ -1,17 +1,27 @@
-"""The operator's desk: the mode, the overrides in force, and a reply to every command."""
+"""The mode and the overrides in force, and the answer to each command."""
 
 from collections import deque
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
-from zlib import crc32
+from collections.abc import Callable, Mapping
 
-from stoker.controller.loop.operator import commands
-from stoker.controller.loop.operator.commands import Payload, Refusal, quoted
+from stoker.controller.loop.operator.commands import (
+    EndOverride,
+    OperatorCommand,
+    Refusal,
+    Reset,
+    SetMode,
+    SetOverride,
+    Unreadable,
+    Verdict,
+    fitted_to,
+    quoted,
+    suggestion,
+)
 from stoker.controller.loop.saved_state import Mode, Override, Receipt, SavedState
-from stoker.controller.loop.supervision.units import Supervisor
+from stoker.controller.loop.supervision.state_machine import UnitStatus
 from stoker.controller.loop.topology import Topology
 from stoker.controller.timeline import INSTANT, iso_time
+
+Caveat = Callable[[str, Override], str]  # what an override of that unit must wait for
 
 RECEIPTS_KEPT = 256
 BURST = 60  # commands at once; after that, one a second
@@ -20,23 +30,21 @@ BURST = 60  # commands at once; after that, one a second
 class OperatorCommands:
     """Holds the mode and the overrides, and answers operators' commands."""
 
-    def __init__(self, topology: Topology, supervisor: Supervisor, carried: SavedState) -> None:
-        self._topology, self._supervisor = topology, supervisor
+    def __init__(self, topology: Topology, saved: SavedState, now: float) -> None:
+        self._topology = topology
         in_file = topology.control.mode
-        self.mode: Mode = carried.mode if carried.file_mode == in_file != "shadow" else in_file
-        self.mode_since = carried.mode_since if self.mode == carried.mode else carried.time
-        self.overrides = {name: kept for name, kept in carried.overrides.items() if self._fits(name, kept)}
-        self.receipts = deque(carried.receipts, maxlen=RECEIPTS_KEPT)
+        self.mode: Mode = saved.mode if saved.file_mode == in_file != "shadow" else in_file
+        self.mode_since = saved.mode_since if self.mode == saved.mode else now
+        self.overrides = {name: kept for name, kept in saved.overrides.items() if self._fits(name, kept)}
+        self.receipts = deque(saved.receipts, maxlen=RECEIPTS_KEPT)
         self.revision = 0  # grows with every change
-        self._allowance, self._counted_at = float(BURST), carried.time
+        self.resets: list[str] = []  # the units that have been reset since the last poll
+        self._allowance, self._counted_at = float(BURST), now
 
     def _fits(self, name: str, override: Override) -> bool:
         """Whether an override from before a change of the plant file would still be accepted."""
-        payload = Payload(keys={"run": override.run, "setpoint": override.setpoint})
         try:
-            commands.read_override(
-                payload, self._topology.plant.machines[self._machine(name)], 0.0, "UTC", ""
-            )
+            fitted_to(self._topology.plant.machines[self._machine(name)], override.run, override.setpoint)
         except Refusal:
             return False
         return True
@@ -46,64 +54,29 @@ class OperatorCommands:
             del self.overrides[name]
             self.revision += 1
 
-    def shift(self, seconds: float) -> None:
-        self.mode_since += seconds
-        self._counted_at += seconds
-        self.overrides = {
-            name: replace(kept, since=kept.since + seconds, until=kept.until + seconds * kept.timed)
-            for name, kept in self.overrides.items()
-        }
-        self.revision += 1
-
-    def as_json(self) -> dict[str, dict[str, Any]]:
-        zone = self._topology.zone
-        return {
-            name: {"id": kept.id, "run": kept.run, "setpoint": kept.setpoint, "by": kept.who}
-            | {"since": iso_time(kept.since, zone), "until": iso_time(kept.until, zone)}
-            for name, kept in self.overrides.items()
-        }
-
     def command(
-        self,
-        topic: str,
-        raw: bytes,
-        now: float,
-        objection: str,
-        who: str,
-        caveat: Callable[[str, Override], str],
-    ) -> dict[str, Any]:
-        """With an `objection`, only the id is read. `caveat` says what an accepted override must wait for."""
-        payload, accepted = Payload(), False
-        try:
-            if len(raw) <= commands.MOST_BYTES:
-                payload = commands.read_payload(raw)
-            if objection:
-                raise Refusal(objection)
-            reason, accepted = self._apply_once(topic, payload, now, who, caveat), True
-        except ValueError as refusal:
-            reason = objection or str(refusal)
-        return {"id": payload.id, "topic": topic, "accepted": accepted, "reason": reason}
-
-    def _apply_once(
-        self, topic: str, payload: Payload, now: float, who: str, caveat: Callable[[str, Override], str]
-    ) -> str:
-        checksum = crc32(ascii(sorted((payload.keys or {}).items())).encode())
-        receipt = None if payload.id is None else Receipt(topic, payload.id, checksum)
+        self, command: OperatorCommand, now: float, statuses: Mapping[str, UnitStatus], caveat: Caveat
+    ) -> Verdict:
+        receipt = None if command.id is None else Receipt(command.scope, command.id, command.checksum)
         if receipt in self.receipts:
-            return "a duplicate: it was carried out before, and is not repeated"
-        if any((old.topic, old.id) == (topic, payload.id) for old in self.receipts):
-            raise Refusal("a duplicate id: it was used before for a different command")
-        if topic == "mode/set":
-            reason = self._set_mode(commands.read_mode(payload), now)
-        elif topic.startswith("override/") and topic.endswith("/set"):
-            reason = self._set_override(
-                self._machine(topic[len("override/") : -len("/set")]), payload, now, who, caveat
-            )
-        else:
-            raise Refusal("not a command topic; use mode/set or override/UNIT/set")
+            return Verdict(True, "a duplicate: it was carried out before, and is not repeated")
+        if any((old.topic, old.id) == (command.scope, command.id) for old in self.receipts):
+            return Verdict(False, "a duplicate id: it was used before for a different command")
+        try:
+            match command.action:
+                case SetMode(mode):
+                    reason = self._set_mode(mode, now)
+                case SetOverride() as action:
+                    reason = self._set_override(action, command, now, caveat)
+                case EndOverride() | Reset() as action:
+                    reason = self._end(action, now, statuses)
+                case Unreadable(why):
+                    raise Refusal(why)
+        except Refusal as refusal:
+            return Verdict(False, str(refusal))
         self.receipts.extend([receipt] if receipt else [])
         self.revision += 1
-        return reason
+        return Verdict(True, reason)
 
     def _set_mode(self, mode: Mode, now: float) -> str:
         if self._topology.control.mode == "shadow" != mode:
@@ -113,23 +86,25 @@ class OperatorCommands:
             self.mode, self.mode_since = mode, now
         return f"the mode is {mode}"
 
-    def _set_override(
-        self, name: str, payload: Payload, now: float, who: str, caveat: Callable[[str, Override], str]
-    ) -> str:
-        if ending := commands.read_ending(payload):
-            self._count(now, exempt=False)
-            return self._end(name, ending)
-        override = commands.read_override(
-            payload, self._topology.plant.machines[name], now, self._topology.zone, who
-        )
+    def _set_override(self, action: SetOverride, command: OperatorCommand, now: float, caveat: Caveat) -> str:
+        name = self._machine(action.unit)
+        run, setpoint = fitted_to(self._topology.plant.machines[name], action.run, action.setpoint)
+        override = Override(run, setpoint, now, action.until, action.timed, command.id, command.who)
         self._count(now, exempt=override.is_off)
         self.overrides[name] = override
-        in_force = f"in force until {iso_time(override.until, self._topology.zone)}"
-        return "; ".join(filter(None, [caveat(name, override), self._unheard(name, override), in_force]))
+        notes = [caveat(name, override), self._unheard(name, override)]
+        if override.is_off and name in self._topology.on_thermostat:
+            notes[0] = "its own thermostat may still start it: to work on it, isolate it at its panel"
+        return "; ".join(
+            [*filter(None, notes), f"in force until {iso_time(override.until, self._topology.zone)}"]
+        )
 
-    def _end(self, name: str, ending: str) -> str:
-        lockout = "the lockout is reset" if self._supervisor.reset(name) else ""
-        if ending == "reset":
+    def _end(self, action: EndOverride | Reset, now: float, statuses: Mapping[str, UnitStatus]) -> str:
+        name = self._machine(action.unit)
+        self._count(now, exempt=False)
+        lockout = "the lockout is reset" if statuses[name].failures else ""
+        self.resets += [name] * bool(lockout or isinstance(action, Reset))
+        if isinstance(action, Reset):
             return lockout or f"{name} was not locked out"
         self.overrides.pop(name, None)
         return "; ".join(filter(None, [f"{name} follows the plan", lockout]))
@@ -150,7 +125,7 @@ class OperatorCommands:
                 f"{name} is several machines; name one of {', '.join(list(plant.groups[name])[:8])}"
             )
         if name not in plant.machines:
-            raise Refusal(f"unknown unit {quoted(name)}{commands.suggestion(name, tuple(plant.machines))}")
+            raise Refusal(f"unknown unit {quoted(name)}{suggestion(name, tuple(plant.machines))}")
         if not self._topology.takes_orders(name):
             raise Refusal(f"{name} takes no orders")
         return name

@@ -8,7 +8,8 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 from stoker.controller.loop.dispatch.trial import TrialDispatch
-from stoker.controller.loop.dispatch.unit_dispatch import Authority, UnitDispatch
+from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
+from stoker.controller.loop.orders import Authority
 from stoker.controller.loop.topology import Topology
 
 

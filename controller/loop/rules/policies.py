@@ -15,10 +15,10 @@ from stoker.controller.forecast.history import hour_of
 from stoker.controller.loop.dispatch.balancing import Balancer
 from stoker.controller.loop.dispatch.bus_margins import LOOK_AHEAD, BusMargin
 from stoker.controller.loop.dispatch.trial import TrialDispatch
-from stoker.controller.loop.dispatch.unit_dispatch import Authority, UnitDispatch
-from stoker.controller.loop.estimation.plant_state import StateEstimator
+from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
 from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.merit_order import MeritOrder
+from stoker.controller.loop.orders import Authority
 from stoker.controller.loop.rules.battery_trading import BatteryThresholds
 from stoker.controller.loop.rules.exchangers import Exchangers
 from stoker.controller.loop.rules.levels import FOLLOWER_OFF_AT, OFF_AT, ON_AT, SPILLING_AT
@@ -28,7 +28,7 @@ from stoker.controller.loop.rules.storage_reserve import MinimumSocProfile
 from stoker.controller.loop.rules.strike_prices import StrikePrices
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.state import Activity
+from stoker.controller.plant.state import Activity, PlantState
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.grid import Grid
 from stoker.controller.plant.units.store import Store
@@ -98,9 +98,10 @@ class RuleBasedControl:
 
     upcoming: Collection[str] = ()
     _floors: MinimumSocProfile
+    _states: PlantState
 
-    def __init__(self, topology: Topology, rules: Rules, estimator: StateEstimator) -> None:
-        self._topology, self._rules, self._estimator = topology, rules, estimator
+    def __init__(self, topology: Topology, rules: Rules) -> None:
+        self._topology, self._rules = topology, rules
         self._engines = {name for name, unit in topology.converters.items() if unit.type == "chp"}
         self.unusable = self._engines if rules.policy == "no-chp" else set()
         self._power_led = self._engines if rules.policy in ("power-led", "self-consumption") else set()
@@ -122,12 +123,13 @@ class RuleBasedControl:
 
     def apply(self, trial: TrialDispatch, balancer: Balancer, present: CurrentStep, now: float) -> None:
         """What runs stays on, at its least, until its bus's turn loads it or finds that it is not needed."""
+        self._states = trial.states
         if present is not self._sorted_for:
             self._sort(present)
             self._floors = MinimumSocProfile(self._topology, trial, present)
             if self._rules.policy == "price-led":
                 self._set_thresholds(trial, present)
-        self._floors.keep(trial, self._estimator.states, now)
+        self._floors.keep(trial, self._states, now)
         for machine in trial.machines.values():
             if machine.switches and machine.mode_before:
                 trial.propose(machine, machine.rating.at(0.0))
@@ -385,7 +387,7 @@ class RuleBasedControl:
     ) -> bool:
         """Holds the engine down so that its minimum run fits. False if it would not fit even at its least."""
         topology, fits = self._topology, True
-        started = self._estimator.states[engine.name].since if engine.mode_before else now
+        started = self._states[engine.name].since if engine.mode_before else now
         span = now, started + topology.converters[engine.name].min_up
         for bus in topology.gives[engine.name] & topology.thermal:
             zone, follows_power = self._exchangers.zone(bus), engine.name in self._power_led
@@ -404,10 +406,7 @@ class RuleBasedControl:
         return self._is_free(machine, now) and machine.name not in self._too_hot
 
     def _is_free(self, machine: UnitDispatch, now: float) -> bool:
-        return (
-            machine.latched is None
-            and now >= self._estimator.states[machine.name].since + SHORTEST_SPELL - INSTANT
-        )
+        return machine.latched is None and now >= self._states[machine.name].since + SHORTEST_SPELL - INSTANT
 
     def _least(self, machine: UnitDispatch, margin: BusMargin) -> float:
         """The smallest gap that is worth its start. A smaller one is left to the next machine."""
@@ -423,7 +422,7 @@ class RuleBasedControl:
         """Among identical machines a running one comes first, then the one with the fewest hours."""
         entries, states = (
             [self._topology.entry_of[machine.name] for machine in machines],
-            self._estimator.states,
+            self._states,
         )
 
         def turn(machine: UnitDispatch) -> tuple[int, bool, float]:

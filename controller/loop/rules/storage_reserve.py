@@ -6,8 +6,8 @@ import numpy as np
 
 from stoker.controller.loop.dispatch.bus_margins import LOOK_AHEAD, BusMargin, StoreMargin, level_of
 from stoker.controller.loop.dispatch.trial import TrialDispatch
-from stoker.controller.loop.dispatch.unit_dispatch import Authority
 from stoker.controller.loop.inputs.current_step import CurrentStep
+from stoker.controller.loop.orders import Authority
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.state import PlantState
 from stoker.controller.plant.units.store import Store

@@ -1,51 +1,63 @@
-"""The safe values, which hand the machines back to their own controls."""
+"""The one way to hand the plant back to its own controls: in safe mode, after an error, at a stop or a
+reload."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from math import inf
 
-from stoker.controller.loop.orders import Order
+from stoker.controller.loop.orders import Order, UnitWrites
+from stoker.controller.loop.snapshot import SafeValue
 from stoker.controller.loop.topology import Topology
-from stoker.controller.plant.plant import Plant
 
 
-def safe_values(topology: Topology, kept_off: Collection[str], caps: Mapping[str, float]) -> dict[str, float]:
-    """By point. `kept_off` and `caps` are for the authorities that outrank safe mode."""
-    values = {}
-    for name, points in topology.written.items():
-        for key, point in sorted(points.items(), key=lambda item: item[0] != "run"):
-            safe = 0.0 if name in kept_off else topology.plant.points[point].safe or 0.0
-            values[point] = min(safe, caps[name]) if key == "setpoint" and name in caps else safe
-    return values
+@dataclass(frozen=True, slots=True)
+class Caps:
+    """The highest setpoints that keep the network operator's limits, and the limits that they were made
+    for."""
+
+    setpoints: dict[str, float] = field(default_factory=dict)
+    limits: dict[str, float] = field(default_factory=dict)  # by point
 
 
-def as_orders(topology: Topology, values: Mapping[str, float]) -> dict[str, Order]:
-    orders = {}
-    for name, points in topology.written.items():
-        run, setpoint, mode = (values.get(points.get(key, "")) for key in ("run", "setpoint", "mode"))
-        switches = "run" in topology.plant.machines[name].writable_points()
-        running = all(value for value in (run, setpoint, mode) if value is not None) if switches else None
-        if run:
-            running = True
-        orders[name] = Order(running, setpoint, int(mode or 0), need=setpoint or 0.0)
-    return orders
-
-
-def given_up(old: Plant, new: Plant, values: Mapping[str, float]) -> dict[str, float]:
-    """Of the safe values, those for points that a changed plant file no longer writes in the same place."""
-
-    def place(plant: Plant, name: str) -> object:
-        point = plant.points.get(name)
-        device = plant.connections.modbus.get(point.modbus or "") if point else None
-        return point and (
-            point.mqtt,
-            point.field,
-            point.table,
-            point.address,
-            point.bit,
-            device and (device.line, device.device_id),
-        )
-
+def hand_back(
+    topology: Topology, kept_off: Collection[str], caps: Caps, restrictions: Mapping[str, float]
+) -> dict[str, UnitWrites]:
+    """Each unit's safe values, but 0 for those that are kept off and no more than its cap."""
+    highest = _tightened(topology, caps, restrictions)
     return {
-        name: value
-        for name, value in values.items()
-        if new.control.mode == "shadow" or place(old, name) != place(new, name)
+        name: _safe_writes(topology, name, 0.0 if name in kept_off else highest.get(name, inf))
+        for name in topology.written
     }
+
+
+def _safe_writes(topology: Topology, name: str, cap: float) -> UnitWrites:
+    values: dict[str, float] = {}
+    for key, point in topology.written[name].items():
+        safe = topology.plant.points[point].safe
+        if cap == 0 or (key == "setpoint" and cap < (inf if safe is None else safe)):
+            values[key] = cap
+        else:
+            values[key] = SafeValue(safe or 0.0)
+    switches = "run" in topology.plant.machines[name].writable_points()
+    main = [values[key] for key in ("run", "setpoint", "mode") if key in values]
+    return UnitWrites(values, bool(values.get("run", all(main))) if switches else None)
+
+
+def _tightened(topology: Topology, caps: Caps, restrictions: Mapping[str, float]) -> dict[str, float]:
+    """A limit may have fallen while the loop could not work out new caps. Its units then share it equally."""
+    highest = dict(caps.setpoints)
+    for point, kw in restrictions.items():
+        grid, _, key = point.rpartition(".")
+        if not key.endswith("_limit") or kw >= caps.limits.get(point, inf):
+            continue
+        names = topology.limited_by(grid, f"max_{key.removesuffix('_limit')}")
+        for name in names:
+            lowest, share = (topology.plant.machines[name].setpoint_range() or (0.0, 0.0))[0], kw / len(names)
+            highest[name] = min(highest.get(name, inf), share if share >= lowest else 0.0)
+    return highest
+
+
+def as_order(unit: UnitWrites) -> Order:
+    """What those values tell the unit, for the estimator and for `state`."""
+    setpoint = unit.values.get("setpoint")
+    return Order(unit.run, setpoint, int(unit.values.get("mode", 0)), need=setpoint or 0.0)

@@ -1,16 +1,17 @@
-"""The last stretch of the one write path: shadow mode, deadbands, read-back, heartbeat."""
+"""The output stage: of the values that the interlock has passed, it sends those that are news or have
+not arrived."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Order
+from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Order, UnitWrites
 from stoker.controller.loop.snapshot import Snapshot
-from stoker.controller.loop.topology import Topology
-from stoker.controller.plant.wiring import HIGHEST_HEARTBEAT, Point, split_point
+from stoker.controller.plant.plant import Plant
+from stoker.controller.plant.wiring import HIGHEST_HEARTBEAT, split_point
 from stoker.controller.timeline import INSTANT, MINUTE
 
 TRIES = 3  # at the pace of the polls; then an alarm, and one try a minute
-REFRESH = 5 * MINUTE  # MQTT has no read-back, and a device that restarts forgets its setpoint
+REFRESH = 5 * MINUTE  # a device that gives no read-back forgets its setpoint when it restarts
 
 
 @dataclass(slots=True)
@@ -26,21 +27,31 @@ class Sent:
     problem: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class WriteStatus:
+    """What the read-backs say about the writes so far."""
+
+    in_control: bool  # the plant holds Stoker's orders, not its safe values
+    stuck: Mapping[str, str]  # point → why its writes do not hold
+    unreachable: frozenset[str]  # the machines that a start would not get through to
+    misses_heartbeat: bool
+
+
 class OutputStage:
-    """Turns orders into writes, with deadbands, read-back and the heartbeat."""
+    """Applies deadbands and least intervals, checks read-backs, repeats failed writes and counts the
+    heartbeat."""
 
-    def __init__(self, topology: Topology) -> None:
-        self._topology, self._points = topology, topology.plant.points
-        self._limits = {name: point.limits for name, point in self._points.items()}
+    def __init__(self, plant: Plant, holds_orders: bool, beat: int) -> None:
+        self._points = plant.points
         self._sent: dict[str, Sent] = {}
-        self._writes: dict[str, float] = {}
-        self._beats = 0
-        self.in_control = False  # the plant holds orders of ours, not its safe values
+        self.beat = beat
+        self._in_control = False
+        self.holds_orders = holds_orders  # until every safe value has been read back
 
-    def check(self, snapshot: Snapshot) -> None:
-        """Judge what was written by what is read back."""
+    def check(self, snapshot: Snapshot) -> WriteStatus:
+        """Judges what was written by what is read back."""
         for name, sent in self._sent.items():
-            if snapshot.time <= sent.time or (sent.arrived and not self.in_control):
+            if snapshot.time <= sent.time or (sent.arrived and not self._in_control):
                 continue
             problem = self._problem(name, sent, snapshot)
             if problem == "":
@@ -49,6 +60,11 @@ class OutputStage:
                 sent.misses += not (sent.judged and sent.problem)
             if problem is not None:
                 sent.judged, sent.problem, sent.undelivered = True, problem, name in snapshot.write_errors
+        if self._sent and not self._in_control:
+            self.holds_orders &= not all(sent.arrived for name, sent in self._sent.items() if name != "alarm")
+        stuck = {name: sent.problem for name, sent in self._sent.items() if sent.misses >= TRIES}
+        unreachable = (split_point(p)[0] for p in stuck if p.endswith(".run") or self._sent[p].undelivered)
+        return WriteStatus(self._in_control, stuck, frozenset(unreachable), self._misses_heartbeat)
 
     def _problem(self, name: str, sent: Sent, snapshot: Snapshot) -> str | None:
         """Empty if the write arrived, and None if that is not known yet."""
@@ -63,90 +79,56 @@ class OutputStage:
         return "" if holds else f"{sent.value:g} was written, but it reads {reading.value:g}"
 
     @property
-    def stuck(self) -> dict[str, str]:
-        """Point → why its writes do not stick."""
-        return {name: sent.problem for name, sent in self._sent.items() if sent.misses >= TRIES}
-
-    @property
-    def unreachable(self) -> set[str]:
-        """The machines that a start would not get through to."""
-        stuck = [(split_point(name), self._sent[name]) for name in self.stuck]
-        return {machine for (machine, key), sent in stuck if key == "run" or sent.undelivered}
-
-    @property
-    def misses_heartbeat(self) -> bool:
+    def _misses_heartbeat(self) -> bool:
         return "heartbeat" in self._sent and bool(self._sent["heartbeat"].problem)
 
-    @property
-    def has_written(self) -> bool:
-        return bool(self._sent)
+    def next_heartbeat(self, snapshot: Snapshot) -> float | None:
+        """None if no beat is due.
 
-    def shift(self, seconds: float) -> None:
-        for sent in self._sent.values():
-            sent.time += seconds
+        A PLC obeys its registers as soon as the heartbeat returns. After a break it therefore gets the next
+        beat only once it answers again, so that the orders rest on what the machines have done meanwhile.
+        """
+        sent, reading = self._sent.get("heartbeat"), snapshot.readings.get("heartbeat")
+        is_silent = self._misses_heartbeat and reading is not None and reading.value is None
+        if is_silent or (sent and sent.time == snapshot.time):
+            return None
+        return float((self.beat + 1) % (HIGHEST_HEARTBEAT + 1))
 
-    def control(self, now: float, orders: Mapping[str, Order], alarm: bool) -> dict[str, float]:
-        """Orders first: a PLC that sees the heartbeat come back obeys whatever its registers hold."""
-        self._begin(in_control=True)
-        for name, points in self._topology.written.items():
-            if name in orders:
-                self._order(now, points, orders[name])
-        self._put(now, "alarm", float(alarm), NOTHING_ELSE)
-        if "heartbeat" in self._points and not self._written_at("heartbeat", now):
-            self._beats = (self._beats + 1) % (HIGHEST_HEARTBEAT + 1)
-            self._send(now, "heartbeat", float(self._beats))
-        return self._writes
-
-    def let_go(self, now: float, values: Mapping[str, float], alarm: bool | None) -> dict[str, float]:
-        """Once these have arrived, the plant's own controls may change them."""
-        self._begin(in_control=False)
+    def write(
+        self, now: float, values: Mapping[str, float], orders: Mapping[str, Order], in_control: bool
+    ) -> dict[str, float]:
+        """The values to send now, in their order. Safe values are left alone once they have arrived."""
+        if in_control != self._in_control:
+            self._sent.clear()
+        self._in_control, self.holds_orders = in_control, self.holds_orders or in_control
+        writes = {}
         for name, value in values.items():
-            self._put(now, name, value, NOTHING_ELSE)
-        if alarm is not None:
-            self._put(now, "alarm", float(alarm), NOTHING_ELSE)
-        return self._writes
+            if name.endswith(".reset"):  # a pulse is sent once, and has no read-back
+                writes[name] = value
+                continue
+            sent = self._sent.get(name)
+            tolerates = _tolerated(name, orders) if in_control else NOTHING_ELSE
+            if (
+                sent is None
+                or self._is_due_again(now, name, sent)
+                or self._is_news(now, name, value, tolerates)
+            ):
+                sent = self._sent.setdefault(name, Sent(value, now))
+                sent.value, sent.time, sent.judged, sent.arrived = value, now, False, False
+                writes[name] = value
+        self.beat = int(writes.get("heartbeat", self.beat))
+        return writes
 
     def forget(self) -> None:
+        """Every value is news again."""
         self._sent.clear()
+        self._in_control = False
 
-    def _begin(self, in_control: bool) -> None:
-        if in_control != self.in_control:
-            self.forget()
-        self._writes, self.in_control = {}, in_control
-
-    def _order(self, now: float, points: Mapping[str, str], order: Order) -> None:
-        for key, name in _in_sequence(points, order):
-            value = order.value(key)
-            if value is None:
-                continue
-            if key == "setpoint":
-                self._put(now, name, value and self._carriable(name, value), order.tolerates)
-            else:
-                is_switch = key in ("run", "mode") and order.tolerates != ANYTHING
-                urgency = NOTHING_ELSE if is_switch or order.tolerates == NOTHING_ELSE else ANYTHING
-                self._put(now, name, value and self._carriable(name, value), urgency)
-
-    def _carriable(self, name: str, value: float) -> float:
-        for low, high in filter(None, (self._points[name].range, self._limits[name])):
-            value = min(max(value, low), high)
-        return round(value, 6) + 0.0
-
-    def _put(self, now: float, name: str, value: float, tolerates: tuple[float, float]) -> None:
-        if name not in self._points:
-            return
-        sent = self._sent.get(name)
-        if (
-            sent is None
-            or self._is_due_again(now, name, sent)
-            or self._is_news(now, name, sent, value, tolerates)
-        ):
-            self._send(now, name, value)
-
-    def _is_news(
-        self, now: float, name: str, sent: Sent, value: float, tolerates: tuple[float, float]
-    ) -> bool:
-        point = self._points[name]
-        if value == sent.value or _same_on_the_wire(point, value, sent.value):
+    def _is_news(self, now: float, name: str, value: float, tolerates: tuple[float, float]) -> bool:
+        point, sent = self._points[name], self._sent[name]
+        if name == "heartbeat" or (point.safe is None and type(value) is not type(sent.value)):
+            return True  # releasing a point is not the same as writing 0 to it
+        if value == sent.value or point.same_on_the_wire(value, sent.value):
             return False
         if not tolerates[0] <= sent.value <= tolerates[1]:
             return True
@@ -158,27 +140,28 @@ class OutputStage:
         if sent.judged and sent.problem:
             return sent.misses < TRIES or now - sent.time >= MINUTE or sent.undelivered
         return (
-            self.in_control and point.mqtt is not None and now - sent.time >= max(REFRESH, point.min_interval)
+            self._in_control
+            and not point.is_confirmed
+            and now - sent.time >= max(REFRESH, point.min_interval)
         )
 
-    def _written_at(self, name: str, now: float) -> bool:
-        return name in self._sent and self._sent[name].time == now
 
-    def _send(self, now: float, name: str, value: float) -> None:
-        sent = self._sent.setdefault(name, Sent(value, now))
-        sent.value, sent.time, sent.judged, sent.arrived = value, now, False, False
-        self._writes[name] = value
-
-
-def _same_on_the_wire(point: Point, one: float, other: float) -> bool:
-    in_whole_steps = not point.is_float and point.scale_factor is None
-    return in_whole_steps and round(point.raw_of(one)) == round(point.raw_of(other))
+def _tolerated(point: str, orders: Mapping[str, Order]) -> tuple[float, float]:
+    """The range in which the point's old value may stand for the sake of a deadband or a least interval."""
+    name, key = split_point(point)
+    tolerates = orders[name].tolerates if name in orders else NOTHING_ELSE
+    if key == "setpoint" or tolerates in (ANYTHING, NOTHING_ELSE):
+        return tolerates
+    return NOTHING_ELSE if key in ("run", "mode") else ANYTHING
 
 
-def _in_sequence(points: Mapping[str, str], order: Order) -> Iterator[tuple[str, str]]:
-    """A machine starts after its setpoint is there, and stops before the setpoint is taken away."""
-    if "run" in points and not order.run:
-        yield "run", points["run"]
-    yield from (item for item in points.items() if item[0] != "run")
-    if "run" in points and order.run:
-        yield "run", points["run"]
+def as_writes(plant: Plant, points: Mapping[str, str], order: Order) -> UnitWrites:
+    """An order as values for its unit's points, each within what that point can carry."""
+    values = {}
+    for key, name in points.items():
+        if (value := order.value(key)) is not None:
+            point = plant.points[name]
+            for low, high in filter(None, (point.range, point.limits)) if value else ():
+                value = min(max(value, low), high)
+            values[key] = round(value, 6) + 0.0
+    return UnitWrites(values, order.run, order.authority)

@@ -13,9 +13,8 @@ import numpy as np
 from stoker.controller.billing.books import Books, Exchange, Promise
 from stoker.controller.billing.settlement import declared_at
 from stoker.controller.billing.statement import exchange_json
-from stoker.controller.loop.operator import commands
-from stoker.controller.loop.operator.commands import Payload, Refusal
-from stoker.controller.loop.operator.flex_requests import FlexRequest, read_offer
+from stoker.controller.loop.operator.commands import Refusal
+from stoker.controller.loop.operator.flex_requests import FlexRequest
 from stoker.controller.loop.saved_state import Mode
 from stoker.controller.loop.selection.triggers import ReplanScheduler
 from stoker.controller.plan import Plan
@@ -63,24 +62,23 @@ class Trader:
         self._trial: _Trial | None = None
         self.revision = 0  # grows with each declaration and each promise
 
-    def hear(self, raw: bytes, now: float, objection: str) -> PendingRequest:
-        enquiry = PendingRequest(None, now)
+    def hear(self, id: str | int | None, offer: FlexRequest | str, now: float) -> PendingRequest:
+        enquiry = PendingRequest(id, now)
         try:
-            payload = commands.read_payload(raw) if len(raw) <= commands.MOST_BYTES else Payload()
-            enquiry.id = payload.id
-            self._check_open(objection)
-            offer = read_offer(payload, self._plant, now)
+            self._check_open()
+            if isinstance(offer, str):
+                raise Refusal(offer)
             if not self._is_settled(enquiry, offer):
                 self._check_window(offer, now)
                 self._waiting.append((enquiry, offer))
                 self._planning.reconsider()
         except Refusal as refusal:
-            enquiry.answer(False, objection or str(refusal))
+            enquiry.answer(False, str(refusal))
         return enquiry
 
-    def _check_open(self, objection: str) -> None:
-        if objection or not (self._plant.market and self._plant.market.requests):
-            raise Refusal(objection or "this plant takes no requests: its file has no market.requests")
+    def _check_open(self) -> None:
+        if not (self._plant.market and self._plant.market.requests):
+            raise Refusal("this plant takes no requests: its file has no market.requests")
         if len(self._waiting) >= MOST_WAITING:
             raise Refusal(f"{MOST_WAITING} requests are already waiting to be costed")
 

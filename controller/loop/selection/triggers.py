@@ -28,7 +28,8 @@ class ReplanScheduler:
         self.inputs: PlanInputs | None = None
         self._step: PlanStep | None = None
         self._pending: PlanRequest | None = None
-        self._asked_at = self._waiting_since = -np.inf
+        self._longest_wait = max(self._control.step, 2 * self._control.time_limit + MINUTE)
+        self._asked_at = self._sent_at = self._waiting_since = -np.inf
         self._is_outdated = True  # by an event: the plan in hand, and any answer under way
         self._is_advisable = self._may_search = self._reopens = False
 
@@ -59,6 +60,9 @@ class ReplanScheduler:
         """A solve that is under way is left to finish, unless an event has outdated it."""
         if self._is_outdated:
             return True
+        if self.is_busy and now - self._sent_at > self._longest_wait:  # its answer has been lost
+            self.fail(self._pending, "the solver has not answered")
+            return True
         if self.is_busy:
             return False
         if self._asked_at < step_start - INSTANT:
@@ -72,6 +76,7 @@ class ReplanScheduler:
         if previous and self._reopens:
             previous, self._reopens = replace(previous, seed=replace(previous.seed, searched=None)), False
         self._pending = PlanRequest(inputs, previous, effort=Effort.of(self._control))
+        self._sent_at = now
         self._asked_at, self._is_outdated, self._is_advisable, self._may_search = now, False, False, False
         return self._pending
 
@@ -101,8 +106,8 @@ class ReplanScheduler:
         self._may_search = self._searches and not request.thorough and plan.status != "optimal"
         return True
 
-    def fail(self, request: PlanRequest, cause: str) -> None:
-        if request is self._pending:
+    def fail(self, request: PlanRequest | None, cause: str) -> None:
+        if request and request is self._pending:
             self._pending = None
             if not request.thorough:
                 self.failure, self._waiting_since = cause or "the solver failed", -np.inf

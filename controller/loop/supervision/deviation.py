@@ -1,54 +1,60 @@
-"""How far a store or a source is from its orders, as a share of its full power. It takes a `power` point."""
+"""How far each unit is from its setpoint, where its bus gives it no reason to be."""
 
 from collections.abc import Mapping
 
 from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.inputs.measurements import Measurements
 from stoker.controller.loop.orders import Order
-from stoker.controller.loop.supervision.units import IDLE_SHARE
+from stoker.controller.loop.supervision.run_feedback import IDLE_SHARE
 from stoker.controller.loop.topology import Topology
+from stoker.controller.plant.state import UnitState
 
-NEARLY = 0.05  # of the capacity: this near a limit, a store may hold back
+TOLERANCE = 0.1  # of full load
 LEAST_SIZE = 10.0  # kW, so that a meter's offset at night is no excess
 
 
-def source_excess(
-    topology: Topology,
-    measurements: Measurements,
-    orders: Mapping[str, Order],
-    name: str,
-    present: CurrentStep,
-) -> float:
-    """Too little is no fault: that cannot be told from a cloud."""
-    order, power = orders.get(name), measurements.values.get(f"{name}.power")
-    if power is None or order is None or order.setpoint is None or name not in topology.written:
-        return 0.0
-    if power <= order.setpoint:
-        return 0.0
-    return (power - order.setpoint) / max(float(present.profiles[name]["power"].max()), power, LEAST_SIZE)
+def converter_deviates(topology: Topology, name: str, order: Order, output: float | None, seen: bool) -> bool:
+    full, expected = topology.full_load[name], order.expected
+    if expected is None:
+        return False
+    is_low = output is not None and output < order.need - TOLERANCE * full
+    if name in topology.on_thermostat:
+        is_wanted = expected.is_missed or (expected.has_room and topology.converters[name].type != "boiler")
+        return is_wanted and (is_low if seen else order.need > 2 * IDLE_SHARE * full)
+    if output is None or "setpoint" not in topology.written[name]:
+        return False
+    return (output > order.need + TOLERANCE * full and not expected.may_exceed) or (
+        expected.has_room and is_low
+    )
 
 
-def store_error(
-    topology: Topology, measurements: Measurements, orders: Mapping[str, Order], name: str, soc: float
+def source_excess(name: str, order: Order, measured: Measurements, step: CurrentStep) -> float:
+    """As a share of its full power. Too little is no fault: that cannot be told from a cloud."""
+    power = measured.values.get(f"{name}.power")
+    if power is None or order.setpoint is None or power <= order.setpoint:
+        return 0.0
+    return (power - order.setpoint) / max(float(step.profiles[name]["power"].max()), power, LEAST_SIZE)
+
+
+def unit_error(
+    topology: Topology, name: str, state: UnitState, orders: Mapping[str, Order], measured: Measurements
 ) -> float:
-    """None is counted where it may be right to depart: on an island, nearly full or empty, or tapering."""
-    store, order, power = topology.stores[name], orders.get(name), measurements.values.get(f"{name}.power")
-    if power is None or order is None or not order.setpoint or name not in topology.written:
+    """The unit's own `deviation` as a share of its full power, less what an island or a thermostat
+    explains."""
+    unit, setpoint, bus = topology.plant.machines[name], orders[name].setpoint, topology.bus_of(name)
+    if setpoint is None:
         return 0.0
-    if soc <= store.min_soc + NEARLY if order.setpoint > 0 else soc >= store.max_soc - NEARLY:
-        return 0.0
-    charge, discharge = store.power_limits(soc)
-    low, high = sorted((order.setpoint, min(max(order.setpoint, -charge), discharge)))
-    full, error = store.max_discharge or store.capacity, max(low - power, power - high, 0.0)
-    if store.bus not in topology.thermal:
-        is_tied = any(
-            measurements.latest.get(f"{grid}.connected", 1.0) for grid in topology.grids_on[store.bus]
-        )
-        return error / full * is_tied
-    if abs(power) <= IDLE_SHARE * abs(order.setpoint):
-        return 1.0 if error > IDLE_SHARE * full + _headroom(topology, orders, store.bus) else 0.0  # shut
-    is_metered = all(f"{demand}.power" in measurements.values for demand in topology.demands_on[store.bus])
-    return max(error - _headroom(topology, orders, store.bus), 0.0) / full * is_metered
+    readings = measured.of(name, unit.readable_points())
+    error, full = unit.deviation(state, setpoint, readings), topology.full_load[name]
+    if not error or name not in topology.stores:
+        return error and error / full
+    if bus not in topology.thermal:
+        return error / full * any(map(measured.is_connected, topology.grids_on[bus]))
+    error -= _headroom(topology, orders, bus)
+    if abs(readings["power"]) <= IDLE_SHARE * abs(setpoint):
+        return float(error > IDLE_SHARE * full)  # its valve is shut
+    is_metered = all(f"{demand}.power" in measured.values for demand in topology.demands_on[bus])
+    return max(error, 0.0) / full * is_metered
 
 
 def _headroom(topology: Topology, orders: Mapping[str, Order], bus: str) -> float:

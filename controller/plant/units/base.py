@@ -1,9 +1,10 @@
 """What the loop and the solver may ask of any unit, whatever its kind."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.state import Activity, Flexibility, UnitState
 from stoker.controller.plant.values import Name, Outlook, Section
 from stoker.controller.timeline import Floats
 
@@ -59,6 +60,28 @@ class Unit(Section):
     def advance(self, state: UnitState, activity: Activity, start: float, end: float, zone: str) -> UnitState:
         """The state after doing `activity` from `start` to `end`. What is unknown (None) stays as it was."""
         return state
+
+    def estimate(self, state: UnitState, readings: Mapping[str, float]) -> UnitState:
+        """The state as its readings, by key, correct it.
+
+        By default a `soc` reading sets the state of charge.
+        """
+        return replace(state, soc=readings["soc"]) if "soc" in readings else state
+
+    def flexibility(self, state: UnitState, hours: float) -> Flexibility | None:
+        """What it can give or take for the next `hours`. None if it must not be moved between plans."""
+        return None
+
+    def deviation(self, state: UnitState, setpoint: float, readings: Mapping[str, float]) -> float:
+        """kW by which it is off its setpoint with no good reason.
+
+        One that stays off it is taken out of service.
+        """
+        return 0.0
+
+    def costs(self, activity: Activity, values: Mapping[str, float]) -> dict[str, float]:
+        """Money an hour for the live bill, by item. `values` are its profiles in the present step."""
+        return {}
 
     def unplanned(self, state: UnitState, now: float, zone: str) -> Activity | None:
         """What to do when there is no plan, for a kind that the rules know nothing about."""

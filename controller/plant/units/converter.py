@@ -1,6 +1,6 @@
 """Engines, boilers, heat pumps, chillers: anything that turns flows into other flows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
@@ -286,6 +286,10 @@ class Converter(Mode, Unit):
             day=local_day(now, zone),
             today={"starts": start.starts_today},
         )
+
+    def costs(self, activity: Activity, values: Mapping[str, float]) -> dict[str, float]:
+        output = max(activity.output or 0.0, 0.0)
+        return {"upkeep": self.hourly_cost + self.energy_cost * output} if activity.running else {}
 
     def advance(self, state: UnitState, activity: Activity, start: float, end: float, zone: str) -> UnitState:
         running = state.running if activity.running is None else activity.running

@@ -1,5 +1,6 @@
 """A connection that energy is bought or sold through."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -84,6 +85,10 @@ class Grid(OneBusUnit):
             "max_import": np.maximum(given.get("max_import", unlimited), 0.0),
             "max_export": np.maximum(given.get("max_export", unlimited), 0.0) if self.sell else nothing,
         }
+
+    def costs(self, activity: Activity, values: Mapping[str, float]) -> dict[str, float]:
+        kw = activity.flows[self.bus]
+        return {"import": kw * values["buy"]} if kw > 0 else {"export": kw * values["sell"]}
 
     def advance(self, state: UnitState, activity: Activity, start: float, end: float, zone: str) -> UnitState:
         if self.max_daily_import is None or self.bus not in activity.flows:

@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from stoker.controller.plant.state import Activity, UnitState
+from stoker.controller.plant.state import Activity, Flexibility, UnitState
 from stoker.controller.plant.units.base import KeyPath, OneBusUnit, Profiles
 from stoker.controller.plant.values import (
     Amount,
@@ -28,6 +28,7 @@ from stoker.controller.timeline import INSTANT, Floats, Timeline, local_time, to
 
 Level = TypeVar("Level", float, Floats)
 
+NEARLY = 0.05  # of the capacity: this near a limit, a store may hold back
 WATER_KWH_PER_M3_K = 1000 * 4.186 / 3600
 # What a store's profiles may hold in place of the file's values, once it has been learned.
 CALIBRATED_KEYS = (
@@ -255,7 +256,45 @@ class Store(OneBusUnit):
         )
 
     def readable_points(self) -> tuple[str, ...]:
-        return ("soc", "power", *(f"temperature_{n + 1}" for n in range(self.sensors)))
+        return ("soc", "power", "fault", "available", *(f"temperature_{n + 1}" for n in range(self.sensors)))
+
+    def estimate(self, state: UnitState, readings: Mapping[str, float]) -> UnitState:
+        """From `soc`, or else from the column of temperatures.
+
+        A cold layer takes nothing from the hot ones.
+        """
+        if "soc" in readings or not self.vessel:
+            return super().estimate(state, readings)
+        layers = _filled([readings.get(f"temperature_{n + 1}") for n in range(self.sensors)])
+        levels = [self.vessel.soc_at(layer) for layer in layers]
+        usable = sum(max(level, 0.0) for level in levels)
+        return replace(state, soc=(usable or sum(levels)) / len(levels)) if levels else state
+
+    def flexibility(self, state: UnitState, hours: float) -> Flexibility:
+        soc = self.present_soc(state)
+        charge, discharge = self.power_limits(soc)
+        later, floor = self.soc_after(soc, 0.0, hours), max(self.min_soc, self.reserve_soc or 0.0)
+        out = self.capacity * self.discharge_efficiency / hours
+        give = min(max(later - floor, 0.0) * out, discharge)
+        return Flexibility(
+            give,
+            take=min(max(self.max_soc - later, 0.0) * self.capacity / self.charge_efficiency / hours, charge),
+            reserve=min(max(later - self.min_soc, 0.0) * out, discharge) - give,
+            level=(soc - floor) / max(self.max_soc - floor, 1e-9),
+        )
+
+    def deviation(self, state: UnitState, setpoint: float, readings: Mapping[str, float]) -> float:
+        """None is counted while it is nearly full or empty, or as far as it tapers."""
+        soc, power = self.present_soc(state), readings.get("power")
+        is_near_a_limit = soc <= self.min_soc + NEARLY if setpoint > 0 else soc >= self.max_soc - NEARLY
+        if power is None or not setpoint or is_near_a_limit:
+            return 0.0
+        charge, discharge = self.power_limits(soc)
+        low, high = sorted((setpoint, min(max(setpoint, -charge), discharge)))
+        return max(low - power, power - high, 0.0)
+
+    def costs(self, activity: Activity, values: Mapping[str, float]) -> dict[str, float]:
+        return {"upkeep": self.energy_cost * max(activity.flows[self.bus], 0.0)}
 
     def power_limits(self, soc: float) -> tuple[float, float]:
         """kW in and out at this level, with the taper."""
@@ -301,3 +340,21 @@ class Store(OneBusUnit):
         drawn = discharge / self.discharge_efficiency if discharge > 0 else discharge * self.charge_efficiency
         kept = float((1 - self.loss_per_hour) ** hours)
         return self.ambient_soc + (soc - self.ambient_soc) * kept - drawn * hours / self.capacity
+
+    def power_to_reach(self, soc: float, target: float, hours: float) -> float:
+        """The inverse of `soc_after`: kW to the bus that bring the level from `soc` to `target`."""
+        drawn = (self.soc_after(soc, 0.0, hours) - target) * self.capacity / hours
+        return drawn * self.discharge_efficiency if drawn > 0 else drawn / self.charge_efficiency
+
+
+def _filled(layers: list[float | None]) -> list[float]:
+    """A lost sensor reads as the mean of its nearest neighbours, while most of the column is there."""
+    known = [(place, layer) for place, layer in enumerate(layers) if layer is not None]
+    if 2 * len(known) <= len(layers):
+        return []
+    filled = []
+    for place in range(len(layers)):
+        below = [layer for at, layer in known if at <= place][-1:]
+        above = [layer for at, layer in known if at >= place][:1]
+        filled.append(sum(below + above) / len(below + above))
+    return filled

@@ -7,8 +7,10 @@ from contextlib import suppress
 import pytest
 from jinja2.sandbox import SandboxedEnvironment
 
+from stoker.adapters.commands import read_command
 from stoker.adapters.mqtt.home_assistant import Discovery
 from stoker.adapters.mqtt.link import MqttLink
+from stoker.adapters.state_payloads import overrides_json, state_json
 from stoker.controller.plant.connections import HomeAssistant, MqttConnection
 from tests.support.bench import BATTERY, Bench, wired_plant
 from tests.support.servers import PATIENCE, wait_for
@@ -44,7 +46,7 @@ def test_sensors_read_the_real_state_and_nothing_commands(broker):
     bench = Bench(wired_plant({ODD: BATTERY}), plan={"engine": 300})
     bench.controller.set_alarm("database", "down")
     bench.run(3)
-    state = json.dumps(bench.controller.state())
+    state = json.dumps(state_json(bench.controller))
 
     entities = announce(broker, bench.plant)
 
@@ -84,9 +86,12 @@ def test_every_control_sends_what_the_loop_accepts_and_shows_it_again(broker):
         for payload in config.get("options") or [
             str(float(config[end])) for end in ("max", "min") if config[end]
         ]:
-            assert bench.controller.command(topic, payload.encode(), bench.now)["accepted"], (name, payload)
+            command = read_command(topic, payload.encode(), bench.now, bench.plant.zone, "mqtt")
+            assert bench.controller.command(command, bench.now).accepted, (name, payload)
             bench.poll()
-            echo = bench.controller.state() if unit == "Mode" else bench.controller.overrides().get(unit)
+            echo = (
+                state_json(bench.controller) if unit == "Mode" else overrides_json(bench.controller).get(unit)
+            )
             assert rendered(config, json.dumps(echo) if echo else "") == payload
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from ruamel.yaml import YAML
 
+from stoker.adapters.commands import read_command
 from stoker.controller.explain import explain
 from stoker.controller.forecast.forecaster import Forecaster
 from stoker.controller.loop.controller import Controller
@@ -38,7 +39,10 @@ def moment_of(prices, buses=None, override=None, **units):
     forecaster = Forecaster(plant, {"price": Series.regular(MONDAY, HOUR, prices)})
     controller = Controller(plant, forecaster, MONDAY, strict=True)
     if override:
-        assert controller.command("override/engine/set", json.dumps(override).encode(), MONDAY)["accepted"]
+        command = read_command(
+            "override/engine/set", json.dumps(override).encode(), MONDAY, plant.zone, "mqtt"
+        )
+        assert controller.command(command, MONDAY).accepted
     request = controller.poll(Snapshot(MONDAY)).request
     controller.take_plan(request, Optimiser(plant).plan(request))
     for seconds in (0, 1):

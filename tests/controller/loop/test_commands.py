@@ -1,5 +1,6 @@
 import pytest
 
+from stoker.adapters.state_payloads import overrides_json
 from tests.support.bench import BATTERY, Bench, wired_plant
 
 
@@ -28,7 +29,7 @@ def bench():
 )
 def test_accepted(bench, unit, payload, run, setpoint, until):
     assert bench.send(unit, payload)["accepted"]
-    kept = bench.controller.overrides()[unit]
+    kept = overrides_json(bench.controller)[unit]
     assert (kept["run"], kept["setpoint"], kept["until"]) == (run, setpoint, f"2026-01-12T{until}:00+01:00")
 
 
@@ -70,7 +71,7 @@ def test_accepted(bench, unit, payload, run, setpoint, until):
 )
 def test_refused(bench, unit, payload, reason):
     reply = bench.send(unit, payload)
-    assert (reply["accepted"], bench.controller.overrides()) == (False, {})
+    assert (reply["accepted"], overrides_json(bench.controller)) == (False, {})
     assert reason in reply["reason"]
 
 
@@ -87,7 +88,7 @@ def test_a_duplicate_is_applied_once_also_after_a_restart(bench):
     bench.restart()
     assert bench.send("engine", command)["accepted"]
     assert not bench.send("engine", command | {"run": True})["accepted"]
-    assert bench.controller.overrides() == {}
+    assert overrides_json(bench.controller) == {}
 
 
 def test_a_flood_is_refused_but_never_an_off(bench):
@@ -109,8 +110,8 @@ def test_off_beats_min_up_and_on_waits_for_min_down_and_says_so(bench):
 
 def test_an_override_is_planned_around_and_expires(bench):
     bench.send("battery", {"setpoint": 60, "for": "10min", "by": "night shift"}, who="http")
-    assert bench.controller.overrides()["battery"]["by"] == "'night shift' by http"
+    assert overrides_json(bench.controller)["battery"]["by"] == "'night shift' by http"
     bench.expect((1, {}, {"battery.setpoint": 60}))
     assert bench.inputs.holds["battery"].setpoint == 60
     bench.expect((8, {}, {"battery.setpoint": 60}), (1, {}, {"battery.setpoint": 0}))
-    assert (bench.controller.overrides(), bench.inputs.holds) == ({}, {})
+    assert (overrides_json(bench.controller), bench.inputs.holds) == ({}, {})

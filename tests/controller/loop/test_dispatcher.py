@@ -2,6 +2,7 @@
 
 import pytest
 
+from stoker.adapters.state_payloads import state_json
 from tests.support.bench import ABSENT, BATTERY, Bench, wired_plant
 
 ON, OFF = {"engine.run": 1}, {"engine.run": 0, "engine.setpoint": 0}
@@ -317,4 +318,4 @@ def test_a_boiler_with_no_written_point_is_shown_at_its_need_without_headroom():
     plant = wired_plant({"engine": None, "tank": None}, points="load.power", headroom=0.25)
     bench = Bench(plant, plan={"boiler": 400})
     bench.poll()
-    assert bench.controller.state()["setpoints"]["boiler"] == {"run": True, "setpoint": 400}
+    assert state_json(bench.controller)["setpoints"]["boiler"] == {"run": True, "setpoint": 400}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from stoker.adapters.state_payloads import state_json
 from stoker.controller.solve.planner import Optimiser
 from tests.support.bench import Bench, scripted, wired_plant
 from tests.support.plants import MONDAY
@@ -137,7 +138,7 @@ def test_the_state_payload():
     bench.controller.set_alarm("broker", "it is down")
     bench.poll()
     assert bench.last.changed
-    assert bench.controller.state() == {
+    assert state_json(bench.controller) == {
         "time": "2026-01-12T00:01:00+01:00",
         "mode": "auto",
         "source": "plan",

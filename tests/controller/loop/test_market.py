@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from stoker.adapters.flex_requests import read_request
+from stoker.adapters.state_payloads import live_bill_json
 from stoker.controller.billing.books import itemised
 from stoker.controller.forecast.foresight import Foresight
 from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.operator.commands import OperatorCommand, SetMode
 from stoker.controller.loop.saved_state import SavedState
 from stoker.controller.series import Series
 from stoker.controller.solve.planner import Optimiser
@@ -54,13 +57,16 @@ class Run:
     def ask(self, **keys):
         usual = {"id": "r", "direction": "up", "kw": 60, "from": iso_time(MONDAY + HOUR, "UTC"), "for": "2h"}
         request = {key: value for key, value in (usual | {"price": 0.3} | keys).items() if value is not None}
-        enquiry = self.controller.enquire(json.dumps(request).encode(), self.simulator.now)
+        enquiry = self.controller.enquire(
+            *read_request(json.dumps(request).encode(), self.simulator.plant, self.simulator.now),
+            self.simulator.now,
+        )
         self.loop.poll()
         return enquiry.reply
 
     def bills(self):
         """The controller's and the simulator's, flat."""
-        bills = self.controller.bill()["year"]["bill"], itemised(self.simulator.bill.items())
+        bills = live_bill_json(self.controller)["year"]["bill"], itemised(self.simulator.bill.items())
         return [{(n, item): money for n in bill for item, money in bill[n].items()} for bill in bills]
 
 
@@ -121,11 +127,11 @@ def test_the_simulators_bill_agrees_with_the_controllers_across_a_months_end(pol
 def test_a_restart_forgets_neither_the_peak_nor_the_totals():
     plant = site("peak_charge: {price: 100}", tariffs="bonus: {per: engine.output, earn: 0.01}")
     run = Run(plant, load=[300, 180, 180, 180]).go(1.5)
-    before = run.controller.bill()
+    before = live_bill_json(run.controller)
     run.restart()
-    assert run.controller.bill() == before
+    assert live_bill_json(run.controller) == before
     run.go(1.5)
-    month = run.controller.bill()["month"]
+    month = live_bill_json(run.controller)["month"]
     assert month["peaks"] == approx({"grid": 200}, rel=0.02)
     assert month["metered"] == approx({"engine.output": 100, "grid.import": 560}, rel=0.03)
     assert month["bill"]["grid"]["peak"] == approx(run.simulator.bill["grid", "peak"], rel=0.02)
@@ -208,7 +214,7 @@ def test_a_refused_request_says_why_and_changes_nothing(keys, reason):
 
 def test_a_request_needs_a_market_auto_mode_and_notice():
     shadow = Run(site(market=REQUESTS), load=[150]).go(0.25)
-    shadow.controller.command("mode/set", b"shadow", shadow.simulator.now)
+    shadow.controller.command(OperatorCommand(SetMode("shadow")), shadow.simulator.now)
     assert "in shadow mode" in shadow.ask()["reason"]
     assert "no market.requests" in Run(site(), load=[150]).ask()["reason"]
     assert (
@@ -219,6 +225,7 @@ def test_a_request_needs_a_market_auto_mode_and_notice():
 def test_a_request_that_no_plan_answers_is_refused_in_the_end():
     run = Run(site(market=REQUESTS), load=[150]).go(0.25)
     offer = b'{"direction": "up", "kw": 5, "for": "1h", "price": 1}'
-    enquiry = run.controller.enquire(offer, run.simulator.now - 11 * MINUTE)
+    asked = run.simulator.now - 11 * MINUTE
+    enquiry = run.controller.enquire(*read_request(offer, run.simulator.plant, asked), asked)
     run.loop.poll()
     assert "no plan could be made in time" in enquiry.reply["reason"]

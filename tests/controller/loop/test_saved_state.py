@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from stoker.adapters.state_payloads import overrides_json
 from stoker.controller.loop.controller import Controller
 from stoker.controller.loop.saved_state import SavedState
 from tests.support.bench import ABSENT, Bench, wired_plant
@@ -75,7 +76,7 @@ def test_what_no_longer_fits_the_plant_is_dropped():
     spare = {"type": "boiler", "inputs": {"gas": 110}, "outputs": {"heat": 100}}
     bench.restart(wired_plant({"engine": smaller, "tank": None, "spare": spare}))
     bench.poll()
-    assert list(bench.controller.overrides()) == ["boiler"]
+    assert list(overrides_json(bench.controller)) == ["boiler"]
     assert bench.controller.carried().units["engine"].running_hours == pytest.approx(1)
 
 
@@ -108,7 +109,7 @@ def test_the_first_format_is_still_read():
     bench = Bench(start=carried.time)
     controller = Controller(bench.plant, bench.forecaster, carried.time, carried)
     assert controller.carried().units["engine"].running
-    assert controller.overrides()["boiler"]["id"] == "a1"
+    assert overrides_json(controller)["boiler"]["id"] == "a1"
 
 
 @pytest.mark.parametrize("sample", ["carried-1.json", "carried-1-books.json"])
@@ -122,6 +123,8 @@ def holds_all_of(saved, kept):
     """A later release may add keys."""
     if isinstance(saved, dict):
         return all(key in kept and holds_all_of(value, kept[key]) for key, value in saved.items())
+    if isinstance(saved, list):
+        return len(saved) == len(kept) and all(map(holds_all_of, saved, kept))
     return saved == kept
 
 

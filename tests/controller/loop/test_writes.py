@@ -1,5 +1,6 @@
 """What goes on the wire, and when."""
 
+from stoker.adapters.state_payloads import state_json
 from stoker.controller.plant.plant import Plant
 from tests.support.bench import Bench, wired_plant
 
@@ -66,7 +67,7 @@ def test_an_engine_out_of_reach_is_planned_around():
 def test_shadow_writes_nothing_ever():
     bench = Bench(wired_plant(mode="shadow"), plan={"engine": 300})
     bench.run(2)
-    assert bench.controller.state()["setpoints"]["engine"] == {"run": True, "setpoint": 300}
+    assert state_json(bench.controller)["setpoints"]["engine"] == {"run": True, "setpoint": 300}
     assert bench.send("engine", "off")["accepted"]
     assert not any(bench.send("mode", mode)["accepted"] for mode in ("auto", "safe"))
     bench.run(20, {"engine.fault": 1, "tank.soc": 0.0, "grid.connected": 0})
@@ -98,7 +99,7 @@ def test_safe_mode_stops_the_heartbeat_and_leaves_the_registers_to_the_plant():
     bench.send("mode", "safe")
     bench.expect((1, {}, SAFE), (2, {}, {"heartbeat": 2}))
     assert bench.run(3, {"boiler.setpoint": 600}) == {}
-    assert bench.controller.state()["source"] == "safe"
+    assert state_json(bench.controller)["source"] == "safe"
     bench.send("mode", "auto")
     bench.expect((1, {"boiler.setpoint": None}, {"heartbeat": 3, "engine.run": 0}))  # min_down
 
@@ -128,7 +129,13 @@ def test_a_changed_file_releases_only_what_it_gives_up():
     bench.poll()
     assert bench.controller.hand_over(wired_plant()) == {}
     assert bench.controller.hand_over(wired_plant({"boiler": None})) == {"boiler.setpoint": 1000}
-    assert bench.controller.hand_over(wired_plant(mode="shadow")) == SAFE
+
+
+def test_a_reload_into_shadow_hands_the_plant_back():
+    bench = Bench(plan={"engine": 300})
+    bench.poll()
+    assert bench.reload(wired_plant(mode="shadow")) == {}
+    assert [bench.poll(), bench.run(5)] == [SAFE, {}]
 
 
 def test_an_mqtt_setpoint_is_repeated_for_a_device_that_has_restarted():

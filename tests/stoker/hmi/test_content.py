@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from stoker.adapters.state_payloads import state_json
 from stoker.controller.timeline import HOUR, MINUTE, local_time
 from stoker.hmi.content import content
 from stoker.hmi.view import View
@@ -17,7 +18,7 @@ from tests.support.watched import Watched
 def shown(site, recorder, hours):
     for moment in site.moments(hours):
         follow(recorder, moment)
-    view = View(moment.time, site.controller.state(), moment.plan, {}, {}, moment)
+    view = View(moment.time, state_json(site.controller), moment.plan, {}, {}, moment)
     return json.loads(json.dumps(content(site.plant, view, recorder), allow_nan=False))
 
 
