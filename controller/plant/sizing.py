@@ -135,7 +135,7 @@ class Sizing(Section):
     step: Period = HOUR
     """The length of one step of operation."""
     lookahead: Duration = 12 * HOUR
-    """How far each day's plan looks past that day."""
+    """How far each day's plan looks past that day. Unless it is given, a short span is one plan."""
     gap: Fraction = 0.002
     """Each day's plan is searched until it is proven this close to the best."""
     seed: Annotated[Count, Field(lt=2**32)] = 0

@@ -16,6 +16,7 @@ import numpy as np
 from stoker.controller.model.program import Program
 from stoker.controller.model.structure import Evaluator, Instance, Structure, Structures
 from stoker.controller.plan_inputs import PlanInputs
+from stoker.controller.plant.market import reserve_key
 from stoker.controller.plant.objective import Objective
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.quantities import SITE
@@ -117,9 +118,9 @@ def _without_memory(plant: Plant) -> Plant:
 
 
 def least_of_the_rest(plant: Plant, weeks: list[PlanInputs]) -> float:
-    """The most that tariffs with tiers or caps could earn, as a cost. The weeks' bounds leave them out."""
+    """The most that the market and tariffs with tiers or caps could earn, which the weeks leave out."""
     months = len({inputs.books.month.start for inputs in weeks if inputs.books}) + 2
-    least = 0.0
+    least = -_most_from_the_market(plant, weeks)
     for name, tariff in plant.tariffs.items():
         periods = months if tariff.counted_by == "month" else 1
         if tariff.tiers:
@@ -130,3 +131,22 @@ def least_of_the_rest(plant: Plant, weeks: list[PlanInputs]) -> float:
             prices = np.concatenate([inputs.profiles[SITE][f"{name}/price"] for inputs in weeks])
             least += periods * cap * min(float(prices.min()), 0.0)
     return least
+
+
+def _most_from_the_market(plant: Plant, weeks: list[PlanInputs]) -> float:
+    if plant.market is None:
+        return 0.0
+    if plant.market.imbalance_series:
+        return inf
+    terms = ((week, reserve) for week in weeks for reserve in plant.market.reserves)
+    return sum(
+        float(
+            week.timeline.hours
+            @ np.maximum(
+                week.profiles[SITE][reserve_key(name, "kw")]
+                * week.profiles[SITE][reserve_key(name, "price")],
+                0,
+            )
+        )
+        for week, name in terms
+    )

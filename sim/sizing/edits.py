@@ -40,6 +40,7 @@ def edits_for(plant: Plant, data: Keys, sizes: Mapping[str, Mapping[str, float]]
     yield from _unwired(plant, data, sizes, gone)
     yield from _unmetered(plant, data, gone)
     yield from _uncorrected(data, gone)
+    yield from _without_outlets(data, gone)
     yield from _unforecast(plant, data, gone)
     yield ("sizing",), None
 
@@ -193,6 +194,12 @@ def _uncorrected(data: Keys, gone: set[str]) -> Iterator[Edit]:
         for path, mode in _modes(keys):
             if name not in gone and (mode.get("store_correction") or {}).get("store") in gone:
                 yield ("units", name, *path, "store_correction"), None
+
+
+def _without_outlets(data: Keys, gone: set[str]) -> Iterator[Edit]:
+    for name, keys in data["buses"].items():
+        absent = (unit for unit in keys.get("outlet_temperatures", ()) if unit in gone)
+        yield from ((("buses", name, "outlet_temperatures", unit), None) for unit in absent)
 
 
 def _unforecast(plant: Plant, data: Keys, gone: set[str]) -> Iterator[Edit]:

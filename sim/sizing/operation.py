@@ -1,6 +1,10 @@
-"""What one design costs to run: rolling plans with perfect foresight, a day at a time."""
+"""What one design costs to run, with perfect foresight.
 
-from collections.abc import Iterator, Mapping
+A span is scaled to a year, so it is planned as if it repeated: a few weeks in one periodic plan, and a longer
+span a day at a time, beginning in the state in which its last days leave the plant.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil, inf
@@ -19,15 +23,22 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.quantities import SITE
 from stoker.controller.plant.state import PlantState
+from stoker.controller.plant.units.converter import Converter
 from stoker.controller.plant.units.demand import Demand
 from stoker.controller.plant.units.store import Store
 from stoker.controller.series import Series
 from stoker.controller.solve.planner import Optimiser
 from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.solve.solvers import SOLVERS
 from stoker.controller.timeline import DAY, HOUR, Timeline
 from stoker.sim.sizing.days import TypicalDays
+from stoker.sim.sizing.periodic import plan_periodic, prorated
 
-RUN_IN = 12 * HOUR  # before a typical day, in which stores and machines find their own state
+RUN_IN = 12 * HOUR  # before a peak day, in which stores and machines find their own state
+RUN_IN_DAYS = 7  # the same, before a whole span
+WHOLE_DAYS = 31
+WHOLE_DECISIONS = 1500  # on or off: with more, one plan of a span could take very long
+WHOLE_NODES = 100
 NO_LIMIT = 1e6  # seconds
 MOST_NODES = 2000
 NOTHING = 0.01  # kWh in a day: the solver's rounding
@@ -48,6 +59,7 @@ class Setting:
     gap: float
     solver: str
     synthetic: bool = False
+    by_day: bool = False  # whether even a short span is to be planned a day at a time
 
     @property
     def steps_a_day(self) -> int:
@@ -56,6 +68,10 @@ class Setting:
     @property
     def to_a_year(self) -> float:
         return 1.0 if self.days == 366 else 365 / self.days
+
+    @property
+    def is_short(self) -> bool:
+        return self.days <= WHOLE_DAYS
 
     def inputs(self, plant: Plant, first: int, last: int, state: PlantState | None = None) -> PlanInputs:
         """From one step up to another."""
@@ -102,14 +118,16 @@ class Outcome:
 def operate(job: Job) -> Outcome:
     with _ONE_AT_A_TIME:
         try:
-            plant = Plant.model_validate(job.plant)
+            setting = job.setting
+            end = setting.start + setting.days * DAY
+            plant = prorated(Plant.model_validate(job.plant), setting.start, end, setting.to_a_year)
             return _Operation(plant, job).outcome()
         except (PlanningError, ValidationError) as error:
             return Outcome(unserved_kwh=inf, failure=str(error))
 
 
 def planned_days(plant: Plant, job: Job) -> Iterator[tuple[PlanInputs, Plan]]:
-    """The plans behind the outcome of all days. Each is followed until the next begins."""
+    """A plan for each day, from the plant file's state. Each is followed until the next begins."""
     return ((day.inputs, day.plan) for day in _Operation(plant, job).in_turn(range(job.setting.days)))
 
 
@@ -180,7 +198,11 @@ class _Operation:
 
     def outcome(self) -> Outcome:
         days = self._job.days
-        calendar, bill = self._rolling(days) if isinstance(days, range) else self._typical(days)
+        if isinstance(days, TypicalDays):
+            calendar, bill = self._typical(days)
+        else:
+            calendar = self._span() if len(days) == self._setting.days else list(self.in_turn(days))
+            bill = _added_up(calendar) | self._stored(calendar, lambda day: calendar[-1].worth)
         scale, worst = self._setting.to_a_year, max(calendar, key=lambda day: day.unserved)
         return Outcome(
             itemised((item, money * scale) for item, money in bill.items()),
@@ -188,33 +210,77 @@ class _Operation:
             worst.number if worst.unserved else None,
         )
 
-    def in_turn(self, numbers: range) -> Iterator[_Day]:
-        state, books = None, None
+    def in_turn(self, numbers: range, state: PlantState | None = None) -> Iterator[_Day]:
+        books = None
         for number in numbers:
             yield (day := self._planned(number, 0, state, books))
             state = day.state_after()
             if self._plant.metered:
                 books = books_after(self._plant, day.inputs, day.plan, day.steps.stop)
 
-    def _rolling(self, numbers: range) -> tuple[list[_Day], dict[Item, float]]:
-        calendar = list(self.in_turn(numbers))
-        prices = replacement_prices(self._plant, calendar[-1].inputs.profiles)
-        stores = {
-            (name, STORED): -prices[store.bus] * sum(day.stored[name] for day in calendar)
-            for name, store in self._plant.of_kind(Store).items()
+    def _span(self) -> list[_Day]:
+        setting, numbers = self._setting, range(self._setting.days)
+        switched = sum(
+            len(unit.curves)
+            for unit in self._plant.units.values()
+            if isinstance(unit, Converter) and unit.switches
+        )
+        fits = setting.is_short and switched * setting.days * setting.steps_a_day <= WHOLE_DECISIONS
+        if fits and not setting.by_day and (calendar := self._periodic(numbers, WHOLE_NODES, goes_on=False)):
+            return calendar
+        *_, last = self.in_turn(numbers[-RUN_IN_DAYS:])
+        earlier = {
+            name: replace(unit, since=unit.since - setting.days * DAY, today={})
+            for name, unit in last.state_after().items()
         }
-        return calendar, _added_up(calendar) | stores
+        return list(self.in_turn(numbers, earlier))
+
+    def _periodic(self, numbers: range, nodes: int, goes_on: bool) -> list[_Day]:
+        """Empty if these days cannot repeat, as when nothing makes good a store's losses."""
+        length = self._setting.steps_a_day
+        if self._effort.solver not in SOLVERS:
+            return []
+        inputs = self._repriced(
+            self._setting.inputs(self._plant, numbers.start * length, numbers.stop * length)
+        )
+        try:
+            inputs, plan = plan_periodic(
+                self._plant,
+                self._optimiser,
+                replace(inputs, goes_on=goes_on),
+                replace(self._effort, most_nodes=nodes),
+            )
+        except PlanningError:
+            return []
+        parts = (slice(place * length, (place + 1) * length) for place in range(len(numbers)))
+        return [
+            _Day(number, self._plant, inputs, plan, steps)
+            for number, steps in zip(numbers, parts, strict=True)
+        ]
 
     def _typical(self, typical: TypicalDays) -> tuple[list[_Day], dict[Item, float]]:
-        days = {number: self._planned(number, ceil(RUN_IN / self._setting.step)) for number in typical.days}
+        days = {number: self._typical_day(number, typical.stand_ins.count(number)) for number in typical.days}
         calendar = [days[number] for number in typical.stand_ins]
-        stores = {
-            (name, STORED): -sum(day.worth[name] * day.stored[name] for day in calendar)
-            for name in self._plant.of_kind(Store)
+        tariffs = self._tariffs(calendar) if self._plant.metered else {}
+        return calendar, _added_up(calendar) | self._stored(calendar, lambda day: day.worth) | tariffs
+
+    def _typical_day(self, number: int, weight: int) -> _Day:
+        """One that stands for several must be able to repeat, unless it then falls short.
+
+        A day that stands alone, or is short, may draw on what earlier days have stored.
+        """
+        repeating = self._periodic(range(number, number + 1), MOST_NODES, goes_on=True) if weight > 1 else []
+        if repeating and not repeating[0].unserved:
+            return repeating[0]
+        return self._planned(number, ceil(RUN_IN / self._setting.step))
+
+    def _stored(
+        self, calendar: list[_Day], worth: Callable[[_Day], Mapping[str, float]]
+    ) -> dict[Item, float]:
+        stores = self._plant.of_kind(Store)
+        return {
+            (name, STORED): -sum(worth(day)[name] * day.stored[name] for day in calendar) for name in stores
         }
-        return calendar, _added_up(calendar) | stores | (
-            self._tariffs(calendar) if self._plant.metered else {}
-        )
 
     def _planned(
         self, day: int, run_in: int, state: PlantState | None = None, books: Books | None = None

@@ -1,11 +1,14 @@
 """Screen on typical days, confirm on the whole year, and try other prices."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations, product
 from math import inf
 
 from stoker.controller.plant.sizing import Sizing
 from stoker.controller.plant.units.grid import Grid
+from stoker.controller.plant.units.store import Store
 from stoker.sim.sizing.days import TypicalDays, typical_days
 from stoker.sim.sizing.operation import Outcome, PriceChange
 from stoker.sim.sizing.search import Places, Rank, search
@@ -15,6 +18,9 @@ from stoker.sim.sizing.trials import Trials
 ROUNDS = 4  # of screening, each with the days on which the last one's choice fell short
 DAYS_BEFORE = 3  # such a day is planned after these, which may have drained the stores
 DISTINCT = 0.05  # of the investment
+MISJUDGED = 0.05  # of the annual cost: the most by which typical days are taken to misjudge a neighbour
+SHORT_SPAN_DESCENT = 5  # times `finalists`: the most neighbours that are run on a short span
+STORE_SIZES = ("capacity", "volume")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,7 @@ class Study:
 
     def findings(self) -> Findings:
         self._screen_and_confirm()
+        self._descend()
         year = self._year
         ranked = sorted(self._offered(year), key=lambda design: (self._rank(design, year[design]), design))
         serving = (design for design in ranked if not year[design].unserved_kwh)
@@ -66,6 +73,52 @@ class Study:
             self._added += missed
         if all(self._year[design].unserved_kwh for design in self._offered(self._year)):
             self._confirm([self._space.at([length - 1 for length in self._space.shape])])
+
+    def _descend(self) -> None:
+        """Typical days misjudge some sizes, so the best design's neighbours are run on the whole span too.
+
+        On a long span that is dear, and is done only for stores: a day that repeats sees too little in them.
+        """
+        is_short, plant = self._trials.setting.is_short, self._trials.plant
+        axes = [
+            n
+            for n, (name, key) in enumerate(self._space.keys)
+            if is_short or (isinstance(plant.units[name], Store) and key in STORE_SIZES)
+        ]
+        left = self._sizing.finalists * (SHORT_SPAN_DESCENT if is_short else 1)
+        while left > 0:
+            best = min(self._offered(self._year), key=lambda design: self._rank(design, self._year[design]))
+            new = [
+                design for design in self._neighbours(best, axes, 1) if self._is_worth_running(design, best)
+            ]
+            if not new and is_short:
+                new = [
+                    design
+                    for design in self._neighbours(best, axes, 2)
+                    if self._is_worth_running(design, best)
+                ]
+            if not new:
+                return
+            self._confirm(new[:left])
+            left -= len(new)
+
+    def _neighbours(self, design: Design, axes: Sequence[int], moved: int) -> list[Design]:
+        """With so many of these sizes one step up or down."""
+        space, found = self._space, []
+        places = [bisect_left(offered, size) for offered, size in zip(space.offered, design, strict=True)]
+        for chosen, steps in product(combinations(axes, moved), product((1, -1), repeat=moved)):
+            moves = dict(zip(chosen, steps, strict=True))
+            there = [place + moves.get(axis, 0) for axis, place in enumerate(places)]
+            if all(0 <= place < length for place, length in zip(there, space.shape, strict=True)):
+                found.append(space.at(there))
+        return list(dict.fromkeys(found))
+
+    def _is_worth_running(self, design: Design, best: Design) -> bool:
+        """Not if it has been run, or if the typical days find it short or far dearer than the best."""
+        if design in self._year:
+            return False
+        (unserved, cost), (least_unserved, least_cost) = self._screen([design, best])
+        return unserved <= least_unserved and cost <= least_cost + MISJUDGED * abs(least_cost)
 
     def _searched(self) -> Design:
         """Screens for the least annual cost, and then for the least investment, which it returns."""

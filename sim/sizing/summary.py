@@ -13,6 +13,7 @@ from stoker.sim.sizing.space import Design, Space, measure
 from stoker.sim.sizing.study import Findings
 
 UPKEEP = "fixed upkeep"
+NEARLY_A_YEAR = 330  # days
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +139,11 @@ class Summary:
             yield "NO DESIGN FOUND SERVES ALL DEMAND. The best leaves the least unserved; offer larger sizes."
         if self.setting.synthetic:
             yield "Series are synthetic: give real ones with --series before you buy anything."
+        if (days := self.setting.days) < NEARLY_A_YEAR:
+            yield (
+                f"WARNING: {days}d of series are too short to stand for a year. They are taken to repeat, so "
+                "other seasons count for nothing: give a whole year before you buy anything."
+            )
         if self.setting.to_a_year != 1:
             yield f"Costs are scaled to a year from the {self.setting.days}d that the series cover."
         for name, size, offered in zip(self.space.names, best, self.space.offered, strict=True):

@@ -19,6 +19,8 @@ from stoker.sim.sizing.space import Design, Space
 Case = tuple[Design, PriceChange | None]
 Progress = Callable[[str, int, int], None]  # the stage, its jobs done, its jobs known so far
 
+METHOD = 2  # in each job's name, so that a journal's outcomes by an earlier method are worked out anew
+
 # A job is sent to other computers, so it holds no connection and no secret.
 NOT_FOR_OPERATION = ("connections", "points", "series", "forecast", "sizing")
 
@@ -59,7 +61,8 @@ class Trials:
         self._stage, self._done = stage, 0
 
     def outcomes(self, cases: Sequence[Case], days: range | TypicalDays) -> list[Outcome]:
-        known, calendar = self._journal.outcomes, sha256(repr(days).encode()).hexdigest()[:12]
+        method = repr((days, METHOD, self.setting.by_day))
+        known, calendar = self._journal.outcomes, sha256(method.encode()).hexdigest()[:12]
         names = [json.dumps([self.space.named(d), calendar, price and astuple(price)]) for d, price in cases]
         wanted = {name: case for name, case in zip(names, cases, strict=True) if name not in known}
         jobs = [self.job(design, days, price) for design, price in wanted.values()]

@@ -132,8 +132,9 @@ def _setting(
         )
     used = {name: series[name].between(first, first + days * DAY) for name in plant.series_names}
     synthetic = _any_made_up(plant, series, series_over, first)
+    by_day = "lookahead" in sizing.model_fields_set
     return Setting(
-        used, first, days, sizing.step, sizing.lookahead, sizing.gap, plant.control.solver, synthetic
+        used, first, days, sizing.step, sizing.lookahead, sizing.gap, plant.control.solver, synthetic, by_day
     )
 
 

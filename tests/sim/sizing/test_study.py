@@ -3,7 +3,7 @@
 import pytest
 
 import stoker
-from tests.support.sizing import BOILER_AND_TANK, MORNING_PEAK, hourly, sized
+from tests.support.sizing import BOILER_AND_TANK, HEAD, MORNING_PEAK, hourly, sized
 
 GAS_A_YEAR = 2800 * 365 * 0.05
 
@@ -82,20 +82,37 @@ def test_what_does_not_pay_is_not_built_unless_prices_rise(tmp_path):
     assert result.sensitivity["roof.scale"].tolist() == [0, 10, 10, 0]
 
 
-def test_a_monthly_peak_is_charged_once_however_many_days_a_typical_day_stands_for(tmp_path):
-    text = BOILER_AND_TANK.replace("buy: 0.05", "buy: 0.05, peak_charge: {price: 10}")
+@pytest.mark.parametrize(("period", "times"), [("month", 12), ("year", 1)])
+def test_a_peak_is_charged_once_a_period_however_short_the_span(tmp_path, period, times):
+    text = BOILER_AND_TANK.replace("buy: 0.05", f"buy: 0.05, peak_charge: {{price: 10, period: {period}}}")
     text = text.replace("[100, 200, 300]", "[300]").replace("[100, 200], optional: true", "[0]")
     best = sized(tmp_path, text, hourly(heat=MORNING_PEAK * 5)).designs.iloc[0]
-    assert best.annual_cost == best.screened_cost == GAS_A_YEAR + 3000 + 10 * 300 * 365 / 5
+    assert best.annual_cost == best.screened_cost == GAS_A_YEAR + 3000 + 10 * 300 * times
 
 
-def test_a_machines_state_is_carried_over_midnight(tmp_path):
-    text = BOILER_AND_TANK.replace(
-        "outputs: {heat: 300}", "outputs: {heat: 300}, min_load: 0.1, start_cost: 7"
-    )
-    text = text.replace("[100, 200, 300]", "[300]").replace("[100, 200], optional: true", "[0]")
+def test_a_yearly_cap_is_not_multiplied_with_the_span(tmp_path):
+    text = BOILER_AND_TANK + "tariffs: {bonus: {per: boiler.heat, earn: 0.01, up_to: 100000}}\n"
     bill = sized(tmp_path, text, hourly(heat=MORNING_PEAK * 5)).summary["designs"][0]["bill"]
-    assert bill["boiler"] == {"starts": pytest.approx(7 * 365 / 5)}
+    assert bill["boiler"]["bonus"] == pytest.approx(-1000)
+
+
+@pytest.mark.parametrize("lookahead", ["", "  lookahead: 12h\n"])
+@pytest.mark.parametrize(("day", "starts"), [(MORNING_PEAK, 0), ([100] * 12 + [0] * 12, 365)])
+def test_a_machine_pays_for_the_starts_that_recur_and_not_for_the_first(tmp_path, lookahead, day, starts):
+    text = BOILER_AND_TANK.replace("{heat: 300}", "{heat: 300}, min_load: 0.1, start_cost: 7") + lookahead
+    text = text.replace("[100, 200, 300]", "[300]").replace("[100, 200], optional: true", "[0]")
+    bill = sized(tmp_path, text, hourly(heat=day * 5)).summary["designs"][0]["bill"]
+    assert bill.get("boiler", {}).get("starts", 0) == pytest.approx(7 * starts)
+
+
+def test_a_design_without_its_tank_loses_that_tank_s_outlet_temperature(tmp_path):
+    bus = (
+        "heat: {carrier: heat, flow_temperature: 90, return_temperature: 50, outlet_temperatures: {tank: 70}}"
+    )
+    (path := tmp_path / "plant.yaml").write_text(HEAD.replace("heat: {carrier: heat}", bus) + BOILER_AND_TANK)
+    result = stoker.size(path, hourly(heat=[100] * 24), jobs=1, resume=tmp_path / "work.jsonl")
+    assert result.sizes.to_dict() == {"boiler.output": 100, "tank.capacity": 0}
+    assert "tank: 70" not in result.plant_file
 
 
 def test_the_written_plant_costs_as_much_in_the_simulator(tmp_path):

@@ -80,3 +80,14 @@ def test_dumped_heat_is_laid_to_the_engine_that_made_it():
 
 def test_bonmin_leaves_no_shortfall_of_rounding():
     assert run("plan", "concave", "--solver", "bonmin", "--json")["shortfalls"] == []
+
+
+@pytest.mark.parametrize("lookahead", ["", "  lookahead: 12h\n"])
+def test_a_tank_that_can_be_filled_only_once_is_not_bought(tmp_path, lookahead):
+    """The engine dumps heat in every hour, so a tank changes nothing. A week is too short to buy by."""
+    (plant := tmp_path / "plant.yaml").write_text((STUDIES / "useless_tank.yaml").read_text() + lookahead)
+    study = run("size", "useless_tank", "--json", "--jobs", "1", "--resume", tmp_path / "work", plant=plant)
+    without, with_tank = study["designs"]
+    assert (without["sizes"], with_tank["sizes"]) == ({"tank.capacity": 0}, {"tank.capacity": 16000})
+    assert with_tank["operating_cost"] == pytest.approx(without["operating_cost"], rel=1e-4)
+    assert any("7d of series are too short to stand for a year" in note for note in study["notes"])
