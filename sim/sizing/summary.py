@@ -139,13 +139,13 @@ class Summary:
             yield "NO DESIGN FOUND SERVES ALL DEMAND. The best leaves the least unserved; offer larger sizes."
         if self.setting.synthetic:
             yield "Series are synthetic: give real ones with --series before you buy anything."
+        if self.setting.to_a_year != 1:
+            yield f"Costs are scaled to a year from the {self.setting.days}d that the series cover."
         if (days := self.setting.days) < NEARLY_A_YEAR:
             yield (
                 f"WARNING: {days}d of series are too short to stand for a year. They are taken to repeat, so "
                 "other seasons count for nothing: give a whole year before you buy anything."
             )
-        if self.setting.to_a_year != 1:
-            yield f"Costs are scaled to a year from the {self.setting.days}d that the series cover."
         for name, size, offered in zip(self.space.names, best, self.space.offered, strict=True):
             if size == offered[-1] and len(offered) > 2:
                 yield f"{name} is at the largest size on offer; a larger one may be better."
