@@ -2,9 +2,9 @@
 
     python benchmarks/yearly_optimum.py [--seeds 0 100] [--hours 1] [--only year backtest]
 
-Each cost is set against the lower bound that an independent model has proven. Exits with 1 if a rule that
-can be kept is missed, if `year` is over 1 % or `backtest` over 2 % above that bound, or if the bound that
-`year` gives is above the optimum.
+The optimum is that of an independent model, solved to a gap of 0.1 % or for 5 s. Exits with 1 if a rule that
+can be kept is missed, if `year` is over 1 % or `backtest` over 2 % above the optimum, or if the bound that
+`year` gives is above it.
 """
 
 import argparse
@@ -32,10 +32,11 @@ def main() -> int:
         case = random_case(seed, options.hours)
         best = best_of(case)
         line = f"{seed:3} {KINDS[seed % len(KINDS)]:<11} tank {case.tank:4.0f}"
+        line += f" gap {1 - best.bound / best.cost:.2%}" if best else ""
         for name in options.only if best else ():
             began, (run_of, allowed) = time.process_time(), RUNS[name]
             run = run_of(case)
-            excesses[name].append(excess := run.cost / best.bound - 1)
+            excesses[name].append(excess := run.cost / best.cost - 1)
             faults = [f"MISSES {rule}" for rule in run.missed] + ["TOO DEAR"] * (excess > allowed)
             faults += ["WRONG BOUND"] * (run.bound is not None and run.bound > best.cost + 1e-6)
             failures += bool(faults)

@@ -63,6 +63,10 @@ class Condition:
     def room(self, amounts: Amounts) -> float:
         return float(self.limit - self.use(amounts))
 
+    def allowance(self, amounts: Amounts) -> float:
+        """What the rest of the year may use. An overspent budget cannot be asked to win anything back."""
+        return max(self.room(amounts), 0.0) if self.only_grows else self.room(amounts)
+
     def size(self, amounts: Amounts) -> float:
         """Of the side that has to stay small."""
         return sum(max(weight * amounts.get(name, 0.0), 0.0) for name, weight in self.weights.items())

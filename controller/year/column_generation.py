@@ -12,7 +12,7 @@ from math import inf
 
 import numpy as np
 
-from stoker.controller.billing.books import Tally
+from stoker.controller.billing.books import Books
 from stoker.controller.errors import PlanningError
 from stoker.controller.model.program import Matrix, Program
 from stoker.controller.plan_inputs import PlanInputs
@@ -22,7 +22,7 @@ from stoker.controller.solve.dp.stretches import state_after
 from stoker.controller.solve.solvers import SOLVERS, Limits
 from stoker.controller.timeline import Bools, Floats
 from stoker.controller.year.standing import earned_so_far
-from stoker.controller.year.trajectory import RunningTotal, Trajectory, is_beyond_hope
+from stoker.controller.year.trajectory import RunningTotal, Trajectory, is_beyond_hope, measured
 from stoker.controller.year.week_plans import PlannedWeek, WeekPlanner, stored_worth
 from stoker.controller.year.weeks import TypicalWeeks, joined_steps
 
@@ -120,23 +120,23 @@ class ColumnGeneration:
         self._ceilings = CEILING * max(turnover, 1.0) / np.maximum(sizes, 1.0)
 
     def trajectory(
-        self, now: float, year: Tally, margin: float, error: float, trials: int, keep_all: bool = False
+        self, now: float, books: Books, margin: float, error: float, trials: int, keep_all: bool = False
     ) -> Trajectory:
         """From these totals on. At most `trials` new prices are tried, besides ceilings."""
-        rooms = self._rooms(now, year.amounts, error)
+        rooms = self._rooms(now, books, error)
         mix = self._priced(now, rooms, margin, trials, frozenset())
         if keep_all:
             return replace(self._trajectory(mix), least={})
-        lost = self._lost(mix.columns, year.amounts)
-        given_up = self._worth_giving_up(now, year, rooms, lost) if mix.prices.any() else frozenset()
+        lost = self._lost(mix.columns, books.year.amounts)
+        given_up = self._worth_giving_up(now, books, rooms, lost) if mix.prices.any() else frozenset()
         if lost or given_up:
             mix = self._priced(now, rooms, margin, trials, lost | given_up)
         return replace(self._trajectory(mix), given_up=given_up)
 
-    def cost_of_keeping(self, now: float, year: Tally, rule: str, dropped: Rules) -> float:
+    def cost_of_keeping(self, now: float, books: Books, rule: str, dropped: Rules) -> float:
         """How much more the rest of the year costs with this rule than without it, the others aside."""
-        rooms, others = self._rooms(now, year.amounts, 0.0), dropped - {rule}
-        return self._cost(now, year, rooms, others) - self._cost(now, year, rooms, others | {rule})
+        rooms, others = self._rooms(now, books, 0.0), dropped - {rule}
+        return self._cost(now, books, rooms, others) - self._cost(now, books, rooms, others | {rule})
 
     def _unpriced_weeks(self, state: PlantState) -> Iterator[PlannedWeek]:
         """A week opens as the one before it closes, or else as it closes itself.
@@ -186,13 +186,16 @@ class ColumnGeneration:
         alike = (tried for tried, without in self._tried if forfeited(without) == forfeited(dropped))
         return any((np.abs(prices - tried) <= tolerance).all() for tried in alike)
 
-    def _rooms(self, now: float, amounts: Amounts, error: float) -> Floats:
+    def _rooms(self, now: float, books: Books, error: float) -> Floats:
         """What is left of each condition, less the meters' error on its rough size at the year's end."""
-        unpriced = _Columns(self._options[: len(self._inputs)], self._weeks, now)
+        unpriced, so_far = _Columns(self._options[: len(self._inputs)], self._weeks, now), measured(books)
         rest = unpriced.totals(lambda option: option.amounts).sum(axis=0)
-        final = {name: amounts.get(name, 0.0) + rest[n] for n, name in enumerate(self._plant.metered)}
+        final = {name: so_far.get(name, 0.0) + rest[n] for n, name in enumerate(self._plant.metered)}
+        sizes = [
+            min(condition.measured_size(final), condition.limit or inf) for condition in self._conditions
+        ]
         return np.array(
-            [c.room(amounts) - error * min(c.measured_size(final), c.limit or inf) for c in self._conditions]
+            [c.room(books.year.amounts) - error * s for c, s in zip(self._conditions, sizes, strict=True)]
         )
 
     def _lost(self, columns: _Columns, amounts: Amounts) -> Rules:
@@ -220,19 +223,19 @@ class ColumnGeneration:
             self._try(mix.prices, dropped, now)
             trials -= 1
 
-    def _worth_giving_up(self, now: float, year: Tally, rooms: Floats, lost: Rules) -> Rules:
+    def _worth_giving_up(self, now: float, books: Books, rooms: Floats, lost: Rules) -> Rules:
         choices = ways_to_give_up([rule for rule in self._plant.yearly.optional if rule not in lost])
         if len(choices) == 1:
             return choices[0]
-        return min(choices, key=lambda rules: round(self._cost(now, year, rooms, lost | rules), 2))
+        return min(choices, key=lambda rules: round(self._cost(now, books, rooms, lost | rules), 2))
 
-    def _cost(self, now: float, year: Tally, rooms: Floats, dropped: Rules) -> float:
+    def _cost(self, now: float, books: Books, rooms: Floats, dropped: Rules) -> float:
         """Of the rest of the year without these rules, and of paying back what they have earned."""
         mix = self._mix(_Columns(self._options, self._weeks, now), rooms, dropped)
         if all(without != dropped for _, without in self._tried) and not self._was_tried(mix.prices, dropped):
             self._try(mix.prices, dropped, now)
             mix = self._mix(_Columns(self._options, self._weeks, now), rooms, dropped)
-        earned = earned_so_far(self._plant, year)
+        earned = earned_so_far(self._plant, books.year)
         return mix.cost + sum(earned[name] for name in self._plant.yearly.credits_of(dropped))
 
     def _kept(self, dropped: Rules) -> Bools:

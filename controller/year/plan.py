@@ -15,7 +15,7 @@ from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.state import PlantState
-from stoker.controller.plant.yearly import Amounts
+from stoker.controller.plant.yearly import ALLOWANCE, Amounts
 from stoker.controller.series import Series
 from stoker.controller.solve.dp.stretches import state_after
 from stoker.controller.solve.request import Planner
@@ -200,7 +200,11 @@ class _SteeredYear:
         if not rest:
             return self._estimated(self._year(earlier)), -inf
         inputs = PlanInputs.from_series(self._plant, joined_steps(rest), self._series, self._state)
-        references = ReferencePlanner(self._planner, replace(inputs, books=self._books), {}, 0.0)
+        limits = {
+            ALLOWANCE.format(c.name): c.allowance(self._books.year.amounts)
+            for c in self._plant.yearly.conditions
+        }
+        references = ReferencePlanner(self._planner, replace(inputs, books=self._books), limits)
         try:
             best, given_up = references.best()
         except PlanningError:  # too large to solve in time
@@ -241,8 +245,8 @@ class _SteeredYear:
         """A week that was planned whole needed no prices, but they still say what more room would save."""
         if place in self._guide.trajectories:
             return self._guide.trajectories[place]
-        year, trials = (week.inputs.books or self._opening).year, 0 if place else FIRST_TRIALS
-        return self._steering.pricing.trajectory(week.plan.timeline.start, year, 0.0, 0.0, trials)
+        books, trials = week.inputs.books or self._opening, 0 if place else FIRST_TRIALS
+        return self._steering.pricing.trajectory(week.plan.timeline.start, books, 0.0, 0.0, trials)
 
     def _keepable(self, year: YearPlan) -> list[str]:
         out_of_reach = missed_rules(self._plant, year.totals) - year.given_up
@@ -253,8 +257,7 @@ class _SteeredYear:
         start, pricing = self._weeks[0].start, self._steering.pricing
         missed = missed_rules(self._plant, year.totals)
         costs = {
-            name: pricing.cost_of_keeping(start, self._opening.year, name, missed)
-            for name in self._keepable(year)
+            name: pricing.cost_of_keeping(start, self._opening, name, missed) for name in self._keepable(year)
         }
         return replace(year, cost_of_keeping=costs)
 

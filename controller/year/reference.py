@@ -20,7 +20,7 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.quantities import machines_of, split
 from stoker.controller.plant.units.store import Store
-from stoker.controller.plant.yearly import ALLOWANCE, LOST, PRICE, Amounts, Condition
+from stoker.controller.plant.yearly import ALLOWANCE, EXCESS, LOST, PRICE, TARGET, Condition
 from stoker.controller.solve.request import Effort, PlanRequest
 from stoker.controller.timeline import DAY, Timeline
 from stoker.controller.year.column_generation import Rules, ways_to_give_up
@@ -51,18 +51,12 @@ class Reference:
 
 
 class ReferencePlanner:
-    """Makes reference plans. The meters' `error` is taken on `final`, a guess at the year's totals."""
+    """Makes reference plans. `limits` is the guidance that holds them to every rule."""
 
-    def __init__(self, planner: WeekPlanner, inputs: PlanInputs, final: Amounts, error: float) -> None:
-        self._plant, self._planner = planner.plant, planner
-        self._books = books = open_books(planner.plant, inputs.timeline.start, inputs.books)
-        self._inputs = replace(inputs, books=books)
-        self._allowances = {
-            c.name: max(
-                c.room(books.year.amounts) - error * c.measured_size(final), 0.0 if c.only_grows else -inf
-            )
-            for c in self._plant.yearly.conditions
-        }
+    def __init__(self, planner: WeekPlanner, inputs: PlanInputs, limits: Mapping[str, float]) -> None:
+        self._plant, self._planner, self._limits = planner.plant, planner, limits
+        self._books = open_books(planner.plant, inputs.timeline.start, inputs.books)
+        self._inputs = replace(inputs, books=self._books)
         self._made: dict[Rules, Reference] = {}
 
     def best(self) -> tuple[Reference, Rules]:
@@ -80,22 +74,24 @@ class ReferencePlanner:
 
     def without(self, dropped: Rules) -> Reference:
         if dropped not in self._made:
-            guidance = {LOST.format(rule): 1.0 for rule in dropped}
-            for c in self._plant.yearly.conditions:
-                guidance[ALLOWANCE.format(c.name)] = inf if c.rule in dropped else self._allowances[c.name]
-            self._made[dropped] = self._planned(guidance, dropped)
+            kept = [condition for condition in self._plant.yearly.conditions if condition.rule not in dropped]
+            self._made[dropped] = self._planned(self._keeping(kept), dropped)
         return self._made[dropped]
 
     def for_starts(self, scarce: Collection[Condition], priced: Trajectory) -> Reference:
         """The other conditions are left to their prices."""
-        guidance = {LOST.format(rule): 1.0 for rule in priced.given_up}
-        for c in self._plant.yearly.conditions:
-            guidance[ALLOWANCE.format(c.name)] = self._allowances[c.name] if c in scarce else inf
-            guidance[PRICE.format(c.name)] = 0.0 if c in scarce else priced.prices[c.name]
-        return self._planned(guidance, priced.given_up)
+        others = (condition.name for condition in self._plant.yearly.conditions if condition not in scarce)
+        prices = {PRICE.format(name): priced.prices[name] for name in others}
+        return self._planned(self._keeping(scarce) | prices, priced.given_up)
+
+    def _keeping(self, kept: Collection[Condition]) -> dict[str, float]:
+        keys = {key.format(condition.name) for condition in kept for key in (ALLOWANCE, TARGET, EXCESS)}
+        free = {ALLOWANCE.format(condition.name): inf for condition in self._plant.yearly.conditions}
+        return free | {key: value for key, value in self._limits.items() if key in keys}
 
     def _planned(self, guidance: Mapping[str, float], dropped: Rules) -> Reference:
-        plant, inputs = self._plant, replace(self._inputs, guidance=guidance)
+        lost = {LOST.format(rule): 1.0 for rule in dropped}
+        plant, inputs = self._plant, replace(self._inputs, guidance={**guidance, **lost})
         effort = replace(
             Effort.of(plant.control), gap=max(plant.control.gap, TIGHTEST_GAP), most_nodes=MOST_NODES
         )

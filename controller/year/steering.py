@@ -61,7 +61,7 @@ class Steering:
         """At most `trials` new prices are tried."""
         plant, rest = self._plant, self._steps_from(now)
         is_guess = self._trust is Trust.GUESSED
-        priced = self.pricing.trajectory(now, books.year, plant.yearly.margin, error, trials, is_guess)
+        priced = self.pricing.trajectory(now, books, plant.yearly.margin, error, trials, is_guess)
         is_whole = self._trust is Trust.CERTAIN and len(rest) <= MOST_STEPS and bool(plant.yearly.rules)
         scarce = scarce_starts(plant, books, now, rest.end)
         if not (is_whole or scarce):
@@ -75,12 +75,15 @@ class Steering:
             return following_only(plant, priced, self._reference, scarce)
 
         purpose = "all" if is_whole else " ".join(condition.name for condition in scarce)
-        is_due = purpose != self._made_for or not 0 <= now - self._made_at < WEEK - INSTANT
+        is_old = not 0 <= now - self._made_at < WEEK - INSTANT
+        is_due = purpose != self._made_for or (
+            is_old and not (is_whole and self._holds(followed(), now, books))
+        )
         if is_due or self._has_strayed(followed(), now, state):
             inputs = replace(
                 PlanInputs.from_series(plant, telescoped(rest), self._series, state), books=books
             )
-            planner = ReferencePlanner(self._planner, inputs, priced.final(books.year.amounts, now), error)
+            planner = ReferencePlanner(self._planner, inputs, priced.limits(plant, books, now, error))
             self._made_at, self._made_for = now, purpose
             try:
                 self._reference, self._given_up = (
@@ -94,6 +97,13 @@ class Steering:
         edges = self._steps.edges[self._steps.index_at(now) or 0 :].copy()
         edges[0] = max(edges[0], now)
         return replace(self._steps, edges=edges)
+
+    def _holds(self, trajectory: Trajectory, now: float, books: Books) -> bool:
+        """Whether what the reference has yet to use still fits into each condition."""
+        conditions = (c for c in self._plant.yearly.conditions if c.name in trajectory.scheduled)
+        return all(
+            trajectory.scheduled[c.name].between(now) <= c.room(books.year.amounts) for c in conditions
+        )
 
     def _has_strayed(self, trajectory: Trajectory, now: float, state: PlantState) -> bool:
         """Whether machines whose starts are counted run, or rest, otherwise than the reference has it."""

@@ -1,7 +1,7 @@
 """How the rest of the year is expected to go, and what that tells the next plan."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Self
 
@@ -110,39 +110,48 @@ class Trajectory:
         amounts, conditions = books.year.amounts, plant.yearly.conditions
         lost = self.given_up | {c.rule for c in conditions if self.is_lost(c, amounts, start)}
         guidance = {LOST.format(rule): 1.0 for rule in lost} | dict(self._tariffs_rest(plant, books, end))
-        final, is_last = self.final(amounts, start), end >= self.end - INSTANT
+        final, is_last = self.final(measured(books), start), end >= self.end - INSTANT
         for condition in conditions:
-            if condition.rule in lost and not condition.only_grows:
-                continue
-            room = condition.room(amounts) - error * condition.measured_size(final)
-            if is_last:
-                guidance[ALLOWANCE.format(condition.name)] = max(room, 0.0) if condition.only_grows else room
-            else:
-                guidance |= self._before_the_end(condition, room, end)
+            if condition.rule not in lost or condition.only_grows:
+                room, reserve = condition.room(amounts), error * condition.measured_size(final)
+                terms = (
+                    self._at_the_end(condition, room, reserve)
+                    if is_last
+                    else self._before_the_end(condition, room, reserve, end)
+                )
+                if TARGET in terms:
+                    terms[EXCESS] = self.excess_prices[condition.name]
+                guidance |= {key.format(condition.name): value for key, value in terms.items()}
         for name, state in () if is_last else self.states.items():
             guidance |= {FINAL.format(name): state.at(end), DEVIATION.format(name): state.price}
         return guidance
 
-    def _before_the_end(self, condition: Condition, room: float, end: float) -> dict[str, float]:
+    def limits(self, plant: Plant, books: Books, start: float, error: float) -> dict[str, float]:
+        """The guidance for a plan to the year's end that is to try every rule."""
+        return replace(self, least={}, given_up=frozenset()).guidance(plant, books, start, self.end, error)
+
+    def _at_the_end(self, condition: Condition, room: float, reserve: float) -> dict[str, float]:
+        """The reserve for the meters is only a target, so that no other rule is broken for its sake."""
+        allowance = max(room, 0.0) if condition.only_grows else room
+        return {ALLOWANCE: allowance} | ({TARGET: room - reserve} if reserve else {})
+
+    def _before_the_end(
+        self, condition: Condition, room: float, reserve: float, end: float
+    ) -> dict[str, float]:
         """A plan may use what the time after it does not need. If that is less than nothing, it must gain.
 
         The gain may be more than one horizon can make, so it is a target at a steep price, not an allowance.
         """
         name = condition.name
         if name in self.scheduled:
-            target, allowance = (
-                room - self.scheduled[name].between(end),
-                room if condition.only_grows else inf,
-            )
-            guidance = {TARGET: target, EXCESS: self.excess_prices[name]}
-        else:
-            unknown = 0.0 if condition.only_grows else -inf
-            allowance = room - (self.least[name].between(end) if name in self.least else unknown)
-            guidance = {PRICE: self.prices[name]}
-            if allowance < 0 and not condition.only_grows:
-                guidance |= {TARGET: allowance, EXCESS: self.excess_prices[name]}
-        guidance[ALLOWANCE] = max(allowance, 0.0)
-        return {key.format(name): value for key, value in guidance.items()}
+            allowance = max(room, 0.0) if condition.only_grows else inf
+            return {ALLOWANCE: allowance, TARGET: room - reserve - self.scheduled[name].between(end)}
+        unknown = 0.0 if condition.only_grows else -inf
+        allowance = room - reserve - (self.least[name].between(end) if name in self.least else unknown)
+        must_gain = allowance < 0 and not condition.only_grows
+        return {PRICE: self.prices[name], ALLOWANCE: max(allowance, 0.0)} | (
+            {TARGET: allowance} if must_gain else {}
+        )
 
     def _tariffs_rest(self, plant: Plant, books: Books, time: float) -> Iterator[tuple[str, float]]:
         for name, tariff in plant.tariffs.items():
@@ -154,3 +163,10 @@ class Trajectory:
 def is_beyond_hope(condition: Condition, amounts: Amounts, least: float) -> bool:
     """For a threshold, where `least` is its use in the rest of the year at the highest price."""
     return not condition.holds(amounts) and condition.room(amounts) < BEYOND_HOPE * min(least, 0.0)
+
+
+def measured(books: Books) -> dict[str, float]:
+    """The year's totals, less those of the plant file, which were read off the official meters."""
+    entered = {} if books.last_year else books.entered  # after a new year they may be the old one's
+    totals = books.year.amounts.items()
+    return {name: max(total - entered.get(f"year/amounts/{name}", 0.0), 0.0) for name, total in totals}

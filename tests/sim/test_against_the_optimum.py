@@ -13,7 +13,7 @@ from tests.support.year_check import backtest_of, year_of
 
 @pytest.mark.parametrize("seed", range(len(KINDS)), ids=KINDS)
 def test_a_year_and_its_backtest_keep_the_rules_near_the_optimum(seed):
-    case = random_case(seed, hours=4, days=9)
+    case = random_case(seed, hours=6, days=8)
     best, year, loop = best_of(case), year_of(case), backtest_of(case)
     assert year.missed == loop.missed == []
     assert best.bound - 1e-3 <= year.cost <= 1.01 * best.bound

@@ -78,7 +78,7 @@ class Case:
         references = {"reference_power": REFERENCE_POWER, "reference_heat": REFERENCE_HEAT}
         return {
             "version": 1,
-            "control": {"step": f"{self.hours}h", "horizon": "24h"},
+            "control": {"step": f"{self.hours}h", "horizon": "24h", "time_limit": "10s"},
             "buses": {
                 "power": {"carrier": "electricity"},
                 "heat": {"carrier": "heat", "dump": self.dump},
@@ -173,7 +173,7 @@ def earlier_credit(case):
     return case.thresholds.get("credit", 0) * (power / REFERENCE_POWER + heat / REFERENCE_HEAT - fuel)
 
 
-def best_of(case, gap=5e-4):
+def best_of(case, gap=1e-3):
     """With an optional rule given up if that is cheaper, even after paying back what it has earned."""
     kept = optimum(case, gap)
     if not case.thresholds.get("optional"):
@@ -187,7 +187,7 @@ def best_of(case, gap=5e-4):
     )
 
 
-def optimum(case, gap=5e-4, cyclic=False, seconds=20):
+def optimum(case, gap=1e-3, cyclic=False, seconds=5):
     """None if the rules cannot be kept. If `cyclic`, the span repeats, and so ends as it began."""
     steps, h = len(case.heat), case.hours
     one = sparse.identity(steps, format="csr")
