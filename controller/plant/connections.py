@@ -10,7 +10,7 @@ from stoker.controller.plant.protocols.bacnet import BacnetConnection
 from stoker.controller.plant.protocols.base import Wire
 from stoker.controller.plant.protocols.modbus import ModbusConnection, check_shared_lines
 from stoker.controller.plant.protocols.opcua import OpcUaConnection
-from stoker.controller.plant.services import WebConnection, WebhookConnection
+from stoker.controller.plant.services import NoticeTarget, WebConnection, WebhookConnection
 from stoker.controller.plant.values import Mistake, Name, Positive, Section
 
 
@@ -95,6 +95,8 @@ class Connections(Section):
     """The operator's page."""
     webhook: WebhookConnection | None = None
     """Where alarms are posted."""
+    notices: dict[Name, NoticeTarget] = {}
+    """Name → a mailbox or a chat service that is told of alarms."""
     modbus: dict[Name, ModbusConnection] = {}
     """Name → a Modbus device, or Stoker's own Modbus server."""
     opcua: dict[Name, OpcUaConnection] = {}

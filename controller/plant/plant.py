@@ -17,6 +17,7 @@ from stoker.controller.plant.on_off import on_off_units
 from stoker.controller.plant.point import PointOrTargets
 from stoker.controller.plant.quantities import SITE, check_quantity
 from stoker.controller.plant.series import SeriesSource
+from stoker.controller.plant.services import AlarmSettings
 from stoker.controller.plant.simulation import Simulation
 from stoker.controller.plant.site import Bus, Site
 from stoker.controller.plant.sizing import Sizing
@@ -88,6 +89,8 @@ class Plant(Section):
     """How curves, capacities and losses are learned from the meters."""
     simulation: Simulation = Simulation()
     """Stratified tanks, lags and sensor errors, for the simulator alone."""
+    alarms: AlarmSettings = AlarmSettings()
+    """The site's own priorities of alarms, and how often an urgent one is repeated."""
     connections: Connections = Connections()
     """The broker, the database, the page and the field devices."""
     points: dict[str, PointOrTargets] = {}

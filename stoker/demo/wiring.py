@@ -35,11 +35,10 @@ def page_for(plant: Plant, port: int | None, token: str | None) -> WebConnection
     if port is None:
         port = stated.port if _is_free(stated.port) else 0
     try:
-        return WebConnection(
-            host=LOOPBACK, port=port, token=stated.token if token is None else SecretStr(token)
-        )
+        secret = stated.token if token is None else SecretStr(token)
+        return WebConnection(host=LOOPBACK, port=port, token=secret, users=stated.users)
     except ValidationError:
-        raise InputError("--token: a token has only printable ASCII characters") from None
+        raise InputError("--token: a token has only printable characters") from None
 
 
 def _is_free(port: int) -> bool:
