@@ -177,6 +177,11 @@ class Point(BacnetKeys, OpcUaKeys, MqttKeys, ModbusKeys):
         return (self,)
 
     @cached_property
+    def connections(self) -> tuple[str, ...]:
+        """The names of the connections that its targets are on."""
+        return tuple(dict.fromkeys(target.wire.connection for target in self.targets if target.wire))
+
+    @cached_property
     def safe(self) -> float | None:
         """The order that equals handing back. None if there is none, as when the point is released."""
         stated = [target.own_safe for target in self.targets if isinstance(target.own_safe, float)]

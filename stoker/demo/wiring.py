@@ -2,14 +2,17 @@
 
 import socket
 from contextlib import ExitStack
+from typing import Any
 
 from pydantic import SecretStr, ValidationError
 
 from stoker.controller.errors import InputError
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.services import WebConnection
-from stoker.controller.plant.wiring import Connections, ModbusConnection, MqttConnection, is_written
+from stoker.controller.plant.wiring import Connections, MqttConnection, is_written
 from stoker.sim.autowire import LOOPBACK, autowire
+
+PATIENCE = "10s"  # in the demo a late reply only means a busy computer
 
 
 def rewired(plant: Plant, broker_port: int, page: WebConnection | None = None) -> Plant:
@@ -20,7 +23,7 @@ def rewired(plant: Plant, broker_port: int, page: WebConnection | None = None) -
     connections = Connections(  # built anew, so that a kind of connection added later is left out too
         mqtt=MqttConnection(host=LOOPBACK, port=broker_port, prefix=prefix),
         web=page,
-        modbus=_on_loopback(plant.connections.modbus),
+        **_on_loopback(plant.connections),
     )
     series = {name: source for name, source in plant.series.items() if not source.feed}
     control = plant.control.model_copy(update={"mode": "auto"})
@@ -49,18 +52,24 @@ def _is_free(port: int) -> bool:
     return True
 
 
-def _on_loopback(devices: dict[str, ModbusConnection]) -> dict[str, ModbusConnection]:
-    """Devices that shared a line share a port."""
-    lines = list(dict.fromkeys(device.line for device in devices.values()))
+def _on_loopback(stated: Connections) -> dict[str, Any]:
+    """Each protocol's devices, without logins or quirks. Those that shared an address share a port."""
+    lines = [device.line for key in ("modbus", "bacnet") for device in stated.of_protocol(key).values()]
+    lines = list(dict.fromkeys([*lines, *(server.url for server in stated.opcua.values())]))
     ports = dict(zip(lines, _free_ports(len(lines)), strict=True))
+
+    def moved(device: Any, *kept: str) -> dict[str, Any]:
+        keys = {key: getattr(device, key) for key in kept}
+        return keys | {"host": LOOPBACK, "port": ports[device.line], "timeout": PATIENCE}
+
+    modbus_keys = ("role", "device_id", "max_gap", "write_multiple")
     return {
-        name: ModbusConnection(
-            host=LOOPBACK,
-            port=ports[device.line],
-            timeout="10s",  # here a late reply only means a busy computer
-            **device.model_dump(include={"device_id", "max_gap", "write_multiple"}),
-        )
-        for name, device in devices.items()
+        "modbus": {name: moved(device, *modbus_keys) for name, device in stated.modbus.items()},
+        "bacnet": {name: moved(device, "network", "mac") for name, device in stated.bacnet.items()},
+        "opcua": {
+            name: {"url": f"opc.tcp://{LOOPBACK}:{ports[server.url]}", "timeout": PATIENCE}
+            for name, server in stated.opcua.items()
+        },
     }
 
 

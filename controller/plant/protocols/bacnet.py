@@ -72,6 +72,8 @@ class BacnetConnection(Keys):
     """For a device behind a router: the number of its network."""
     mac: Annotated[Count, Field(le=254)] | None = None
     """For a device behind a router: its MS/TP address."""
+    instance: Annotated[Count, Field(le=HIGHEST_INSTANCE)] | None = None
+    """The device object's number. Some devices need it to be listed, or to say how large a request may be."""
     local_port: Port | None = None
     """The UDP port to send from, for a device that answers only to 47808. By default, any free one."""
     timeout: Period = 2.0

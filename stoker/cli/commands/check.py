@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stoker.options import AsJson, PlantPath, SeriesSpecs
+from stoker.options import AsJson, PlantPath, SeriesSpecs, parse_period
 from stoker.output import check_writable, print_json, write_csv
 
 if TYPE_CHECKING:
@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 Probe = Annotated[
     bool, typer.Option("--probe", help="Read every point and write nothing. Exits with 1 if any fails.")
 ]
+Wait = Annotated[
+    str,
+    typer.Option(
+        metavar="DURATION", help="How long --probe waits for what MQTT devices and Modbus clients must send."
+    ),
+]
 PointList = Annotated[Path | None, typer.Option("--out", metavar="CSV", help="Write the point list here.")]
 
 
@@ -23,14 +29,17 @@ def command(
     path: PlantPath,
     specs: SeriesSpecs = None,
     probing: Probe = False,
+    wait: Wait = "3s",
     as_json: AsJson = False,
     out: PointList = None,
 ) -> None:
     """Check a plant file, and list its units, series and points."""
     from stoker.adapters.plant_file import load_plant, plant_files
-    from stoker.output.check import facts_text, plant_facts, probe_text
+    from stoker.output.check import facts_text, plant_facts
+    from stoker.output.point_list import probe_text
     from stoker.studies.plan import with_options
 
+    patience = parse_period(wait, "--wait") or 0.0
     plant = with_options(load_plant(path), path)
     check_writable(out, [*plant_files(plant, path), *(specs or ())])
     facts = plant_facts(plant, _checked_series(plant, path, specs or []))
@@ -43,7 +52,7 @@ def command(
     if probing:
         from stoker.adapters.probe import probe
 
-        results = probe(plant, path.parent)
+        results = probe(plant, path.parent, patience)
         facts["probe"] = [asdict(result) for result in results]
     if as_json:
         print_json(facts)

@@ -20,7 +20,7 @@ Watchdog = Annotated[
     ),
 ]
 Listen = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Serve Modbus TCP here instead of on loopback.")
+    str | None, typer.Option(metavar="ADDRESS", help="Serve the devices here instead of on loopback.")
 ]
 Serial = Annotated[
     list[str] | None,
@@ -43,7 +43,7 @@ def command(
     serial: Serial = None,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate the plant on its own Modbus and MQTT points, until stopped."""
+    """Simulate the plant on its own Modbus, OPC UA, BACnet and MQTT points, until stopped."""
     from stoker.adapters.plant_file import load_plant
     from stoker.output.backtest import outcome_text
     from stoker.sim.live import LiveSimulator

@@ -1,0 +1,1 @@
+"""BACnet/IP, by unicast to devices at known addresses."""
