@@ -44,7 +44,9 @@ class Link:
         found = self._exchange(device, WHO_IS, lambda apdu: apdu[3:7] if apdu.startswith(I_AM) else None)
         return int.from_bytes(found)
 
-    def _exchange(self, device: BacnetConnection, apdu: bytes, result: Callable[[bytes], bytes | None]) -> bytes:
+    def _exchange(
+        self, device: BacnetConnection, apdu: bytes, result: Callable[[bytes], bytes | None]
+    ) -> bytes:
         npdu, deadline = _header(device, confirmed=apdu != WHO_IS) + apdu, monotonic() + device.timeout
         try:
             link = self._socket or self._open()

@@ -167,7 +167,7 @@ def test_what_browse_prints_can_be_pasted_into_a_plant_file(bms, tmp_path):
     )
     assert text.splitlines()[-2:] == [
         '  rucklauf_kessel_1: {bacnet: device, object: "analog-input:3"}'
-        '  # Rücklauf Kessel 1: 71.5 degrees-celsius',
+        "  # Rücklauf Kessel 1: 71.5 degrees-celsius",
         '  pump: {bacnet: device, object: "binary-output:1"}  # Pump: 1, commandable',
     ]
     plant = parse_plant(json.dumps(wired_document({}) | read_document(tmp_path / "lines.yaml").data))
