@@ -36,9 +36,17 @@ class Hindsight:
 
 
 def hindsight(
-    plant: Plant, series: Mapping[str, Series], start: float, end: float, progress: Progress | None = None
+    plant: Plant,
+    series: Mapping[str, Series],
+    start: float,
+    end: float,
+    progress: Progress | None = None,
+    most_nodes: int | None = None,
 ) -> Hindsight:
-    """A short span is solved whole, which proves a bound. A long one is planned in overlapping windows."""
+    """A short span is solved whole, which proves a bound. A long one is planned in overlapping windows.
+
+    `most_nodes` limits each search in a way that is the same on any computer.
+    """
     steps = steps_between(plant, start, end)
     worth = worth_of_stored(plant, PlanInputs.from_series(plant, steps, series).profiles)
     plant, windows = _valuing(plant, worth), _windows(steps, plant.control.horizon)
@@ -49,7 +57,7 @@ def hindsight(
                 progress(done, len(windows))
             now = PlanInputs.from_series(plant, window, series, state)
             now = replace(now, books=books, goes_on=done < len(windows))
-            plans.append((now, plan := solver.plan(PlanRequest(now, effort=_effort(plant)))))
+            plans.append((now, plan := solver.plan(PlanRequest(now, effort=_effort(plant, most_nodes)))))
             kept = replace(plan, timeline=window.until(window.edges[: KEPT + 1][-1]))
             state, books = dict(state_after(plant, state, kept)), books_after(plant, now, plan, KEPT)
     record = Record.of_plans(plant, plans, "hindsight")
@@ -76,10 +84,12 @@ def _windows(steps: Timeline, horizon: float) -> list[Timeline]:
     return [replace(steps, edges=steps.edges[first : first + KEPT + beyond + 1]) for first in firsts]
 
 
-def _effort(plant: Plant) -> Effort:
+def _effort(plant: Plant, most_nodes: int | None) -> Effort:
     control = plant.control
     solver = control.solver if control.solver in SOLVERS else Effort.solver
-    return Effort(solver, max(control.gap, FINEST_GAP), max(control.time_limit, Effort.time_limit))
+    return Effort(
+        solver, max(control.gap, FINEST_GAP), max(control.time_limit, Effort.time_limit), most_nodes
+    )
 
 
 def _bound(plan: Plan, net_cost: float) -> float | None:
