@@ -6,8 +6,8 @@ Each plant has one fortnight for tuning and one for testing. They were fixed bef
 constant may be chosen on the test half. Plans have hourly steps (half-hourly for the solar home), and the
 controller polls with each row of the loads. Hourly loads get seeded noise by the quarter-hour.
 
-`--keep` stores the rules' and hindsight's results, for runs that change only the planner. Exits 1 if Stoker is
-more than 0.3 % dearer than the best rule anywhere, or serves less.
+`--keep` stores the rules' and hindsight's results, for runs that change only the planner. Exits 1 if Stoker
+is more than 0.3 % dearer than the best rule anywhere, or serves less.
 """
 
 import argparse

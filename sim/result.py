@@ -111,6 +111,7 @@ class Result:
     yearly: Mapping[str, Any] = field(default_factory=dict)  # by calendar year, how each rule fared
     forfeited: Mapping[tuple[str, str], float] = field(default_factory=dict)  # credits of missed rules
     coverage: Mapping[str, float] = field(default_factory=dict)  # by series, the share inside the 90 % band
+    surplus_prices: Mapping[str, float] = field(default_factory=dict)  # by bus, to charge forced surplus at
 
     @property
     def cost(self) -> float:
@@ -138,7 +139,9 @@ class Result:
 
     def rank(self) -> tuple[int, float]:
         """Lower is better. Serving the demand comes before money, and overheating a bus wins nothing."""
-        surplus = sum(kwh * self.prices[bus] for bus, kwh in forced_surplus(self.simulator).items())
+        surplus = sum(
+            kwh * self.surplus_prices.get(bus, 0.0) for bus, kwh in forced_surplus(self.simulator).items()
+        )
         return round(self.unserved_kwh), self.net_cost + surplus
 
     def as_json(self) -> dict[str, Any]:
