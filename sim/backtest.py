@@ -11,11 +11,12 @@ import numpy as np
 from stoker.adapters.solver_process import SolverProcess
 from stoker.controller.forecast.foresight import Foresight, IssuedForecast, Sight
 from stoker.controller.loop.controller import Controller
+from stoker.controller.loop.dispatch.probing import FULL_SWEEP
 from stoker.controller.loop.rules.policies import POLICIES as RULE_POLICIES
 from stoker.controller.loop.rules.policies import Policy, Rules, candidate_orders
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.prices import replacement_prices
+from stoker.controller.plant.prices import closing_prices, replacement_prices
 from stoker.controller.series import Series
 from stoker.controller.solve.request import Planner
 from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline, step_start
@@ -23,6 +24,7 @@ from stoker.controller.year.pricing import AnnualPricer
 from stoker.sim.autowire import autowire
 from stoker.sim.closed_loop import ClosedLoop
 from stoker.sim.faults import Fault
+from stoker.sim.physics.source import SourceDevice
 from stoker.sim.result import History, Result
 from stoker.sim.simulator import Settings, Simulator
 from stoker.sim.yearly import YearlyAudit
@@ -32,6 +34,7 @@ SIGHTS = ("perfect", "learned")
 TICKS_A_STEP = 6
 LONGEST_TICK = 10 * MINUTE
 POLL_WITH_FAULTS = MINUTE
+SECOND_LOOK = 5.0  # seconds: the daemon's default poll
 SCORED_EVERY = 17 * HOUR  # so that forecasts are judged from every hour of the day in turn
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
@@ -125,17 +128,28 @@ class _Trial:
             if pricer:
                 loop.update_trajectory(pricer)
             for until in _poll_ends(simulator.now, step_end, poll):
+                is_probing = poll >= FULL_SWEEP and _hides_an_offer(simulator)
                 loop.poll()
+                if is_probing and simulator.now + SECOND_LOOK < until:
+                    simulator.advance(simulator.now + SECOND_LOOK)
+                    loop.poll()
                 simulator.advance(until)
             history.close_step()
             inspector.close_step()
             next(counter)
         inspector.close_run(controller.trajectory)
         true = simulator.plant
-        prices = replacement_prices(true, PlanInputs.from_series(true, self.steps, self.series).profiles)
+        profiles = PlanInputs.from_series(true, self.steps, self.series).profiles
+        prices, surplus_prices = closing_prices(true, profiles), replacement_prices(true, profiles)
         said = (policy, self.forecast, sight.note)
         result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
-        return replace(result, yearly=inspector.years, forfeited=inspector.forfeited, coverage=sight.coverage)
+        return replace(
+            result,
+            yearly=inspector.years,
+            forfeited=inspector.forfeited,
+            coverage=sight.coverage,
+            surplus_prices=surplus_prices,
+        )
 
     def _pricer(self, planner: Planner) -> AnnualPricer:
         is_foreseen = all(self.year_forecast[name] is self.series[name] for name in self.plant.series_names)
@@ -151,6 +165,15 @@ class _Trial:
             gaps = rest.edges[:-1][~np.isfinite(rest.values)]
             ends.append(float(gaps[0]) if len(gaps) else rest.end)
         return min(ends)
+
+
+def _hides_an_offer(simulator: Simulator) -> bool:
+    """Whether a source is at its limit, so that the controller has to try a guess at its offer.
+
+    The daemon sees the result within seconds. Without a second look, a backtest would hold it for a poll.
+    """
+    sources = (device for device in simulator.devices.values() if isinstance(device, SourceDevice))
+    return any(s.readings()["power"] >= 0.95 * s.orders.get("setpoint", inf) for s in sources)
 
 
 def _poll_ends(now: float, step_end: float, poll: float) -> Iterable[float]:
