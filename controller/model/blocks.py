@@ -1,6 +1,7 @@
 """Pieces that several kinds of unit are made from."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from math import ceil, inf
 
 import casadi as ca
@@ -9,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from stoker.controller.model.problem import Priority, Problem, Vector, previous
 from stoker.controller.plan_inputs import PlanInputs
-from stoker.controller.timeline import Floats, Ints
+from stoker.controller.timeline import INSTANT, Bools, Floats, Ints
+
+LONGEST_WRITTEN_SUM = 48  # steps
 
 
 class Lookback:
@@ -39,6 +42,75 @@ class Lookback:
 
     def sum(self, values: Vector, weights: Callable[[PlanInputs], ArrayLike]) -> Vector:
         return sum(self.terms(values, weights))
+
+
+class RecentSums:
+    """Sums of one quantity over the last so many seconds. A break in `spells` ends every sum.
+
+    A short sum is written out. A long one is the difference of two running totals, since written out it would
+    make the problem grow with the square of its steps. The sums may be used in constraints only.
+    """
+
+    def __init__(
+        self, problem: Problem, name: str, values: Vector, spells: Callable[[PlanInputs], Ints] | None = None
+    ) -> None:
+        self._problem, self._name, self._values, self._spells = problem, name, values, spells
+
+    def within(self, seconds: float) -> Vector:
+        """Over the steps that begin less than `seconds` before each step, and always that step itself."""
+        problem, seconds = self._problem, max(seconds - INSTANT, INSTANT)
+        if min(problem.steps, seconds / problem.step_seconds) <= LONGEST_WRITTEN_SUM:
+            return self._written_out(seconds)
+
+        def last_left_out(now: PlanInputs) -> bytes:
+            """Never before the first step, whose length changes from plan to plan. It is added by itself."""
+            starts = now.timeline.starts
+            return np.searchsorted(starts[1:], starts - seconds, side="right").astype(np.int64).tobytes()
+
+        def first_counts(now: PlanInputs) -> Bools:
+            return (now.timeline.starts - now.timeline.start < seconds) & self._unbroken(0, now)
+
+        left_out = np.frombuffer(problem.assume(last_left_out), np.int64)
+        before = problem.given(partial(self._unbroken, left_out)) * self._total[left_out.tolist()]
+        return self._total - before + problem.given(first_counts) * self._values[0]
+
+    def _written_out(self, seconds: float) -> Vector:
+        problem, steps = self._problem, self._problem.steps
+        if seconds <= INSTANT:
+            return self._values
+        lags = ceil(seconds / problem.step_seconds) + 1  # the first step may be short
+        earlier, later = (
+            np.repeat(np.arange(steps), lags),
+            np.add.outer(np.arange(steps), np.arange(lags)).ravel(),
+        )
+        earlier, later = earlier[later < steps], later[later < steps]
+
+        def counts(now: PlanInputs) -> Bools:
+            starts, spells = now.timeline.starts, self._spells_in(now)
+            return np.asarray(
+                (starts[later] - starts[earlier] < seconds) & (spells[later] == spells[earlier])
+            )
+
+        band = ca.Sparsity(
+            steps, steps, np.searchsorted(earlier, np.arange(steps + 1)).tolist(), later.tolist()
+        )
+        return problem.product(ca.SX(band, problem.given(counts, len(later))), self._values)
+
+    @cached_property
+    def _total(self) -> Vector:
+        problem = self._problem
+        total, goes_on = problem.variable(f"{self._name} so far"), np.maximum(np.arange(problem.steps) - 1, 0)
+        problem.equal(
+            total, problem.given(partial(self._unbroken, goes_on)) * previous(total, 0) + self._values
+        )
+        return total
+
+    def _unbroken(self, earlier: Ints | int, now: PlanInputs) -> Bools:
+        spells = self._spells_in(now)
+        return np.asarray(spells == spells[earlier])
+
+    def _spells_in(self, now: PlanInputs) -> Ints:
+        return self._spells(now) if self._spells else np.zeros(self._problem.steps, np.int64)
 
 
 def limit_per_day(problem: Problem, unit: str, what: str, per_step: Vector, limit: float) -> None:

@@ -2,17 +2,18 @@
 
 on − on before = start − stop
 Σ starts within min_up ≤ on,   Σ stops within min_down ≤ N − on
-a start of one kind ≤ Σ stops that lie as far back as that kind asks
+a start of one kind ≤ Σ stops that lie as far back as that kind asks, and as min_down asks
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stoker.controller.model.blocks import Lookback, limit_per_day
+from stoker.controller.model.blocks import Lookback, RecentSums, limit_per_day
 from stoker.controller.model.fleet import Fleet, FleetObligation, duty
 from stoker.controller.model.problem import Problem, Vector, once, previous
 from stoker.controller.plan import Plan
@@ -42,13 +43,20 @@ def commit(fleet: Fleet, problem: Problem) -> Commitment:
     least, most = problem.given(lambda now: bound(now).least), problem.given(lambda now: bound(now).most)
     on = problem.decision(f"{fleet.label}/on", least, most, lambda plan: _running_in(plan, fleet))
     start = problem.variable(f"{fleet.label}/start", upper=size)
+    if size == 1:
+        problem.single_machines.append((problem.variables[-2], problem.variables[-1]))
     before = previous(on, problem.given(lambda now: sum(now.state[name].running for name in fleet.names), 1))
     stop = start - on + before
     problem.at_most(0, stop)
     if size > 1:
         problem.never_both(start, size, stop, size)
-    commitment = Commitment(on, start, stop, _starts_by_kind(fleet, problem, start, stop), bound)
-    _keep_minimum_times(fleet, problem, commitment)
+    starts = RecentSums(problem, f"{fleet.label}/starts", start, lambda now: bound(now).outages)
+    stops = RecentSums(problem, f"{fleet.label}/stops", stop)
+    commitment = Commitment(on, start, stop, _starts_by_kind(fleet, problem, start, stop, stops), bound)
+    problem.at_most(starts.within(unit.min_up) + problem.given(lambda now: bound(now).finishing_run), on)
+    problem.at_most(
+        stops.within(unit.min_down) + problem.given(lambda now: bound(now).finishing_rest), size - on
+    )
     if unit.max_starts_per_day is not None:
         limit_per_day(problem, fleet.lead, "starts", start, unit.max_starts_per_day)
     return commitment
@@ -58,21 +66,9 @@ def _running_in(plan: Plan, fleet: Fleet) -> ArrayLike:
     return np.asarray(np.sum(np.array([plan.units[name].running for name in fleet.names]), axis=0))
 
 
-def _keep_minimum_times(fleet: Fleet, problem: Problem, state: Commitment) -> None:
-    up, down = Lookback(problem, fleet.unit.min_up), Lookback(problem, fleet.unit.min_down)
-    started = up.sum(state.start, lambda now: _within(up, fleet.unit.min_up, now) & state.unbroken(up, now))
-    stopped = down.sum(state.stop, lambda now: _within(down, fleet.unit.min_down, now))
-    problem.at_most(started + problem.given(lambda now: state.duty(now).finishing_run), state.on)
-    problem.at_most(
-        stopped + problem.given(lambda now: state.duty(now).finishing_rest), len(fleet) - state.on
-    )
-
-
-def _within(lookback: Lookback, seconds: float, now: PlanInputs) -> Bools:
-    return lookback.ago(now) < max(seconds - INSTANT, INSTANT)
-
-
-def _starts_by_kind(fleet: Fleet, problem: Problem, start: Vector, stop: Vector) -> tuple[Vector, ...]:
+def _starts_by_kind(
+    fleet: Fleet, problem: Problem, start: Vector, stop: Vector, stops: RecentSums
+) -> tuple[Vector, ...]:
     kinds = fleet.unit.start_kinds
     if len(kinds) == 1:
         return (start,)
@@ -80,24 +76,28 @@ def _starts_by_kind(fleet: Fleet, problem: Problem, start: Vector, stop: Vector)
     problem.equal(sum(starts), start)
     costs = [kind.cost for kind in kinds]
     colder_is_worse = costs == sorted(costs) and not any(kind.delay or kind.ramp_up for kind in kinds)
+    shortest = fleet.unit.min_down
     for place, kind in enumerate(kinds[1:], start=1):
-        stops, was_stopped = _recent_stops(fleet, problem, stop, kind.after)
-        problem.at_most(sum(starts[:place]), sum(stops) + was_stopped)
-        for recent in () if colder_is_worse else (*stops[1:], was_stopped):
-            problem.at_most(sum(starts[place:]) + recent, 1)
+        longest = max(kind.after, shortest)
+        was_stopped = problem.given(partial(_last_stop_lies_between, fleet.lead, shortest, longest))
+        problem.at_most(starts[place - 1], stops.within(longest) - stops.within(shortest) + was_stopped)
+        if not colder_is_worse:
+            for recent in (*_each_stop_between(problem, stop, shortest, longest), was_stopped):
+                problem.at_most(sum(starts[place:]) + recent, 1)
+        shortest = longest
     return starts
 
 
-def _recent_stops(
-    fleet: Fleet, problem: Problem, stop: Vector, seconds: float
-) -> tuple[list[Vector], Vector]:
-    """The planned stops less than `seconds` before each step, and whether the last real stop is too."""
+def _last_stop_lies_between(name: str, shortest: float, longest: float, now: PlanInputs) -> Bools:
+    """Whether the last real stop is this many seconds before each step."""
+    since = -inf if now.state[name].running else now.state[name].since
+    return now.timeline.before(since + longest) & ~now.timeline.before(since + shortest)
 
-    def last_stop_is_recent(now: PlanInputs) -> Bools:
-        state = now.state[fleet.lead]
-        return now.timeline.before(-inf if state.running else state.since + seconds)
 
-    lookback = Lookback(problem, seconds)
-    return lookback.terms(stop, lambda now: _within(lookback, seconds, now)), problem.given(
-        last_stop_is_recent
-    )
+def _each_stop_between(problem: Problem, stop: Vector, shortest: float, longest: float) -> list[Vector]:
+    lookback = Lookback(problem, longest)
+
+    def fits(now: PlanInputs) -> Bools:
+        return (shortest - INSTANT <= lookback.ago(now)) & (lookback.ago(now) < longest - INSTANT)
+
+    return lookback.terms(stop, fits)[1:]

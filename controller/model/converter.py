@@ -27,7 +27,7 @@ from stoker.controller.model.exact_curves import largest_flow
 from stoker.controller.model.fleet import Fleet, assign_modes, available, interchangeable, roster
 from stoker.controller.model.kinds import formulate
 from stoker.controller.model.problem import Priority, Problem, Vector
-from stoker.controller.model.ramps import formulate_run_up, limit_ramps
+from stoker.controller.model.ramps import formulate_run_up, limit_ramps, starts_at_minimum
 from stoker.controller.plan import Plan, Schedule
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.curves import Curve
@@ -82,7 +82,9 @@ def _switched(fleet: Fleet, problem: Problem) -> None:
     if fleet.unit.runs_up:
         problem.at_most(0, producing)
     in_mode = _modes(fleet, problem, producing)
-    loadings, output = _run(fleet, problem, in_mode)
+    loadings, output = _run(
+        fleet, problem, in_mode, commitment.start if starts_at_minimum(fleet.unit) else 0.0
+    )
     problem.operations.append(Operation(fleet, in_mode, loadings, commitment, run_up.held_back))
     limit_ramps(fleet, problem, commitment, run_up, output)
     follow_held_setpoint(problem, fleet.lead, output, Priority.OVERRIDE, producing)
@@ -116,11 +118,13 @@ def _in_season(name: str, curve: Curve, now: PlanInputs) -> Bools:
     return factor(now.profiles[name], curve, curve.output_bus) > 0
 
 
-def _run(fleet: Fleet, problem: Problem, in_mode: list[Vector]) -> tuple[list[Loading], Vector]:
+def _run(
+    fleet: Fleet, problem: Problem, in_mode: list[Vector], at_first_point: Vector = 0.0
+) -> tuple[list[Loading], Vector]:
     """Put each mode's flows on the buses. Also returns the output."""
     loadings, usage = [], problem.usages[fleet.lead]
     for curve, count in zip(fleet.unit.curves, in_mode, strict=True):
-        loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet)))
+        loadings.append(loading := load(curve, fleet.lead, problem, count, len(fleet), at_first_point))
         for bus, points in curve.flows.items():
             learned_share = reduce(ca.fmax, map(ca.fabs, loading.points[bus])) / (max(map(abs, points)) or 1)
             largest = largest_flow(curve, bus) * ca.fmax(learned_share, 1)
@@ -184,8 +188,8 @@ class _Reader:
             running = roster(fleet, np.rint(table[self.on_row]).astype(np.int64), now)
         modes = assign_modes(fleet, running & in_mode.any(axis=0), in_mode, now)
         weights = [
-            share_out(curve, table[loading.weight_rows], modes == place + 1)
-            for place, (curve, loading) in enumerate(zip(fleet.unit.curves, self.loadings, strict=True))
+            share_out(loading, table[loading.weight_rows], modes == place + 1)
+            for place, loading in enumerate(self.loadings)
         ]
         schedules = {
             name: self._schedule(name, running[n], modes[n], [by_mode[n] for by_mode in weights], now)

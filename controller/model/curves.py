@@ -2,8 +2,8 @@
 
     flow = N · point₀ + Σₖ weightₖ · (pointₖ − point₀),   Σₖ weightₖ ≤ N
 
-Unless the points span a region, each machine mixes only two neighbours: for each inner point k, a whole
-number lies between the weight beyond k and the weight from k on.
+Unless the points span a region or lie on one line, each machine mixes only two neighbours: for each inner
+point k, a whole number lies between the weight beyond k and the weight from k on.
 """
 
 from collections.abc import Mapping, Sequence
@@ -31,19 +31,29 @@ class Loading:
     points: Mapping[str, Sequence[Vector]]  # kW into each bus, before the factors
     weight_rows: list[int]
     adjustment_rows: dict[str, int]  # kW on top of what the points give
+    mixes_freely: bool  # whether any mix of the points is allowed, and not only of two neighbours
 
 
-def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) -> Loading:
-    names = (f"{lead}/{curve.name}/point {point}" for point in range(1, len(curve.outputs)))
-    weights = [problem.variable(name, upper=size) for name in names]
+def load(
+    curve: Curve, lead: str, problem: Problem, running: Vector, size: int, at_first_point: Vector = 0.0
+) -> Loading:
+    """`at_first_point` counts those of the running machines that may not leave their minimum load."""
+    is_learned = problem.assume(lambda now: bool(calibration_of(now.profiles[lead])))
+    is_straight, last = not is_learned and _is_straight(curve), len(curve.outputs) - 1
+    weights = [
+        problem.variable(f"{lead}/{curve.name}/point {point}", upper=size)
+        if point == last or not is_straight
+        else 0.0
+        for point in range(1, last + 1)
+    ]
     if weights:
-        problem.at_most(sum(weights), running)
-    for point in range(0 if curve.region else len(weights) - 1):
+        problem.at_most(sum(weights), running - at_first_point)
+    mixes_freely = curve.region or is_straight
+    for point in range(0 if mixes_freely else len(weights) - 1):
         problem.whole_between(
-            sum(weights[point + 1 :]), sum(weights[point:]), approximate=bool(curve.polynomials)
+            sum(weights[point + 1 :]), sum(weights[point:]), approximate=bool(curve.polynomials), most=size
         )
     factors = {bus: _factor(curve, bus, lead, problem) for bus in curve.flows}
-    is_learned = problem.assume(lambda now: bool(calibration_of(now.profiles[lead])))
     outputs, by_bus = _learned_points(curve, lead, problem) if is_learned else (curve.outputs, curve.flows)
 
     def mixed(points: Sequence[Vector]) -> Vector:
@@ -60,7 +70,17 @@ def load(curve: Curve, lead: str, problem: Problem, running: Vector, size: int) 
     flows = {bus: flow + adjustments.get(bus, 0.0) for bus, flow in flows.items()}
     adjustment_rows = {bus: problem.report(kw) for bus, kw in adjustments.items()}
     weight_rows = [problem.report(weight) for weight in weights]
-    return Loading(flows, output, factors, by_bus, weight_rows, adjustment_rows)
+    return Loading(flows, output, factors, by_bus, weight_rows, adjustment_rows, mixes_freely)
+
+
+def _is_straight(curve: Curve) -> bool:
+    """Whether the inner points lie on the line between the ends, and so add nothing."""
+    points = np.array([curve.outputs, *curve.flows.values()])
+    along, offsets = points[:, -1] - points[:, 0], points - points[:, :1]
+    if curve.polynomials or not along.any():
+        return False
+    shares = np.clip(along @ offsets / (along @ along), 0, 1)
+    return bool(np.abs(offsets - np.outer(along, shares)).max() <= DUST * np.abs(points).max())
 
 
 def _learned_points(
@@ -82,11 +102,11 @@ def _factor(curve: Curve, bus: str, lead: str, problem: Problem) -> Vector:
     return problem.given(lambda now: factor(now.profiles[lead], curve, bus))
 
 
-def share_out(curve: Curve, weights: Floats, running: Bools) -> Floats:
+def share_out(loading: Loading, weights: Floats, running: Bools) -> Floats:
     """Weights by machine, point and step, from the fleet's sums for all but the first point."""
     count = running.sum(axis=0)
     weights = np.maximum(np.vstack([count - weights.sum(axis=0), weights]), 0)
-    if curve.region or len(weights) < 3 or len(running) == 1:
+    if loading.mixes_freely or len(weights) < 3 or len(running) == 1:
         return np.asarray(running[:, None, :] * weights / np.maximum(weights.sum(axis=0), DUST))
     rank = (np.cumsum(running, axis=0) - 1)[:, None, :]
     reached = np.clip(np.cumsum(weights, axis=0) - rank, 0, 1)  # machine n takes the n-th unit of weight

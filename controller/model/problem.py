@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 from math import inf
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 import casadi as ca
 from numpy.typing import ArrayLike
@@ -79,6 +79,8 @@ class Disjunction:
     high: Vector
     expected: Vector  # 1 in the steps where the solver would otherwise break it
     approximate: bool  # it only serves the straight pieces of an exact curve
+    most: float = inf  # the largest whole number
+    leaning: Vector = 1.0  # what it costs to lower `low`, against raising `high` by as much
 
 
 @dataclass
@@ -87,6 +89,23 @@ class Deviation:
 
     variable: Variable
     exact: Vector = 0.0  # nonlinear in the other variables
+
+
+class Losses(NamedTuple):
+    """In each step, a store's kWh above its minimum become `kept` · kWh − `at_minimum`, flows aside."""
+
+    minimum: float  # kWh
+    kept: Floats
+    at_minimum: Floats
+
+
+@dataclass(frozen=True)
+class Storage:
+    """What the cuts need to know of a tank or a battery."""
+
+    flows: tuple[Variable, ...]  # the last is the discharge
+    below: Variable | None  # the kWh under its minimum
+    losses: Callable[[PlanInputs], Losses]
 
 
 @dataclass(frozen=True)
@@ -100,6 +119,7 @@ class Stock:
     worth: float | None
     delivered: float  # the share of a stored kWh that reaches the bus
     wear: float  # per kWh delivered
+    storage: Storage | None = None
 
 
 @dataclass
@@ -131,10 +151,12 @@ class Problem:
     facts: list[tuple[Callable[[PlanInputs], Hashable], Hashable]] = field(default_factory=list)
     equalities: list[Vector] = field(default_factory=list)
     inequalities: list[Vector] = field(default_factory=list)
+    products: list[tuple[Vector, Vector, Vector]] = field(default_factory=list)  # symbols = matrix · values
     brackets: list[Disjunction] = field(default_factory=list)
     deviations: list[Deviation] = field(default_factory=list)
     slacks: list[Slack] = field(default_factory=list)
     stocks: list[Stock] = field(default_factory=list)
+    single_machines: list[tuple[Variable, Variable]] = field(default_factory=list)  # on, and start
     buses: dict[str, BusTerms] = field(default_factory=lambda: defaultdict(BusTerms))
     balances: dict[str, Vector] = field(default_factory=dict)
     payments: dict[tuple[str, str], Vector] = field(default_factory=dict)
@@ -201,6 +223,11 @@ class Problem:
         self.deviations.append(Deviation(self.declare(name, 0.0, 0.0)))
         return self.deviations[-1]
 
+    def product(self, matrix: Vector, values: Vector) -> Vector:
+        """Stands for matrix · values in constraints, and is far quicker to differentiate."""
+        self.products.append((ca.SX.sym("product", matrix.size1()), matrix, values))
+        return self.products[-1][0]
+
     def equal(self, left: Vector, right: Vector) -> None:
         self.equalities.append(left - right)
 
@@ -209,17 +236,23 @@ class Problem:
         self.inequalities.append(left - right)
 
     def whole_between(
-        self, low: Vector, high: Vector, expected: Vector = 0.0, approximate: bool = False
+        self, low: Vector, high: Vector, expected: Vector = 0.0, approximate: bool = False, most: float = inf
     ) -> None:
         """An either-or rule. It gets an integer variable only in the steps where a solution breaks it."""
-        self.brackets.append(Disjunction(low, high, expected, approximate))
+        self.brackets.append(Disjunction(low, high, expected, approximate, most))
 
     def never_both(
         self, one: Vector, one_limit: Vector, other: Vector, other_limit: Vector, expected: Vector = 0.0
     ) -> None:
         """At most one of the two is above 0 in a step. Both limits must be finite."""
         one_share = one / ca.fmax(one_limit, SMALLEST_LIMIT)
-        self.whole_between(one_share, 1 - other / ca.fmax(other_limit, SMALLEST_LIMIT), expected)
+        self.whole_between(one_share, 1 - other / ca.fmax(other_limit, SMALLEST_LIMIT), expected, most=1)
+
+    def only_if(self, flow: Vector, flow_limit: Vector, kwh: Vector, deepest: Vector) -> None:
+        """`flow` is above 0 only in steps where `kwh` is at least 0. It is never below −`deepest`."""
+        flow_limit, deepest = ca.fmax(flow_limit, SMALLEST_LIMIT), ca.fmax(deepest, 1.0)
+        leaning = flow_limit * self.hours / deepest  # whichever side moves fewer kWh
+        self.brackets.append(Disjunction(flow / flow_limit, 1 + kwh / deepest, 0.0, False, 1, leaning))
 
     def connect(self, bus: str, flow: Vector, most: Vector) -> None:
         """`flow` is kW into the bus, and never more than `most` either way; but see `grid_limits`."""

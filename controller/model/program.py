@@ -13,6 +13,7 @@ TOLERANCE = 1e-8
 # can be carried over. It is family · FAMILY + step; negative if it belongs to no step; 0 for no name.
 FAMILY = 1 << 20
 EITHER_OR_LABELS = FAMILY << 20
+STORE_CUT_LABELS = FAMILY << 22
 CUT_LABELS = FAMILY << 24
 
 
@@ -48,6 +49,13 @@ class Matrix:
         starts = np.zeros(width + 1, np.int64)
         np.cumsum(np.bincount(self.columns, minlength=width), out=starts[1:])
         return starts, self.rows[order], self.values[order]
+
+    def merged(self) -> Self:
+        """With entries in the same place added up, and zeros left out."""
+        places, entry = np.unique(self.columns * self.height + self.rows, return_inverse=True)
+        values = np.bincount(entry, self.values)
+        columns, rows = np.divmod(places[values != 0], self.height)
+        return type(self)(rows, columns, values[values != 0], self.height)
 
     def above(self, other: "Matrix") -> Self:
         rows = np.concatenate([self.rows, other.rows + self.height])
@@ -91,15 +99,16 @@ class Program:
             row_upper=np.concatenate([self.row_upper, np.full(matrix.height, upper)]),
         )
 
-    def with_whole_columns(self, labels: Ints) -> Self:
+    def with_columns(self, labels: Ints, upper: Floats | float, whole: bool) -> Self:
+        """They cost nothing, and are at least 0."""
         count = len(labels)
         return replace(
             self,
             column_labels=np.append(padded(self.column_labels, len(self.cost)), labels),
             cost=np.concatenate([self.cost, np.zeros(count)]),
             lower=np.concatenate([self.lower, np.zeros(count)]),
-            upper=np.concatenate([self.upper, np.full(count, np.inf)]),
-            whole=np.concatenate([self.whole, np.ones(count, dtype=bool)]),
+            upper=np.concatenate([self.upper, np.full(count, upper)]),
+            whole=np.concatenate([self.whole, np.full(count, whole)]),
         )
 
     def fixed(self, which: Bools, values: Floats) -> Self:
@@ -122,6 +131,8 @@ class Disjunctions:
     high: Matrix
     high_offset: Floats
     expected: Bools
+    most: Floats  # the largest whole number
+    leaning: Floats  # what it costs to lower low(x), against raising high(x) by as much
     steps: int  # the rules come in families of one for each step
 
     def ends(self, x: Floats) -> tuple[Floats, Floats]:
@@ -134,7 +145,10 @@ class Disjunctions:
     def nearest(self, x: Floats) -> Floats:
         """The whole number that suits `x` best in each."""
         low, high = self.ends(x)
-        return np.maximum(np.where(self.broken(x), np.rint((low + high) / 2), np.floor(high + TOLERANCE)), 0)
+        below = np.floor((low + high) / 2)
+        cheaper = below + (self.leaning * (low - below) > below + 1 - high)
+        is_broken = np.ceil(low - TOLERANCE) > high + TOLERANCE
+        return np.clip(np.where(is_broken, cheaper, np.floor(high + TOLERANCE)), 0, self.most)
 
     def families_of(self, which: Bools) -> Bools:
         return np.repeat(which.reshape(-1, self.steps).any(axis=1), self.steps)
@@ -164,7 +178,7 @@ class Disjunctions:
             )
             return Matrix(rows, columns, np.concatenate([matrix.values, -np.ones(count)]), count)
 
-        program = program.with_whole_columns(numbers)
+        program = program.with_columns(numbers, self.most[which], whole=True)
         program = program.with_rows(less_the_number(self.low), -np.inf, -self.low_offset[which], lows)
         return program.with_rows(less_the_number(self.high), -self.high_offset[which], np.inf, highs)
 

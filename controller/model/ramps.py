@@ -5,6 +5,13 @@
 After a start the machine has no flows until the middle of a step lies past the start's `delay`, and until
 the start's own `ramp_up` has reached the minimum load. From then on that ramp caps the output, and
 `start_output` caps the first step with output.
+
+Where a run-up is no longer than that first step, the rows are those of the two-step convex hull. They are the
+same for whole numbers, and tighter for a machine that the relaxation has partly on:
+
+    output ≤ most · (on − start) + start_output · start
+    output − output before ≤ up · (on − start) + start_output · start − least · stop
+    output before − output ≤ down · (on − start) + most · stop − least · start
 """
 
 from dataclasses import dataclass
@@ -39,6 +46,8 @@ class RunUpTerms:
     warming: Vector
     first: Vector
     held_back: Vector
+    first_now: Vector = 0.0  # the parts of these two that are due to a start before the plan
+    held_back_now: Vector = 0.0
 
 
 def run_up(unit: Converter, name: str, kind: StartKind, began: Floats | float, now: PlanInputs) -> RunUp:
@@ -86,12 +95,20 @@ def formulate_run_up(fleet: Fleet, problem: Problem, commitment: Commitment) -> 
     if not unit.runs_up:
         return RunUpTerms(0.0, commitment.start, 0.0)
     under_way = once(lambda now: run_up_under_way(unit, name, now))
-    kinds = zip(unit.start_kinds, commitment.starts_by_kind, strict=True)
+    kinds = list(zip(unit.start_kinds, commitment.starts_by_kind, strict=True))
+    if not _runs_up_slowly(unit):
+        kinds = [(unit.start_kinds[0], commitment.start)]  # they differ only in cost
     planned = [_after_starts(fleet, problem, commitment, kind, starts) for kind, starts in kinds]
+    first, held_back = (
+        problem.given(lambda now: under_way(now).first),
+        problem.given(lambda now: under_way(now).held_back),
+    )
     return RunUpTerms(
         problem.given(lambda now: under_way(now).warming) + sum(terms.warming for terms in planned),
-        problem.given(lambda now: under_way(now).first) + sum(terms.first for terms in planned),
-        problem.given(lambda now: under_way(now).held_back) + sum(terms.held_back for terms in planned),
+        first + sum(terms.first for terms in planned),
+        held_back + sum(terms.held_back for terms in planned),
+        first,
+        held_back,
     )
 
 
@@ -134,14 +151,39 @@ def ramp_allowance(unit: Converter, name: str, ramp: float | None, now: PlanInpu
     return np.asarray(np.minimum(allowed, most))
 
 
+def _runs_up_slowly(unit: Converter) -> bool:
+    """Whether a run-up can last beyond the step of the start."""
+    return any(kind.delay or kind.ramp_up for kind in unit.start_kinds)
+
+
+def starts_at_minimum(unit: Converter) -> bool:
+    """Whether the step of a start is spent at the curve's first point, in any weather."""
+    if unit.start_output is None or _runs_up_slowly(unit) or len(unit.curves) > 1:
+        return False
+    first, *others = unit.curves[0].outputs
+    return unit.start_output <= unit.setpoint_range()[0] and all(output > first for output in others)
+
+
 def limit_ramps(
     fleet: Fleet, problem: Problem, commitment: Commitment, terms: RunUpTerms, output: Vector
 ) -> None:
-    unit, name, most = fleet.unit, fleet.lead, fleet.unit.setpoint_range()[1]
-    if unit.runs_up:
+    unit, most = fleet.unit, fleet.unit.setpoint_range()[1]
+    if _runs_up_slowly(unit):
         problem.at_most(output + terms.held_back, most)
-    if not (unit.ramp_up or unit.ramp_down):
-        return
+    elif unit.runs_up:
+        if not starts_at_minimum(unit):
+            problem.at_most(output + terms.held_back - terms.held_back_now, most * commitment.on)
+        problem.at_most(output, ca.if_else(terms.held_back_now > 0, most - terms.held_back_now, inf))
+    if unit.ramp_up or unit.ramp_down:
+        (_limit_slow_ramps if _runs_up_slowly(unit) else _limit_two_steps)(
+            fleet, problem, commitment, terms, output
+        )
+
+
+def _limit_slow_ramps(
+    fleet: Fleet, problem: Problem, commitment: Commitment, terms: RunUpTerms, output: Vector
+) -> None:
+    unit, name, most = fleet.unit, fleet.lead, fleet.unit.setpoint_range()[1]
     rise = output - previous(output, problem.given(lambda now: opening_output(unit, name, now) or 0.0, 1))
     if unit.ramp_up:
         up = problem.given(lambda now: ramp_allowance(unit, name, unit.ramp_up, now))
@@ -149,3 +191,35 @@ def limit_ramps(
     if unit.ramp_down:
         down = problem.given(lambda now: ramp_allowance(unit, name, unit.ramp_down, now))
         problem.at_most(-rise, down * commitment.on + most * commitment.stop)
+
+
+def _limit_two_steps(
+    fleet: Fleet, problem: Problem, commitment: Commitment, terms: RunUpTerms, output: Vector
+) -> None:
+    """A row is lifted in the steps where the ramp covers the machine's whole range."""
+    unit, name = fleet.unit, fleet.lead
+    ends = once(lambda now: _range_over_modes(unit, name, now))
+    least, most = problem.given(lambda now: ends(now)[0]), problem.given(lambda now: ends(now)[1])
+    opening = problem.given(lambda now: opening_output(unit, name, now) or 0.0, 1)
+    least_before, most_before = previous(least, opening), previous(most, opening)
+    rise, start, stop = output - previous(output, opening), commitment.start, commitment.stop
+    stays_on = commitment.on - start
+    if unit.ramp_up:
+        up = problem.given(lambda now: ramp_allowance(unit, name, unit.ramp_up, now))
+        first = most if unit.start_output is None else ca.fmin(ca.fmax(unit.start_output, least), most)
+        lifted = ca.if_else(ca.logic_or(up >= most - least_before, terms.first_now), inf, 0)
+        problem.at_most(rise - up * stays_on - first * start + least_before * stop, lifted)
+    if unit.ramp_down:
+        down = problem.given(lambda now: ramp_allowance(unit, name, unit.ramp_down, now))
+        lifted = ca.if_else(down >= most_before - least, inf, 0)
+        problem.at_most(-rise - down * stays_on - most_before * stop + least * start, lifted)
+
+
+def _range_over_modes(unit: Converter, name: str, now: PlanInputs) -> tuple[Floats, Floats]:
+    ranges, steps = (
+        [output_range(curve, now.profiles[name]) for curve in unit.curves],
+        np.zeros(len(now.timeline)),
+    )
+    return steps + np.min([ends[0] for ends in ranges], axis=0), steps + np.max(
+        [ends[1] for ends in ranges], axis=0
+    )

@@ -22,7 +22,16 @@ import numpy as np
 
 from stoker.controller.model.blocks import follow_held_setpoint
 from stoker.controller.model.kinds import TOLERANCE, above, apart, audit, formulate, wherever
-from stoker.controller.model.problem import Priority, Problem, Stock, Vector, previous
+from stoker.controller.model.problem import (
+    Losses,
+    Priority,
+    Problem,
+    Stock,
+    Storage,
+    Variable,
+    Vector,
+    previous,
+)
 from stoker.controller.plan import Schedule
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.units.store import CALIBRATED_KEYS, Store
@@ -76,9 +85,11 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     before = previous(level.symbols, opening.symbols)
 
     ambient = problem.profile(name, "ambient") if _is_outdoors(unit) else unit.ambient_soc
+    declared = len(problem.variables)
     flows = _flows(unit, rating, name, problem, (highest - ambient * rating.capacity) / problem.hours)
+    flow_variables = tuple(problem.variables[declared:])
     problem.equal(level.symbols, _level_after(rating, before, flows, problem.hours, ambient))
-    _keep_limits(unit, rating, name, problem, level.symbols, flows, lowest, highest)
+    below = _keep_limits(unit, rating, name, problem, level.symbols, flows, lowest, highest)
     _meet_wishes(unit, rating, name, problem, level.symbols)
     for flow, limit in _tapered_limits(unit, rating, flows, (before + level.symbols) / 2):
         problem.at_most(flow, limit)
@@ -90,8 +101,9 @@ def formulate_store(unit: Store, name: str, problem: Problem) -> None:
     if unit.energy_cost:
         problem.pay(name, "upkeep", unit.energy_cost * flows.discharge * problem.hours)
     worth = 0.0 if unit.end_value is None and unit.final_soc is not None else unit.end_value
+    storage = Storage(flow_variables, below, lambda now: _losses(unit, name, now))
     problem.stocks.append(
-        Stock(name, unit.bus, opening, level, worth, unit.discharge_efficiency, unit.energy_cost)
+        Stock(name, unit.bus, opening, level, worth, unit.discharge_efficiency, unit.energy_cost, storage)
     )
     net, soc = problem.report(flows.net), problem.report(level.symbols / rating.capacity)
     problem.read_with(
@@ -105,6 +117,13 @@ def _lowest_soc(unit: Store, name: str, now: PlanInputs) -> Floats:
     kept: Floats = np.power(1 - unit.loss_per_hour, np.cumsum(now.timeline.hours))
     ambient = float(np.min(now.profiles[name].get("ambient", unit.ambient_soc)))
     return ambient + (min(unit.present_soc(now.state[name]), unit.min_soc) - ambient) * kept
+
+
+def _losses(unit: Store, name: str, now: PlanInputs) -> Losses:
+    unit = unit.calibrated(now.profiles[name])
+    kept: Floats = np.power(1 - unit.loss_per_hour, now.timeline.hours)
+    above_ambient = (unit.min_soc - now.profiles[name].get("ambient", unit.ambient_soc)) * unit.capacity
+    return Losses(unit.min_soc * unit.capacity, kept, (1 - kept) * above_ambient)
 
 
 def _is_outdoors(unit: Store) -> bool:
@@ -145,20 +164,22 @@ def _keep_limits(
     flows: Flows,
     lowest: Vector,
     highest: Vector,
-) -> None:
+) -> Variable | None:
+    """Returns the kWh below the minimum, if the store can get there."""
     least, most = rating.min_soc * rating.capacity, rating.max_soc * rating.capacity
     over = problem.slack(name, "is above its maximum", Priority.LIMIT, highest - most, is_level=True)
     problem.at_most(level - over, most)
     problem.never_both(flows.charge, flows.most_charge, over, highest - most)
     stays_in_range = unit.min_soc == unit.ambient_soc and not _is_outdoors(unit)
     if stays_in_range and not problem.assume(lambda now: "min_soc" in now.profiles[name]):
-        return
+        return None
     if unit.min_soc:
         under = problem.slack(name, "is below its minimum", Priority.LIMIT, least - lowest, is_level=True)
     else:  # a vessel may cool down, and is not the worse for it
         under = problem.variable(f"{name}/cooled", upper=least - lowest)
     problem.at_most(least, level + under)
-    problem.never_both(flows.discharge, flows.most_discharge, under, least - lowest)
+    problem.only_if(flows.discharge, flows.most_discharge, level - least, least - lowest)
+    return problem.variables[-1]
 
 
 def _meet_wishes(unit: Store, rating: Rating, name: str, problem: Problem, level: Vector) -> None:

@@ -21,7 +21,8 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.timeline import Floats, Ints
 
 STRUCTURES_KEPT = 3
-WIDE_ROW = 16  # entries
+ROW_WIDTHS = (4, 16)  # entries
+FEW_ROWS = 1000
 
 
 class Evaluator:
@@ -44,12 +45,24 @@ class Evaluator:
 class Affine:
     """Expressions as matrix · x + offset, both in terms of the parameters."""
 
-    def __init__(self, expressions: Vector, x: Vector) -> None:
-        self.entries = jacobian = _jacobian(expressions, x)
-        self.offset = ca.densify(ca.substitute(expressions, x, ca.SX.zeros(x.shape)))
-        self._rows, self._columns = (
-            np.array(places, dtype=np.int64) for places in jacobian.sparsity().get_triplet()
-        )
+    def __init__(
+        self, expressions: Vector, x: Vector, products: Sequence[tuple[Vector, Vector, Vector]] = ()
+    ) -> None:
+        """`products` are symbols in the expressions, each with the matrix and values that it stands for."""
+        if products:
+            symbols, matrices, values = zip(*products, strict=True)
+            inner, matrix, width = Affine(ca.vertcat(*values), x), ca.diagcat(*matrices), x.numel()
+            both = ca.vertcat(x, *symbols)
+            outer = _jacobian(expressions, both)
+            self.entries = outer[:, :width] + outer[:, width:] @ (matrix @ inner.entries)
+            at_zero = ca.vertcat(ca.SX.zeros(width), ca.densify(matrix @ inner.offset))
+            self.offset = ca.densify(ca.substitute(expressions, both, at_zero))
+        else:
+            self.entries = _jacobian(expressions, x)
+            self.offset = ca.densify(ca.substitute(expressions, x, ca.SX.zeros(x.shape)))
+        sparsity = self.entries.sparsity()
+        self._rows = np.array(sparsity.row(), dtype=np.int64)
+        self._columns = np.repeat(np.arange(x.numel()), np.diff(sparsity.colind()))
 
     def matrix(self, entries: Floats) -> Matrix:
         kept = entries != 0
@@ -101,7 +114,7 @@ class Structure:
         parameters = np.empty(self._parameter_count)
         for place, feed in self._feeds:
             parameters[place] = feed(inputs)
-        cost, offset, lower, upper, *affine, expected = self._numbers(parameters)
+        cost, offset, lower, upper, *affine, expected, leaning = self._numbers(parameters)
         entries, row_offset, low, low_offset, high, high_offset = affine
         if np.isnan(parameters).any() or not (np.isfinite(cost).all() and np.isfinite(entries).all()):
             raise PlanningError("a price, a demand or a state is not a finite number")
@@ -109,7 +122,9 @@ class Structure:
         rows = self._rows.matrix(entries), row_lower, -row_offset
         program = Program(cost, offset[0], lower, upper, self._whole, *rows, *self._labels)
         lows, highs = self._lows.matrix(low), self._highs.matrix(high)
-        brackets = Disjunctions(lows, low_offset, highs, high_offset, expected > 0, self.problem.steps)
+        brackets = Disjunctions(
+            lows, low_offset, highs, high_offset, expected > 0, self._most, leaning, self.problem.steps
+        )
         return Instance(inputs, parameters, program, brackets)
 
     def read(self, instance: Instance, x: Floats) -> SolutionValues:
@@ -140,7 +155,7 @@ class Structure:
         self._whole = np.concatenate([np.full(v.symbols.numel(), v.whole) for v in variables])
 
         equalities = ca.vertcat(self._by_step(problem.balances.values()), *problem.equalities)
-        self._rows = Affine(ca.vertcat(equalities, *problem.inequalities), x)
+        self._rows = Affine(ca.vertcat(equalities, *problem.inequalities), x, problem.products)
         self._is_equality = np.arange(self._rows.offset.numel()) < equalities.numel()
         sizes = [v.symbols.numel() for v in variables] + [problem.steps] * len(problem.balances)
         sizes += [ca.SX(rows).numel() for rows in (*problem.equalities, *problem.inequalities)]
@@ -160,7 +175,9 @@ class Structure:
                 for part in (affine.entries, affine.offset)
             ),
             self._by_step(bracket.expected for bracket in problem.brackets),
+            self._by_step(bracket.leaning for bracket in problem.brackets),
         ]
+        self._most = np.repeat(np.array([bracket.most for bracket in problem.brackets], float), problem.steps)
         self._numbers = Evaluator([p], numbers)
         self._reports = Evaluator([x, p], [self._by_step(problem.reports)])
 
@@ -191,20 +208,25 @@ def _labels(sizes: Sequence[int], steps: int) -> Ints:
 
 
 def _jacobian(expressions: Vector, x: Vector) -> Vector:
-    """Forward sweeps are as many as the widest row's entries, and a bus's balance has every machine in it.
+    """Forward sweeps are as many as the widest row's entries, and each passes through all the rows.
 
-    Taken together with the narrow rows, that would make building quadratic in the machines.
+    So rows are taken in classes by width. A bus's balance has every machine in it: taken together with the
+    narrow rows, it would make building quadratic in the machines.
     """
-    rows = np.array(ca.jacobian_sparsity(expressions, x).row(), dtype=np.int64)
-    is_wide = np.bincount(rows, minlength=expressions.numel()) > WIDE_ROW
     forward = {"allow_reverse": False}
-    if not is_wide.any():
-        return ca.jacobian(expressions, x, forward)
-    narrow, wide = np.flatnonzero(~is_wide).tolist(), np.flatnonzero(is_wide).tolist()
-    stacked = ca.vertcat(
-        ca.jacobian(expressions[narrow, :], x, forward), ca.jacobian(expressions[wide, :], x)
+    if expressions.numel() < FEW_ROWS:
+        return ca.jacobian(expressions, x)
+    rows = np.array(ca.jacobian_sparsity(expressions, x).row(), dtype=np.int64)
+    kinds = np.searchsorted(ROW_WIDTHS, np.bincount(rows, minlength=expressions.numel()))
+    blocks = (
+        ca.jacobian(
+            expressions[np.flatnonzero(kinds == kind).tolist(), :],
+            x,
+            forward if kind < len(ROW_WIDTHS) else {},
+        )
+        for kind in np.unique(kinds)
     )
-    return stacked[np.argsort(narrow + wide).tolist(), :]
+    return ca.vertcat(*blocks)[np.argsort(np.argsort(kinds, kind="stable")).tolist(), :]
 
 
 def _spread(vector: Vector, size: int) -> Vector:

@@ -51,9 +51,6 @@ class LinearSolver(ABC):
     def set_column_bounds(self, lower: Floats, upper: Floats) -> None:
         self.program = replace(self.program, lower=lower, upper=upper)
 
-    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
-        self.program = replace(self.program, row_lower=lower, row_upper=upper)
-
     @abstractmethod
     def solve(self, seconds: float) -> SolverResult:
         """The optimum, checked against the program."""

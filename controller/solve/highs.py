@@ -39,6 +39,8 @@ HIGHS_MIXED = {
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
+    "mip_find_analytic_centre": False,
+    "mip_pool_soft_limit": 20,
 }
 
 
@@ -92,12 +94,6 @@ class _Simplex(LinearSolver):
         super().set_column_bounds(lower, upper)
         if self._highs and len(moved):
             self._highs.changeColsBounds(len(moved), moved, lower[moved], upper[moved])
-
-    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
-        moved = np.flatnonzero((lower != self.program.row_lower) | (upper != self.program.row_upper))
-        super().set_row_bounds(lower, upper)
-        if self._highs and len(moved):
-            self._highs.changeRowsBounds(len(moved), moved, lower[moved], upper[moved])
 
     def solve(self, seconds: float) -> SolverResult:
         if (highs := self._highs) is None:

@@ -1,6 +1,7 @@
 """Takes out of a program what is already settled. With commitments fixed, that is most of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,11 @@ class Reduction:
     rows: Bools
     settled: Floats
 
+    @cached_property
+    def places(self) -> Ints:
+        """Where each column that is left is in the reduced program."""
+        return np.cumsum(self.columns) - 1
+
     def restore(self, x: Floats) -> Floats:
         whole = self.settled.copy()
         whole[self.columns] = x
@@ -29,8 +35,9 @@ class Reduction:
     def narrowed(self, matrix: Matrix) -> tuple[Matrix, Floats]:
         """Further rows on the columns that are left, and what the settled columns add to each."""
         left = _entries(matrix, self.columns[matrix.columns])
-        columns = (np.cumsum(self.columns) - 1)[left.columns]
-        return Matrix(left.rows, columns, left.values, left.height), matrix.times(self.settled)
+        return Matrix(left.rows, self.places[left.columns], left.values, left.height), matrix.times(
+            self.settled
+        )
 
 
 def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:

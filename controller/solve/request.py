@@ -27,12 +27,14 @@ class PlanRequest:
     """With a `previous` plan the answer is a quick repair of it, unless `thorough` asks for a full search.
 
     A thorough search values stored energy as `previous` did, so that their objectives can be compared.
+    With no previous plan the search goes on until its gap is proven, unless a `quick` plan is wanted.
     """
 
     inputs: PlanInputs
     previous: Plan | None = None
     thorough: bool = False
     effort: Effort = Effort()
+    quick: bool = False
 
 
 class Planner(Protocol):

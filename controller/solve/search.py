@@ -1,6 +1,5 @@
 """Ways to a good solution of one program, from the cheapest to the most thorough."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,15 +12,17 @@ from stoker.controller.model.program import Disjunctions, Program
 from stoker.controller.solve.backend import Limits, SolverResult
 from stoker.controller.solve.bases import Bases
 from stoker.controller.solve.cuts import with_cuts
+from stoker.controller.solve.dive import WHOLE, dive
 from stoker.controller.solve.solvers import Relaxation, Solver
+from stoker.controller.solve.store_cuts import StoreCuts
 from stoker.controller.timeline import Bools, Floats, Ints
 
 SETTLING_ROUNDS = 4
+REPAIR_NODES = 50
 SHORT_SEARCH_NODES = 1000
 GRACE = 60.0  # seconds past the search's end for the easy programs without which there is no plan
 ROUGH_GAP = 0.05
 CLOSE_ENOUGH = 1e-6  # in the objective
-WHOLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Tools:
     steps_of: Ints  # the step of each column
     seconds_left: Callable[[], float]
     bases: Bases
+    store_cuts: Callable[[Program], StoreCuts]
     most_nodes: int | None = None
 
 
@@ -56,6 +58,12 @@ class Search:
         self._dispatch = tools.solver.starting_from(tools.bases, f"{aim}/dispatch", f"{aim}/relaxed")
         self.best: Solution | None = None
         self.bound = -inf
+        self._root: tuple[Program, Relaxation, SolverResult] | None = None
+        self._enforced = tools.brackets.expected
+
+    @cached_property
+    def _store_cuts(self) -> StoreCuts:
+        return self.tools.store_cuts(self.program)
 
     @cached_property
     def _tightened(self) -> Program:
@@ -87,19 +95,42 @@ class Search:
 
     def relax(self) -> Floats | None:
         """The linear relaxation: a bound and a guide, and sometimes the answer."""
+        guide = self._relax(self._relaxed)
+        if guide is not None and not self.over and self.program.whole.any():
+            tightened = self._store_cuts.tighten(self._tightened, guide)
+            if tightened is not self._tightened:
+                self._tightened, kinds = tightened, self._relaxed.kinds
+                return self._relax(self._relaxed.starting_from(self.tools.bases, f"{kinds[0]} again", *kinds))
+        return guide
+
+    def _relax(self, solver: Solver) -> Floats | None:
         brackets = self.tools.brackets
-        relaxation = self._relaxed.relaxation(
-            brackets.enforced(self._tightened, brackets.expected), self.tools.priced_rows
-        )
-        answer = self._solve_linear(relaxation)
-        self._relaxed.remember(relaxation)
-        self.bound = max(self.bound, answer.bound)
-        if answer.x is not None and not self.fractional(answer.x).any() and not self.proven:
-            if self.program.whole.any() or brackets.broken(answer.x).any():
-                self._settle(self._decided(answer.x), answer.x)  # also for prices that no cut has a share in
+        program = brackets.enforced(self._tightened, brackets.expected)
+        relaxation = solver.relaxation(program, self.tools.priced_rows)
+        root = relaxation.solve(self._with_grace())
+        solver.remember(relaxation)
+        self.bound = max(self.bound, root.bound)
+        self._root = program, relaxation, root
+        x = self._own_columns(root).x
+        if x is not None and not self.fractional(x).any() and not self.proven:
+            if self.program.whole.any() or brackets.broken(x).any():
+                self._settle(self._decided(x), x)  # also for prices that no cut has a share in
             else:
-                self.offer(answer.x, answer.prices)
-        return answer.x
+                self.offer(x, root.prices)
+        return x
+
+    def dive(self) -> None:
+        """After `relax`: round it, a part at a time. Branch and bound settles whatever is left."""
+        root, self._root = self._root, None
+        if root is None or self.over:
+            return
+        if (found := dive(*root, self._cutoff(0.0), self.tools.seconds_left)) is None or found is root[2].x:
+            return
+        x = found[: len(self.program.cost)]
+        if self.fractional(x).any():
+            self.around(x, self.fractional(x), REPAIR_NODES)
+        else:
+            self._settle(self._decided(x), x)
 
     def fractional(self, x: Floats) -> Bools:
         return self.program.whole & (np.abs(x - np.rint(x)) > WHOLE)
@@ -111,7 +142,7 @@ class Search:
     def around(self, decisions: Floats, free: Bools, nodes: int) -> None:
         """The best that differs from these decisions only where they are `free`."""
         self._improve(
-            self._tightened.fixed(self.program.whole & ~free, np.rint(decisions)), self.wanted_gap / 2, nodes
+            self._narrowed(self.program.whole & ~free, np.rint(decisions)), self.wanted_gap / 2, nodes
         )
 
     def round_off(self, guide: Floats, up_from: float) -> None:
@@ -130,19 +161,25 @@ class Search:
             row_lower=np.where(on_a_bus, -inf, program.row_lower),
             row_upper=np.where(on_a_bus, inf, program.row_upper),
         )
-        seconds = max(self.tools.seconds_left(), 0) + GRACE
-        if (rounded := self._solve(alone, Limits(seconds, ROUGH_GAP)).x) is not None:
+        if (rounded := self._solve(alone, Limits(self._with_grace(), ROUGH_GAP)).x) is not None:
             self.keep(rounded)
 
     def within(self, window: Bools, gap: float, nodes: int) -> None:
         """The best that differs from the best so far only in these columns."""
         if self.best:
-            self._improve(self._tightened.fixed(~window, self.best.x), gap, nodes)
+            self._improve(
+                self._narrowed(~window, self._store_cuts.completed(self.best.x)[: len(window)]), gap, nodes
+            )
+
+    def _narrowed(self, which: Bools, values: Floats) -> Program:
+        helpers = (0, len(self._tightened.cost) - len(which))
+        return self._tightened.fixed(np.pad(which, helpers), np.pad(values, helpers))
 
     def _improve(self, narrowed: Program, gap: float, nodes: int) -> None:
-        deque(
-            self._branch_lazily(narrowed, Limits(self.tools.seconds_left() / 2, gap, nodes=nodes)), maxlen=0
-        )
+        """This proves nothing, so once there is a plan, either-or rules are settled and not branched on."""
+        for _ in self._branch_lazily(narrowed, Limits(self.tools.seconds_left() / 2, gap, nodes=nodes)):
+            if self.best and self.program.whole.any():
+                return
 
     def _cutoff(self, gap: float) -> float:
         return inf if self.best is None else self.best.objective - 0.999 * gap * abs(self.best.objective)
@@ -158,7 +195,7 @@ class Search:
 
     def _branch_lazily(self, program: Program, limits: Limits) -> Iterator[float]:
         """Either-or rules join the program as its solutions break them. Yields each round's bound."""
-        brackets, enforced = self.tools.brackets, self.tools.brackets.expected
+        brackets, enforced = self.tools.brackets, self._enforced
         for earlier_rounds in count():
             if self.over:
                 return
@@ -167,17 +204,21 @@ class Search:
             yield answer.bound
             if answer.x is None:
                 return
-            attainable = program.objective(answer.x) if limits.nodes else answer.bound
+            attainable = self.program.objective(answer.x) if limits.nodes else answer.bound
             if self._cutoff(limits.gap) <= attainable + CLOSE_ENOUGH:
                 return
             if not (broken := brackets.broken(answer.x) & ~enforced).any():
                 return
-            enforced = enforced | (brackets.families_of(broken) if earlier_rounds else broken)
+            self._enforced = enforced = enforced | (
+                brackets.families_of(broken) if earlier_rounds else broken
+            )
 
     def _branch(self, program: Program, enforced: Bools, limits: Limits) -> SolverResult:
         brackets, known = self.tools.brackets, None
         if self.best:
-            known = np.append(self.best.x, brackets.nearest(self.best.x)[enforced])
+            known = np.append(
+                self._store_cuts.completed(self.best.x), brackets.nearest(self.best.x)[enforced]
+            )
         answer = self._solve(brackets.enforced(program, enforced), limits, known)
         if answer.x is not None:
             self._settle(self._decided(answer.x), answer.x, enforced)
@@ -211,7 +252,10 @@ class Search:
                 return
 
     def _solve_linear(self, relaxation: Relaxation) -> SolverResult:
-        return self._own_columns(relaxation.solve(max(self.tools.seconds_left(), 0) + GRACE))
+        return self._own_columns(relaxation.solve(self._with_grace()))
+
+    def _with_grace(self) -> float:
+        return max(self.tools.seconds_left(), 0) + GRACE
 
     def _solve(self, program: Program, limits: Limits, incumbent: Floats | None = None) -> SolverResult:
         return self._own_columns(self.tools.solver.solve(program, limits, incumbent=incumbent))

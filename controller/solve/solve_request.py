@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from stoker.controller.solve.request import PlanRequest
 from stoker.controller.solve.search import Search, Solution, Tools
 from stoker.controller.solve.slacks import Slacks
 from stoker.controller.solve.solvers import SOLVERS
+from stoker.controller.solve.store_cuts import StoreCuts
 from stoker.controller.solve.strategy import plan_cold, replan
 from stoker.controller.solve.terminal_value import bus_prices, estimate_worth, valued
 from stoker.controller.solve.warm_start import is_charged_more, search_is_due, shifted_decisions
@@ -46,6 +48,7 @@ class RequestSolver:
             structure.steps_of,
             lambda: seconds_left() - self._time * (1 - LINEAR_SHARE) * bool(self._problem.deviations),
             Bases(request.inputs.timeline, seed.bases),
+            partial(StoreCuts, self._problem, request.inputs),
             request.effort.most_nodes,
         )
         self._seed = self._revalued(seed)
@@ -85,7 +88,10 @@ class RequestSolver:
         least = self._search(
             self._slacks.minimised(self._program), gap=SHORTFALL_GAP, spare_once_found=0.5, aim="shortfall"
         )
-        deque(plan_cold(least, hurried=True, patient=self._request.previous is None), maxlen=0)
+        deque(
+            plan_cold(least, hurried=True, patient=not (self._request.previous or self._request.quick)),
+            maxlen=0,
+        )
         if least.best is None:
             raise PlanningError(f"no plan was found within {self._request.effort.time_limit:g} s")
         cheapest = self._search(self._slacks.no_worse_than(self._program, least.best.x))
@@ -120,7 +126,8 @@ class RequestSolver:
     def _tries(self, search: Search) -> Iterator[None]:
         previous, now, thorough = self._request.previous, self._request.inputs, self._request.thorough
         if previous is None or previous.units.keys() != self._problem.plant.machines.keys():
-            yield from plan_cold(search)
+            unknown = np.full(len(self._program.cost), np.nan)
+            yield from replan(search, unknown, reopen=True) if self._request.quick else plan_cold(search)
         else:
             decisions = shifted_decisions(self._problem, previous, now.timeline, len(self._program.cost))
             yield from replan(

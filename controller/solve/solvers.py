@@ -25,7 +25,6 @@ class Relaxation:
         self._height = program.matrix.height
         self._reduction = reduction = reduce(program, priced_rows)
         self._solver = None
-        self._added_shift = np.zeros(0)  # what the settled columns put into each added row
         self._plain_answer = NO_SOLUTION
         if reduction is None:
             return
@@ -40,11 +39,23 @@ class Relaxation:
         if self._reduction is None or not matrix.height:
             return
         left, shift = self._reduction.narrowed(matrix)
-        self._added_shift = np.append(self._added_shift, shift)
         if self._solver:
             self._solver.add_rows(left, lower - shift, upper - shift, labels)
         elif ((shift < lower - FEASIBLE) | (shift > upper + FEASIBLE)).any():
             self._plain_answer = NO_SOLUTION
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Narrow these columns, in place of any earlier narrowing."""
+        if self._solver and self._reduction:
+            reduced, left = self._reduction.program, self._reduction.columns[columns]
+            places, lowest, highest = (
+                self._reduction.places[columns[left]],
+                reduced.lower.copy(),
+                reduced.upper.copy(),
+            )
+            lowest[places] = np.maximum(lowest[places], lower[left])
+            highest[places] = np.minimum(highest[places], upper[left])
+            self._solver.set_column_bounds(lowest, highest)
 
     def solve(self, seconds: float) -> SolverResult:
         if self._solver is None or self._reduction is None:

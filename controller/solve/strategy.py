@@ -4,31 +4,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stoker.controller.solve.search import Search
+from stoker.controller.solve.search import REPAIR_NODES, Search
 from stoker.controller.solve.warm_start import near_switches
 from stoker.controller.timeline import Floats
 
 DISAGREEMENT = 0.1  # between the relaxation and a decision, beyond which the decision is opened
-REPAIR_NODES = 50
+WORTH_A_REPAIR = 5  # times the wanted gap: nearer to the relaxation, most of the gap is the relaxation's own
 SUSPICIOUS_GAP = 0.1  # a repair this far from the relaxation has probably missed something
 MANY_DECISIONS = 600  # from here on a full search may be long in finding its first plan
-FEW = 0.1  # the share of undecided decisions up to which plain rounding is worth a try
 ROUND_UP_FROM = 0.2  # a machine too many is dear, but one too few leaves demand unserved
+MOST_REPAIRS = 3
 DECISIONS_IN_A_STRETCH = 200
 SHORTEST_STRETCH = 24  # steps
 
 
 def replan(search: Search, decisions: Floats, reopen: bool) -> Iterator[None]:
     """Keep the last plan's decisions. If asked to, or if they no longer work, repair them."""
-    whole, steps = search.program.whole, search.tools.brackets.steps
+    whole = search.program.whole
     if whole.any() and not np.isnan(decisions[whole]).any():
         search.keep(decisions)
         if search.best and not reopen:
             return
     guide = search.relax()
-    if guide is not None and not search.over:
-        disputed = ~(np.abs(guide - decisions) <= DISAGREEMENT)
-        search.around(decisions, near_switches(decisions, disputed, whole, steps), REPAIR_NODES)
+    search.dive()
+    if guide is not None and (search.gap is None or search.gap > WORTH_A_REPAIR * search.wanted_gap):
+        _repair(search, guide, search.best.x if search.best else decisions)
     if not search.best:
         yield from _from_the_relaxation(search, guide, patient=False)
     elif (search.gap or 0) > SUSPICIOUS_GAP and whole.sum() <= MANY_DECISIONS:
@@ -39,6 +39,7 @@ def replan(search: Search, decisions: Floats, reopen: bool) -> Iterator[None]:
 def plan_cold(search: Search, hurried: bool = False, patient: bool = True) -> Iterator[None]:
     """`hurried`: some plan at once comes first. `patient`: go on until the gap is proven or time is up."""
     guide = search.relax()
+    search.dive()
     yield
     if hurried and guide is not None and not search.best:
         search.round_off(guide, ROUND_UP_FROM)
@@ -47,18 +48,25 @@ def plan_cold(search: Search, hurried: bool = False, patient: bool = True) -> It
         yield from search.exhaust(patient=False)
 
 
+def _repair(search: Search, guide: Floats, decisions: Floats, switches: bool = True) -> None:
+    """Branch and bound where the relaxation disagrees with the decisions, and near their switches."""
+    free, decisions = ~(np.abs(guide - decisions) <= DISAGREEMENT), np.rint(decisions)
+    if switches:
+        free = near_switches(decisions, free, search.program.whole, search.tools.brackets.steps)
+    search.around(decisions, free, REPAIR_NODES)
+
+
 def _from_the_relaxation(search: Search, guide: Floats | None, patient: bool) -> Iterator[None]:
-    whole, steps = search.program.whole, search.tools.brackets.steps
-    if guide is not None and not search.best and search.fractional(guide).sum() <= FEW * whole.sum():
-        search.keep(guide)
-    if guide is not None and not search.proven and whole.sum() > MANY_DECISIONS:
+    if guide is not None and not search.proven and search.program.whole.sum() > MANY_DECISIONS:
         if not search.best:
             search.round_off(guide, ROUND_UP_FROM)
         yield
-        search.around(
-            guide, near_switches(np.rint(guide), search.fractional(guide), whole, steps), REPAIR_NODES
-        )
-        yield
+        for repairs in range(MOST_REPAIRS if patient else 1):
+            before = search.best
+            _repair(search, guide, before.x if before else guide, switches=repairs > 0 or not before)
+            yield
+            if repairs and search.best is before:
+                break
         yield from _sweep(search) if patient else ()
     for _ in search.exhaust() if patient or not search.best else ():
         yield
