@@ -7,6 +7,10 @@ import sys
 from typing import BinaryIO
 
 BACKGROUND_NICENESS = 15
+OUT_OF_MEMORY = (
+    "the solver ran out of memory on a plan of {:,} steps; "
+    "lengthen control.step, shorten control.horizon, or set control.coarse"
+)
 
 
 def serve(requests: BinaryIO, answers: BinaryIO) -> None:
@@ -27,7 +31,9 @@ def serve(requests: BinaryIO, answers: BinaryIO) -> None:
         except (InputError, PlanningError) as error:
             send(error)
         except Exception as error:
-            send(PlanningError(f"the solver failed: {error!r}"))
+            ran_out = isinstance(error, MemoryError) or "bad_alloc" in str(error)
+            steps = len(request.inputs.timeline)
+            send(PlanningError(OUT_OF_MEMORY.format(steps) if ran_out else f"the solver failed: {error!r}"))
         send(None)
 
 

@@ -15,6 +15,9 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.solve.request import PlanRequest
 
 START_LIMIT = 120.0  # seconds to load Python and CasADi on a small, busy computer
+DYING = 0.2  # seconds between a process's pipe closing and its end
+DIED = "the solver's process died"
+SIGKILL = 9
 CHILD = (sys.executable, "-P", "-m", "stoker.adapters.solver_child")
 
 
@@ -36,7 +39,7 @@ class _Child:
         )
         os.close(watched)
         self.knows_the_plant = False
-        self.ended_because = "the solver's process died"
+        self.ended_because = DIED
 
     def ask(self, question: object) -> Iterator[object]:
         """Its answers. Raises PlanningError if it ends before it has said that there are no more."""
@@ -47,6 +50,9 @@ class _Child:
             while (answer := pickle.load(self.process.stdout)) is not None:
                 yield answer
         except Exception:  # a pipe that breaks or holds garbage raises almost anything
+            with suppress(subprocess.TimeoutExpired):
+                if self.process.wait(DYING) == -SIGKILL and self.ended_because == DIED:
+                    self.ended_because += ": it was killed, as the system does when memory runs out"
             self.process.kill()
             self.process.wait()
             raise PlanningError(self.ended_because) from None

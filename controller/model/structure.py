@@ -45,6 +45,9 @@ class Evaluator:
 class Affine:
     """Expressions as matrix · x + offset, both in terms of the parameters."""
 
+    entries: Vector
+    offset: Vector
+
     def __init__(
         self, expressions: Vector, x: Vector, products: Sequence[tuple[Vector, Vector, Vector]] = ()
     ) -> None:

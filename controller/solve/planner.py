@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
 
-from stoker.controller.errors import InputError
 from stoker.controller.model.exact_curves import store_corrections
 from stoker.controller.model.structure import Structures
 from stoker.controller.plan import Plan
@@ -15,19 +14,9 @@ from stoker.controller.solve.check import checked
 from stoker.controller.solve.dp.engine import DynamicProgramming
 from stoker.controller.solve.request import PlanRequest
 from stoker.controller.solve.solve_request import RequestSolver
-from stoker.controller.solve.solvers import SOLVERS
+from stoker.controller.solve.solver_names import EXACT_ENGINES, require_solver
 
 SEARCH_SHARE = 0.85  # of the time limit; solvers overrun theirs, and the plan has yet to be read and sent
-EXACT_ENGINES = ("slp", "bonmin")
-
-
-def solver_names() -> tuple[str, ...]:
-    return (*SOLVERS, *EXACT_ENGINES, "dp")
-
-
-def require_solver(name: str) -> None:
-    if name not in solver_names():
-        raise InputError(f"unknown solver {name!r}; choose from {', '.join(solver_names())}")
 
 
 class Optimiser:

@@ -124,7 +124,7 @@ class _Rests:
         ]
 
     def helper_values(self, x: Floats) -> Floats:
-        return np.append(self.opening, self.usable.at(x)[:-1]) * (1 - self.on.at(x))
+        return np.asarray(np.append(self.opening, self.usable.at(x)[:-1]) * (1 - self.on.at(x)))
 
 
 class StoreCuts:

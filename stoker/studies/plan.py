@@ -13,8 +13,8 @@ from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.control import MOST_STEPS
 from stoker.controller.plant.plant import Plant
 from stoker.controller.series import Series
-from stoker.controller.solve.planner import solver_names
 from stoker.controller.solve.request import Effort, PlanRequest
+from stoker.controller.solve.solver_names import SOLVER_NAMES, is_installed, require_solver
 from stoker.controller.timeline import Timeline, step_start
 from stoker.options import parse_choice, parse_period
 
@@ -31,11 +31,12 @@ def with_options(
     """The plant with a command's options in place of the keys of `control`."""
     if gap is not None and not 0 <= gap <= 1:
         raise InputError(f"--gap: {gap} is not a fraction from 0 to 1, such as 0.001")
-    if solver is not None:
-        parse_choice(solver, solver_names(), "--solver")
-    elif plant.control.solver not in solver_names():
-        place = f"{locate(plant_path, ('control', 'solver'))}: control.solver"
-        parse_choice(plant.control.solver, solver_names(), place)
+    chosen = plant.control.solver if solver is None else solver
+    if chosen not in SOLVER_NAMES or not is_installed(chosen):
+        place = (
+            f"{locate(plant_path, ('control', 'solver'))}: control.solver" if solver is None else "--solver"
+        )
+        require_solver(parse_choice(chosen, SOLVER_NAMES, place), place)
     given = {
         "horizon": parse_period(horizon, "--horizon"),
         "time_limit": parse_period(time_limit, "--time-limit"),

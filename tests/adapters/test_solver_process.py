@@ -56,6 +56,8 @@ def test_it_plans_again_after_its_process_was_killed():
     [
         ("hang(); yield", 0.5, "no plan was found within 0.5 s"),
         ("os.abort(); yield", 120, "died"),
+        ("os.kill(os.getpid(), 9); yield", 120, "killed, as the system does when memory runs out"),
+        ("raise RuntimeError('std::bad_alloc'); yield", 120, "out of memory on a plan of 2 steps; lengthen"),
         ("yield 'nonsense'", 120, "not a plan"),
         (
             "yield replace(plans[-1], dumped={bus: kw + 5 for bus, kw in plans[-1].dumped.items()})",

@@ -41,7 +41,11 @@ def test_the_seeds_use_the_other_kinds_and_every_key_of_converters_and_stores():
     units = [unit for seed in SEEDS for unit in random_plant(seed)[0].values()]
     used = {key for unit in units for part in (unit, *unit.get("modes", {}).values()) for key in part}
     keys = {field.alias or name for kind in (Converter, Store) for name, field in kind.model_fields.items()}
-    assert keys - used == {"sensors", "curve_error", "store_correction"}  # a reading, and the exact curves
+    not_in_plans, with_tests_of_their_own = (
+        {"sensors", "max_inlet_temperature"},
+        {"season", "store_correction"},
+    )
+    assert keys - used == {"curve_error"} | not_in_plans | with_tests_of_their_own
     assert {unit["type"] for unit in OTHER_KINDS} <= {unit["type"] for unit in units}
 
 
