@@ -107,6 +107,7 @@ def _point_series(plant: Plant, name: str, column: Column, source: SeriesSource,
         log.notes.append(f"{name} only rises, so it is read as a meter's running total")
     unit = source.unit or ("auto" if column.unit and key not in SWITCHES else "kWh" if is_counter else None)
     series = converted(column, source.model_copy(update={"unit": unit, "counter": is_counter}))
+    log.notes += [f"{name}: {warning}" for warning in series.warnings]
     values = series.values
     if key == "soc" and np.nanmedian(np.append(values[values > 0], 0.0)) > 1.5:
         log.notes.append(f"{name} is read as a percentage")

@@ -60,7 +60,7 @@ class Calibration:
         self._frozen = set(saved.frozen) & self._parameters.keys()
         self._implausible: dict[Parameter, float] = {}
         self._began = self._due = inf
-        self.revision = 0  # grows whenever there is something new to save
+        self.follows_profiles = self._recorder.follows_profiles
         self._publish()
 
     def observe(
@@ -96,10 +96,6 @@ class Calibration:
 
     def is_frozen(self, machine: str) -> bool:
         return machine in self._frozen or machine in self._plant.learning.frozen
-
-    def shift(self, seconds: float) -> None:
-        self._began, self._due = self._began + seconds, self._due + seconds
-        self._recorder.shift(seconds)
 
     def saved(self) -> SavedCalibration:
         return SavedCalibration(
@@ -159,7 +155,6 @@ class Calibration:
             )
 
     def _publish(self) -> None:
-        self.revision += 1
         self.profiles: dict[str, dict[str, float]] = {}  # by machine, the same in every step
         self.advisories: dict[str, str] = {}  # by the alarm's name
         for machine, own in self._parameters.items() if self._plant.learning.enabled else ():

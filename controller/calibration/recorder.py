@@ -28,6 +28,9 @@ class Recorder:
     def __init__(self, plant: Plant) -> None:
         self._plant, self._stores = plant, list(plant.of_kind(Store))
         self._signals = _signals(plant)
+        # The units whose profiles belong among the readings: the weather's factors, and a tank's surroundings.
+        self.follows_profiles = {s.partition(".factor/")[0] for s in self._signals if ".factor/" in s}
+        self.follows_profiles |= {name for name in self._stores if f"{name}.ambient" in self._signals}
         on_grid = {grid.bus for grid in plant.of_kind(Grid).values()}
         loads = {
             f"{name}.power"
@@ -57,11 +60,6 @@ class Recorder:
         own = [place for place, owner in enumerate(owners) if owner == machine]
         for row in self._rows:
             row[own] = nan
-
-    def shift(self, seconds: float) -> None:
-        self._time += seconds
-        for row in self._rows:
-            row[0] += seconds
 
     def trend(self) -> Trend | None:
         if len(self._rows) < 2:

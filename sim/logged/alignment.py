@@ -50,10 +50,16 @@ def trend_of(plant: Plant, log: PlantLog, series: Mapping[str, Series], start: f
 
 def _edges(log: PlantLog, start: float, end: float) -> Floats:
     """As fine as the log's finest column, and no finer than a minute."""
-    rows = [float(np.median(np.diff(s.edges))) for point, s in log.points.items() if len(s.values) > 1]
+    rows = [_resolution(np.diff(series.edges)) for series in log.points.values() if len(series.values) > 1]
     wanted = max(min(rows, default=HOUR), (end - start) / MOST_INTERVALS)
     step = next((minutes * MINUTE for minutes in INTERVALS if minutes * MINUTE >= 0.95 * wanted), wanted)
     return np.append(start + step * np.arange(max(ceil((end - start - INSTANT) / step), 1)), end)
+
+
+def _resolution(lengths: Floats) -> float:
+    """Rows that come at no rhythm mark changes, whose moments must not be blurred."""
+    usual = float(np.median(lengths))
+    return usual if np.isclose(lengths, usual, rtol=0.1).mean() > 0.5 else min(usual, 5 * MINUTE)
 
 
 def _from_series(plant: Plant, series: Mapping[str, Series], edges: Floats) -> dict[str, Floats]:
