@@ -3,9 +3,10 @@
     python benchmarks/fit_logs.py fuel-cell [--data ../shared/data]
     python benchmarks/fit_logs.py minutes
 
-`fuel-cell` feeds 4.7 years of a fuel cell's hours to the online learner, which is filed with the efficiency of its
-first year, and each week predicts the next week's fuel from that week's output. `minutes` times `stoker fit` on a
-synthetic year of minutes. Each exits with 1 if it misses its target: an error of 2 %, or a minute and 1 GB.
+`fuel-cell` feeds 4.7 years of a fuel cell's hours to the online learner, which is filed with the efficiency
+of its first year. Each week it predicts the next week's fuel from that week's output. `minutes` times
+`stoker fit` on a synthetic year of minutes. Each exits with 1 if it misses its target: an error of 2 %, or a
+minute and 1 GB.
 """
 
 import argparse
@@ -36,29 +37,44 @@ points: {cell.output: {mqtt: cell/power}, cell.flow_gas: {mqtt: cell/fuel}}
 
 
 def fuel_cell_errors(data: Path, years: float = np.inf) -> dict[str, tuple[float, float]]:
-    """For each way to predict: the mean absolute error of the hours, and of the weeks' totals, after year 1."""
+    """For each predictor: the mean absolute error of the hours, and of the weeks' totals, after year 1."""
     table = np.genfromtxt(data / "fuelcell_400kw.csv", delimiter=",", names=True)
     power, fuel = (table[key][: int(min(years * YEAR, len(table)))] for key in ("power", "fuel"))
-    scored = (power > 20) & (power < 500) & (fuel > 0) & (fuel < 2000)  # only the scoring is spared the glitches
+    scored = (
+        (power > 20) & (power < 500) & (fuel > 0) & (fuel < 2000)
+    )  # only the scoring is spared the glitches
     loads, first_year = np.array([100.0, 200, 300, 400]), scored & (np.arange(len(power)) < YEAR)
     filed = loads * fuel[first_year].sum() / power[first_year].sum()
     learner = Calibration(parse_plant(FUEL_CELL.replace("FUEL", str(filed.round(1).tolist()))))
     line = np.polyval(np.polyfit(power[first_year], fuel[first_year], 1), power)
-    predicted = {"as filed": power * filed[0] / loads[0], "rescaled on four weeks": line.copy(), "learned": line.copy()}
+    predicted = {
+        "as filed": power * filed[0] / loads[0],
+        "rescaled on four weeks": line.copy(),
+        "learned": line.copy(),
+    }
     for start in range(0, len(power), WEEK):
         week, month = slice(start, start + WEEK), slice(max(start - 4 * WEEK, 0), start)
         learned = learner.profiles.get("cell", {})
         points = filed * [learned.get(f"calibration//gas/{point}", 1.0) for point in range(4)]
-        predicted["learned"][week] = power[week] * np.interp(power[week], loads, points) / power[week].clip(100, 400)
+        predicted["learned"][week] = (
+            power[week] * np.interp(power[week], loads, points) / power[week].clip(100, 400)
+        )
         if scored[month].any():
             scale = fuel[month][scored[month]].sum() / line[month][scored[month]].sum()
             predicted["rescaled on four weeks"][week] *= scale
-        for hour, (kw, burnt) in enumerate(zip(power[week].tolist(), fuel[week].tolist(), strict=True), start):
-            learner.observe(hour * HOUR, {"cell.output": kw, "cell.flow_gas": burnt}, {}, lambda: {"gas": 0.05})
+        for hour, (kw, burnt) in enumerate(
+            zip(power[week].tolist(), fuel[week].tolist(), strict=True), start
+        ):
+            learner.observe(
+                hour * HOUR, {"cell.output": kw, "cell.flow_gas": burnt}, {}, lambda: {"gas": 0.05}
+            )
     later = scored & ~first_year
     weeks, total = np.flatnonzero(later) // WEEK, fuel[later].sum()
     misses = {name: (kw - fuel)[later] for name, kw in predicted.items()}
-    return {name: (np.abs(kw).sum() / total, np.abs(np.bincount(weeks, kw)).sum() / total) for name, kw in misses.items()}
+    return {
+        name: (np.abs(kw).sum() / total, np.abs(np.bincount(weeks, kw)).sum() / total)
+        for name, kw in misses.items()
+    }
 
 
 def fuel_cell(data: Path) -> bool:

@@ -2,6 +2,7 @@
 
     minimise  Σ ρ((measured − modelled) / scatter)  +  Σ ((parameter − believed) / spread)²
 
+An older window may be given less weight.
 ρ is Cauchy's loss, so a wild window has next to no weight. Each balance's scatter is estimated from its own
 residuals. The standard errors come from the Jacobian at the solution, widened for residuals that follow one
 another. They leave out the calibration of the meters themselves.
@@ -23,6 +24,7 @@ LEAST_WINDOWS = 5  # in which a parameter must play its part
 LEAST_SCATTER = 0.005  # of a balance's usual size: no meter is better
 NEIGHBOURS = 0.03  # the standard deviation of the difference between two adjacent points' corrections
 TUNING = 2.4  # scatters at which a residual has half its weight; 95 % efficient for normal errors
+LATEST = 168  # windows that the quick look considers
 MAD_TO_SIGMA = 1.4826
 SEARCHED_CHANGE = 2.0  # the search is bounded this far out, only to keep it sane
 
@@ -41,15 +43,20 @@ class Estimate:
         return self.error <= self.parameter.precision(self.value)
 
 
-def estimate(equations: Sequence[Equation], believed: Values) -> dict[Parameter, Estimate]:
-    """Each parameter that appears in the equations. One with too few windows stays as believed."""
+def estimate(
+    equations: Sequence[Equation], believed: Values, half_life: float = inf
+) -> dict[Parameter, Estimate]:
+    """Each parameter that appears in the equations. One with too few windows stays as believed.
+
+    A window's weight halves with every `half_life` seconds by which it precedes its balance's last.
+    """
     windows: dict[Parameter, int] = {}
     for equation in equations:
         for parameter, weight in equation.weights.items():
             windows[parameter] = windows.get(parameter, 0) + int(_counts(parameter, weight).sum())
     estimates = {p: Estimate(p, believed.get(p, p.filed), inf, count) for p, count in windows.items()}
     for group, free in _groups(equations, [p for p, count in windows.items() if count >= LEAST_WINDOWS]):
-        for parameter, value, error in _Problem(group, free, believed).solve():
+        for parameter, value, error in _Problem(group, free, believed, half_life).solve():
             estimates[parameter] = Estimate(parameter, value, error, windows[parameter])
     return estimates
 
@@ -61,7 +68,10 @@ def has_moved(equations: Sequence[Equation], believed: Values) -> bool:
         for parameter, weight in equation.weights.items():
             rows = _counts(parameter, weight)
             is_seen = parameter.quantity != "unmetered" and rows.sum() >= LEAST_WINDOWS
-            if is_seen and abs(np.median(residuals[rows] / weight[rows])) > parameter.deadband / 3:
+            if (
+                is_seen
+                and abs(np.median((residuals[rows] / weight[rows])[-LATEST:])) > parameter.deadband / 3
+            ):
                 return True
     return False
 
@@ -99,12 +109,15 @@ def _groups(
 class _Problem:
     """The unknowns are each parameter's distance from its believed value, in spreads."""
 
-    def __init__(self, equations: Sequence[Equation], free: Sequence[Parameter], believed: Values) -> None:
+    def __init__(
+        self, equations: Sequence[Equation], free: Sequence[Parameter], believed: Values, half_life: float
+    ) -> None:
         self._equations, self._free, self._believed = equations, free, believed
         self._centre = np.array([believed.get(p, p.filed) for p in free])
         self._spread = np.array([p.spread for p in free])
         self._prior = np.array([*np.eye(len(free)), *self._smoothness()])
         self._measurements = sum(len(equation.measured) for equation in equations)
+        self._recency = np.concatenate([0.5 ** ((e.ends[-1] - e.ends) / half_life) for e in equations])
         self._scatters: list[float] = []
 
     def solve(self) -> Iterator[tuple[Parameter, float, float]]:
@@ -158,6 +171,7 @@ class _Problem:
         growth = 1 + squares / TUNING**2
         rho = np.array([TUNING**2 * np.log(growth), 1 / growth, np.zeros(len(squares))])
         rho[0, self._measurements :], rho[1, self._measurements :] = squares[self._measurements :], 1.0
+        rho[:, : self._measurements] *= self._recency
         return rho
 
     def _errors(self, x: Floats) -> Floats:

@@ -131,7 +131,7 @@ class Calibration:
         if not (self._implausible or has_moved(equations, believed)):
             return
         price = prices()
-        for parameter, found in estimate(equations, believed).items():
+        for parameter, found in estimate(equations, believed, self._plant.learning.memory / 4).items():
             machines = self._machines_of(parameter)
             if machines and found.is_determined and not any(map(self.is_frozen, machines)):
                 bus = parameter.bus or next(self._plant.machines[machines[0]].bus_keys())[1]

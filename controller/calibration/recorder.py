@@ -28,7 +28,7 @@ class Recorder:
     def __init__(self, plant: Plant) -> None:
         self._plant, self._stores = plant, list(plant.of_kind(Store))
         self._signals = _signals(plant)
-        # The units whose profiles belong among the readings: the weather's factors, and a tank's surroundings.
+        # The units whose profiles count as readings: the weather's factors, and a tank's surroundings.
         self.follows_profiles = {s.partition(".factor/")[0] for s in self._signals if ".factor/" in s}
         self.follows_profiles |= {name for name in self._stores if f"{name}.ambient" in self._signals}
         on_grid = {grid.bus for grid in plant.of_kind(Grid).values()}

@@ -17,7 +17,7 @@ class Learning(Section):
     frozen: tuple[Name, ...] = ()
     """Machines whose learned values are kept as they are."""
     memory: Annotated[Period, Field(ge=DAY, le=90 * DAY)] = 28 * DAY
-    """How much of the past the values are fitted to."""
+    """How much of the past the values are fitted to. A reading's weight halves with each quarter of this."""
     max_change: Annotated[Fraction, Field(gt=0, le=0.5)] = 0.25
     """How far a learned flow may lie from the file's, as a share of it. A capacity may lie twice as far."""
     advise_above: Annotated[Fraction, Field(gt=0)] = 0.05

@@ -21,6 +21,7 @@ class PlantEstimate:
     lost_levels: frozenset[str] = frozenset()  # stores that the model has carried on for as long as it may
     curtailed: frozenset[str] = frozenset()  # sources at their limits, whose meters hide what is on offer
     alarms: Mapping[str, str] = field(default_factory=dict)
+    read_levels: Mapping[str, float] = field(default_factory=dict)  # by the sensors alone, where believed
 
     def switched(self, plant: Plant, activities: Mapping[str, Activity], at: Mapping[str, float]) -> Self:
         """With those units running or stopped from now on, or from an earlier time that `at` gives."""

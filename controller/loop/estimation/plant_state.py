@@ -37,7 +37,7 @@ class StateEstimator:
             activity = Activity(flows[name], state.running, state.output, state.mode)
             if name in topology.stores:
                 discharge = self._discharge(name, flows[name], measured, last)
-                soc = self._levels.follow(name, state.soc, discharge, last.time, measured)
+                soc = self._levels.follow(name, step.stores[name], state.soc, discharge, last.time, measured)
                 activity = Activity(flows[name], soc=soc)
             states[name] = unit.advance(state, activity, last.time, now, topology.zone)
             if name in topology.others:
@@ -52,7 +52,16 @@ class StateEstimator:
         )
         lost, alarms = frozenset(self._levels.lost), self._levels.alarms()
         return PlantEstimate(
-            now, states, flows, balance.residual, unlisted, before.started, lost, curtailed, alarms
+            now,
+            states,
+            flows,
+            balance.residual,
+            unlisted,
+            before.started,
+            lost,
+            curtailed,
+            alarms,
+            dict(self._levels.readings),
         )
 
     def _is_curtailed(self, name: str, before: PlantEstimate, measured: Measurements, last: LastPoll) -> bool:

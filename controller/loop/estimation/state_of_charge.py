@@ -1,6 +1,16 @@
-"""Each store's state of charge: as it is read, or carried on by the model while it is not."""
+"""Each store's state of charge: as it is read, or carried on by the model while it is not.
+
+A column of n temperature sensors shows a thin thermocline only as it passes one of them, so its reading moves
+in steps of 1/n. There the level follows the flows, and the reading corrects it:
+
+    level = predicted + (1 − exp(−n · |predicted − level before|)) · (reading − predicted)
+
+The level is then kept within half a spacing of the reading, and closer where the thermocline is thick.
+"""
 
 from collections.abc import Mapping
+from itertools import pairwise
+from math import exp
 
 from stoker.controller.loop.inputs.measurements import Measurements
 from stoker.controller.loop.topology import Topology
@@ -10,6 +20,7 @@ from stoker.controller.plant.values import format_duration
 from stoker.controller.timeline import HOUR, INSTANT
 
 STUCK_AFTER = 0.25  # of the capacity has flowed, and the reading has not moved at all
+LOST_TRACK = 1.25  # sensors' spacings between the prediction and the reading; then the reading is taken
 EMPTY = 0.05  # a tank's reading that is stuck here only keeps the boilers ready, so it is believed
 
 
@@ -41,24 +52,32 @@ class SocEstimator:
         }
         self.read_at = {name: read_at.get(name, now) for name in self._stores}
         self.unmoved = dict(unmoved)  # the reading, and the model's level since it came
+        self.readings: dict[str, float] = {}  # the levels that the sensors show now, unless they are stuck
         self.stuck: set[str] = set()
         self.lost: set[str] = set()
 
     def follow(
-        self, name: str, soc: float | None, discharge: float, start: float, measured: Measurements
+        self,
+        name: str,
+        store: Store,
+        soc: float | None,
+        discharge: float,
+        start: float,
+        measured: Measurements,
     ) -> float:
         """The level now, if it was `soc` at `start` and has given `discharge` kW since."""
-        store, now = self._stores[name], measured.time
-        hours, level = (
-            (now - start) / HOUR,
-            store.estimate(UnitState(), measured.of(name, self._keys[name])).soc,
-        )
+        now, readings = measured.time, measured.of(name, self._keys[name])
+        hours, level = (now - start) / HOUR, store.estimate(UnitState(), readings).soc
+        follows_on = self.readings.pop(name, None) is not None
         if level is not None:
             is_stuck = self._is_stuck(name, store, level, discharge, hours)
             self.read_at[name] = self.read_at[name] if is_stuck else now
             is_old = start < now and measured.is_old(f"{name}.soc", start)
+            self.readings |= {} if is_stuck else {name: level}
             if is_stuck or is_old or name in self._driven:
                 level = self.unmoved[name][1]
+            elif "soc" not in readings and soc is not None and follows_on:
+                level = _between_sensors(store, readings, level, soc, store.soc_after(soc, discharge, hours))
         else:
             level = store.soc_after(store.initial_soc if soc is None else soc, discharge, hours)
         is_lost = name in self._wired and now - self.read_at[name] > self._carry + INSTANT
@@ -81,9 +100,21 @@ class SocEstimator:
             return False
         modelled = _possible(store, store.soc_after(modelled, discharge, hours)) if discharge else modelled
         self.unmoved[name] = reading, modelled
-        if abs(modelled - reading) > STUCK_AFTER:
+        if abs(modelled - reading) > max(STUCK_AFTER, 1.5 / store.sensors if store.sensors > 1 else 0.0):
             self.stuck.add(name)
         return name in self.stuck
+
+
+def _between_sensors(
+    store: Store, readings: Mapping[str, float], reading: float, before: float, predicted: float
+) -> float:
+    count, vessel = store.sensors, store.vessel
+    if vessel is None or reading < 0 or abs(predicted - reading) > LOST_TRACK / count:
+        return reading
+    charges = sorted(min(max(vessel.soc_at(temperature), 0.0), 1.0) for temperature in readings.values())
+    band = max(upper - lower for lower, upper in pairwise([0.0, *charges, 1.0])) / count / 2
+    level = reading + (predicted - reading) * exp(-count * abs(predicted - before))
+    return min(max(level, reading - band, 0.0), reading + band)
 
 
 def _possible(store: Store, level: float) -> float:

@@ -1,24 +1,38 @@
 """The forecast from now on, and what it says about the present step."""
 
+from collections.abc import Mapping
 from functools import cached_property
+
+import numpy as np
 
 from stoker.controller.forecast.forecaster import Forecast
 from stoker.controller.loop.merit_order import MeritOrder
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.operating_map import OperatingRange
-from stoker.controller.plant.units.converter import factor
+from stoker.controller.plant.units.converter import calibrated, factor
 from stoker.controller.timeline import Timeline, step_start
 
 
 class CurrentStep:
     """The loads, prices and operating ranges of the present step."""
 
-    def __init__(self, topology: Topology, timeline: Timeline, forecast: Forecast) -> None:
+    def __init__(
+        self,
+        topology: Topology,
+        timeline: Timeline,
+        forecast: Forecast,
+        learned: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> None:
+        """`learned` holds, by unit, the values that stand in for the file's in every step."""
         self._topology, self.timeline, self.forecast = topology, timeline, forecast
         self.start = step_start(timeline.start, timeline.step, timeline.zone)
         self.end = self.start + timeline.step
         self.day = int(timeline.days[0])
-        self.profiles = forecast.profiles(topology.plant, timeline)
+        self.profiles = dict(forecast.profiles(topology.plant, timeline))
+        for name, values in (learned or {}).items():
+            constant = {key: np.full(len(timeline), value) for key, value in values.items()}
+            self.profiles[name] = {**self.profiles[name], **constant}
+        self.stores = {name: store.calibrated(self.profiles[name]) for name, store in topology.stores.items()}
         self.values = {
             name: {key: float(steps[0]) for key, steps in profiles.items()}
             for name, profiles in self.profiles.items()
@@ -27,7 +41,7 @@ class CurrentStep:
             name: [
                 OperatingRange(
                     mode,
-                    curve,
+                    calibrated(curve, self.profiles[name]),
                     {bus: float(factor(self.profiles[name], curve, bus)[0]) for bus in curve.flows},
                 )
                 for mode, curve in enumerate(unit.curves, start=1)

@@ -37,6 +37,11 @@ class PlanInputsBuilder:
         for (name, key), kw in self.limits.items():
             profiles[name][key] = np.minimum(profiles[name][key], kw)
         states = dict(self._poll.estimate.states)
+        for name, store in self._topology.stores.items():
+            # A learned limit only stops charging or discharging. A store that is past it need not come back.
+            soc = min(max(store.present_soc(states[name]), store.min_soc), store.max_soc)
+            for key, wider in (("max_soc", np.maximum), ("min_soc", np.minimum)):
+                profiles[name] |= {key: wider(profiles[name][key], soc)} if key in profiles[name] else {}
         for name in (*self._topology.converters, *self._topology.others):
             states[name] = self._for_planning(name, states[name])
         opened = open_books(plant, step.timeline.start, books) if plant.metered else None

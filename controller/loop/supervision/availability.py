@@ -7,6 +7,19 @@ from stoker.controller.loop.supervision.state_machine import State, UnitStatus
 
 
 @dataclass(frozen=True, slots=True)
+class HotInlets:
+    """The machines for which a hot inlet, by its sensor or by their tanks' levels, explains each event."""
+
+    must_stop: frozenset[str] = frozenset()
+    own_stop: frozenset[str] = frozenset()
+    trip: frozenset[str] = frozenset()
+    no_start: frozenset[str] = frozenset()
+
+
+NONE_HOT = HotInlets()
+
+
+@dataclass(frozen=True, slots=True)
 class Availability:
     """By unit name."""
 
@@ -17,6 +30,9 @@ class Availability:
     underperforming: frozenset[str]  # far from their setpoints, but left running
     over_limit: frozenset[str]  # sources that cannot be counted on to curtail
     alarms: Mapping[str, str]
+    stopped_on_inlet: frozenset[str] = (
+        frozenset()
+    )  # machines that have just stopped themselves for that reason
 
     def inhibit_reason(self, name: str) -> str:
         """Why the unit is not Stoker's to run. Empty if it is."""

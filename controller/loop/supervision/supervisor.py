@@ -9,7 +9,7 @@ from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.inputs.measurements import Measurements
 from stoker.controller.loop.last_poll import LastPoll
 from stoker.controller.loop.orders import Order
-from stoker.controller.loop.supervision.availability import Availability
+from stoker.controller.loop.supervision.availability import NONE_HOT, Availability, HotInlets
 from stoker.controller.loop.supervision.deviation import (
     TOLERANCE,
     converter_deviates,
@@ -25,6 +25,8 @@ from stoker.controller.timeline import DAY, HOUR, INSTANT, MINUTE
 PROVEN_AFTER = HOUR  # of good running; then earlier failures no longer count
 SAME_TRIP = 2 * MINUTE  # a fault that returns this soon is the same failure
 ANSWER_TIME = MINUTE  # for a source to show that it has obeyed
+SHORTEST_PAUSE = 5 * MINUTE
+HOT_INLET = "waits for its inlet water to cool"  # the cause of a rest that is no failure
 LONGEST_UNSEEN = 2 * HOUR  # a stop that nobody saw is dated at most this long after the last reading
 
 
@@ -41,19 +43,28 @@ class Supervisor:
         self._deviating: dict[str, tuple[float, float]] = {}  # since when, and from what output
         self._underperforming: set[str] = set()
         self._over_limit: set[str] = set()
-        self._now = seen_at
+        self._now, self._inlets = seen_at, NONE_HOT
+        self._stopped_on_inlet: set[str] = set()
 
     @property
     def statuses(self) -> Mapping[str, UnitStatus]:
         return dict(self._statuses)
 
     def update(
-        self, estimate: PlantEstimate, measured: Measurements, step: CurrentStep, last: LastPoll
+        self,
+        estimate: PlantEstimate,
+        measured: Measurements,
+        step: CurrentStep,
+        last: LastPoll,
+        inlets: HotInlets = NONE_HOT,
     ) -> Availability:
         topology, now = self._topology, measured.time
+        self._inlets, self._stopped_on_inlet = inlets, set()
         self._now, running, seen, stopped_at = now, {}, {}, {}
         for name in self._statuses:
             is_commanded = (last.in_control or last.resumes) and name in topology.written
+            if name in inlets.must_stop and is_commanded:
+                self._pause(name)
             self._follow_contacts(name, measured, is_commanded)
             state, order = estimate.states[name], last.orders.get(name)
             if name in topology.converters:
@@ -73,7 +84,15 @@ class Supervisor:
                 )
         stopped_at = {name: time for name, time in stopped_at.items() if time < now}
         flagged = frozenset(self._underperforming), frozenset(self._over_limit)
-        return Availability(self.statuses, running, seen, stopped_at, *flagged, self._alarms())
+        return Availability(
+            self.statuses,
+            running,
+            seen,
+            stopped_at,
+            *flagged,
+            self._alarms(),
+            frozenset(self._stopped_on_inlet),
+        )
 
     def note_orders(
         self, orders: Mapping[str, Order], states: Mapping[str, UnitState], measured: Measurements, now: float
@@ -112,6 +131,15 @@ class Supervisor:
         self._fire(name, event)
         self._stops_deviating(name)
 
+    def _pause(self, name: str) -> None:
+        """A rest for a hot inlet. It counts as no failure, and raises no alarm."""
+        status, now = self._statuses[name], self._now
+        if status.is_in_service or (status.state is State.RETRY_WAIT and not status.is_resting(now)):
+            self._set(name, cause=HOT_INLET, rests_until=now + max(self._control.retry_after, SHORTEST_PAUSE))
+            self._set(name, stop_ordered_at=now if status.is_ordered_on else status.stop_ordered_at)
+            self._fire(name, Event.REST_BEGUN)
+            self._stops_deviating(name)
+
     def _follow_contacts(self, name: str, measured: Measurements, is_commanded: bool) -> None:
         status, standing = self._statuses[name], measured.restrictions
         faulted, in_hand = bool(standing.get(f"{name}.fault")), not standing.get(f"{name}.available", 1.0)
@@ -123,7 +151,9 @@ class Supervisor:
                 in_hand=in_hand,
                 rests_until=LONG_AGO if faulted else status.rests_until,
             )
-            if faulted and status.is_ordered_on and is_commanded and name in self._topology.converters:
+            if faulted and status.is_ordered_on and is_commanded and name in self._inlets.trip:
+                self._stopped_on_inlet.add(name)
+            elif faulted and status.is_ordered_on and is_commanded and name in self._topology.converters:
                 self._fail(name, Event.FAULT_SET, "tripped")
         if status.failures and not status.locked_out and self._now - status.failed_at > DAY:
             self._set(name, failures=0)
@@ -204,7 +234,16 @@ class Supervisor:
         return seen
 
     def _disobeys(self, name: str, state: State) -> None:
-        if state is State.RUNNING:
+        inlets = self._inlets
+        has_run = (
+            state is State.RUNNING or self._control.poll > self._control.start_timeout
+        )  # between two polls
+        if state in (State.RUNNING, State.STARTING) and has_run and name in inlets.own_stop:
+            self._stopped_on_inlet.add(name)
+            self._pause(name)
+        elif state is State.STARTING and name in inlets.no_start:
+            self._pause(name)
+        elif state is State.RUNNING:
             self._fail(name, Event.SEEN_STOPPED, "stopped by itself")
         elif state is State.STARTING:
             self._fail(name, Event.TIMED_OUT, "did not start")
@@ -282,7 +321,7 @@ class Supervisor:
                 causes[f"fault:{name}"] = f"{name} reports a fault"
             if status.locked_out:
                 causes[f"lockout:{name}"] = f"{name} {status.cause}; it stays off until an operator resets it"
-            elif status.is_resting(self._now):
+            elif status.is_resting(self._now) and status.cause != HOT_INLET:
                 causes[f"failure:{name}"] = f"{name} {status.cause}; it will be tried again"
             if status.state is State.RUNAWAY:
                 causes[f"runaway:{name}"] = f"{name} was told to stop, and still runs"

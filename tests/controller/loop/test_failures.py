@@ -82,7 +82,7 @@ def test_an_absurd_switch_is_not_believed():
 
 def test_an_ignored_setpoint_raises_an_alarm_and_stops_it_only_after_min_up():
     bench = running_bench()
-    bench.expect((1, {"engine.output": 200}, ON), (11, {}, ON | {"alarm": 1}))
+    bench.expect((1, {"engine.output": 380}, ON), (11, {}, ON | {"alarm": 1}))
     assert bench.alarms == {"setpoint:engine"}
     bench.expect((105, {}, ON), (1, {}, OFF))
     assert bench.alarms == {"failure:engine"}
@@ -176,7 +176,8 @@ def test_a_points_own_age_and_range():
 def test_a_level_from_a_column_of_sensors(layers, soc):
     vessel = {"volume": 50, "usable_temperature": 60, "full_temperature": 80}
     points = [f"tank.temperature_{n}" for n in (1, 2, 3)]
-    plant = wired_plant({"tank": {"capacity": None, "vessel": vessel, "sensors": 3}}, points=" ".join(points))
+    at_rest = {"tank": {"capacity": None, "vessel": vessel, "sensors": 3}, "heating": {"power": 0}}
+    plant = wired_plant(at_rest, points=" ".join(points))
     bench = Bench(plant, plan={})
     bench.run(2, dict(zip(points, layers, strict=True)))
     assert bench.controller.carried().units["tank"].soc == pytest.approx(soc)
