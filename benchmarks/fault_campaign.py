@@ -20,6 +20,7 @@ from typing import get_args
 from stoker.adapters.plant_file import parse_plant
 from stoker.controller.errors import PlanningError
 from stoker.controller.forecast.foresight import Foresight
+from stoker.controller.loop.alarms import Alarm
 from stoker.controller.loop.controller import Controller
 from stoker.controller.loop.operator.commands import OperatorCommand, Reset
 from stoker.controller.plan import Plan
@@ -78,6 +79,7 @@ KINDS = (*get_args(FaultKind), *SOLVER_FAULTS, BLINDNESS)
 USUAL_MINUTES = (1, 45)
 LONG_MINUTES = {"solver_gone": (250, 330), BLINDNESS: (70, 110)}  # past the horizon, and past `carry_soc`
 FAULTS_AN_EPISODE = 25
+LATENCIES = (0.0, 50.0)  # seconds that the solver takes: within the poll, or until the next
 YEAR_BEGINS = datetime.fromisoformat("2026-01-01T00:00+01:00").timestamp()
 SETTINGS = {"noise": 0.003, "tick": MINUTE, "watchdog": 3 * MINUTE, "patience": 10 * MINUTE}
 
@@ -89,6 +91,8 @@ class Tally:
     sources: Counter[str] = field(default_factory=Counter)
     findings: list[str] = field(default_factory=list)
     slowest_return: float = 0.0
+    over_limit_kwh: float = 0.0
+    notes: list[str] = field(default_factory=list)  # what the interlock blocked
 
 
 class FailingPlanner:
@@ -121,13 +125,16 @@ class Episode:
     def __init__(self, number: int, tally: Tally) -> None:
         self.name = f"episode {number}"
         self._random, self._tally, self._reported = Random(number), tally, 0
+        self._blocked: list[Alarm] = []
         self.plant = plant = autowire(parse_plant(COMMON + list(PLANTS.values())[number % len(PLANTS)]))
         start = YEAR_BEGINS + self._random.randrange(365) * DAY
         series = synthetic_series(plant, start, start + 8 * DAY, number)
         self.simulator = Simulator(plant, series, start, Settings(seed=number, **SETTINGS))
         self._planner, sight = FailingPlanner(plant), Foresight(plant, series, "perfect")
         self.controller = Controller(plant, sight.forecaster, start, strict=True)
-        self._loop = ClosedLoop(self.simulator, self.controller, sight, self._planner)
+        self._loop = ClosedLoop(
+            self.simulator, self.controller, sight, self._planner, LATENCIES[number // 2 % 2]
+        )
 
     def run(self, count: int) -> None:
         while count > 0:
@@ -135,6 +142,7 @@ class Episode:
             faults = [self._fault() for _ in range(min(count, 1 + (self._random.random() < 0.25)))]
             self._endure(faults)
             count -= len(faults)
+        self._tally.over_limit_kwh += sum(self.simulator.audit.over_limit_kwh.values())
 
     def _endure(self, faults: list[Fault]) -> None:
         simulator, audit = self.simulator, self.simulator.audit
@@ -151,6 +159,12 @@ class Episode:
         fresh, self._reported = audit.breaches[self._reported :], len(audit.breaches)
         found = [f"{b.kind}: {b.what} {b.detail} at {iso_time(b.time, 'UTC')}" for b in fresh]
         self._tally.found.update(breach.kind for breach in fresh)
+        self._tally.notes += [
+            f"{self.name}: {alarm.cause} at {iso_time(alarm.since, 'UTC')}; after "
+            f"{'; '.join(map(_told, faults))}"
+            for alarm in self._blocked
+        ]
+        self._blocked.clear()
         if away >= 2 * self.plant.control.step:
             self._tally.found["late return to plan"] += 1
             found.append("late return to plan")
@@ -189,7 +203,9 @@ class Episode:
     def _polls(self, until: float) -> Iterator[tuple[float, str]]:
         """Each poll's time, and what the controller then acts on."""
         while self.simulator.now < until:
-            source = self._loop.poll().source
+            decision = self._loop.poll()
+            source = decision.source
+            self._blocked += [alarm for alarm in decision.raised if alarm.name.startswith("interlock")]
             self._tally.sources[source] += 1
             yield self.simulator.now, source
             self.simulator.advance(self.simulator.now + self.plant.control.poll)
@@ -224,6 +240,8 @@ def main() -> int:
     )
     print("Polls:", ", ".join(f"{n} on {source}" for source, n in tally.sources.most_common()))
     print("Found:", ", ".join(f"{n} {kind}" for kind, n in tally.found.items()) or "nothing")
+    print(*tally.notes, f"The interlock raised {len(tally.notes)} alarms", sep="\n")
+    print(f"Over a grid's limit, until a poll could react: {tally.over_limit_kwh:.0f} kWh")
     print(f"Slowest return to a plan: {tally.slowest_return / MINUTE:.0f} min")
     return 1 if tally.found else 0
 

@@ -10,14 +10,16 @@ DAILY_STARTS = "starts per day"
 STORE_LIMIT = "store limit"
 GRID_LIMIT = "grid limit"
 AVOIDABLE = "avoidable unserved demand"
-KINDS = (WRITE, MINIMUM_TIME, DAILY_STARTS, STORE_LIMIT, GRID_LIMIT, AVOIDABLE)
+FAULTED_ORDER = "order to a faulted machine"
+KINDS = (WRITE, MINIMUM_TIME, DAILY_STARTS, STORE_LIMIT, GRID_LIMIT, AVOIDABLE, FAULTED_ORDER)
 
 MOST_KEPT = 1000
+RECOVERY = 0.25  # seconds of patience that each good second wins back
 
 
 @dataclass(frozen=True)
 class Breach:
-    """How often, and by how much, one rule was broken."""
+    """One broken rule."""
 
     kind: str
     what: str
@@ -32,8 +34,10 @@ class Audit:
         self.patience = patience
         self.breaches: list[Breach] = []
         self.hidden: set[str] = set()  # the points that do not show the truth
+        self.over_limit_kwh: dict[str, float] = {}  # by grid; every kWh counts, however brief the spell
         self._counts: Counter[str] = Counter()
         self._lasted: dict[tuple[str, str], float] = {}
+        self._reported: set[tuple[str, str]] = set()
         self._excused: dict[str, float] = {}
 
     def counts(self) -> dict[str, int]:
@@ -44,14 +48,26 @@ class Audit:
         if len(self.breaches) < MOST_KEPT:
             self.breaches.append(Breach(kind, what, time, detail))
 
-    def outlasts_patience(self, kind: str, what: str, wrong: bool, seconds: float) -> bool:
-        """True once in each spell of something being wrong, when that spell has gone on too long."""
+    def outlasts_patience(
+        self, kind: str, what: str, wrong: bool, seconds: float, patience: float | None = None
+    ) -> bool:
+        """True once in each spell of something being wrong, when it has been so for too long.
+
+        Patience comes back slowly, so spells that follow each other closely add up.
+        """
+        key, patience = (kind, what), self.patience if patience is None else patience
         if not wrong:
-            self._lasted.pop((kind, what), None)
+            self._reported.discard(key)
+            if key in self._lasted:
+                self._lasted[key] = max(min(self._lasted[key], patience) - RECOVERY * seconds, 0.0)
             return False
-        before = self._lasted.get((kind, what), 0.0)
-        self._lasted[kind, what] = before + seconds
-        return before <= self.patience < before + seconds
+        self._lasted[key] = self._lasted.get(key, 0.0) + seconds
+        is_new = self._lasted[key] > patience and key not in self._reported
+        self._reported.update([key] * is_new)
+        return is_new
+
+    def add_over_limit(self, grid: str, kwh: float) -> None:
+        self.over_limit_kwh[grid] = self.over_limit_kwh.get(grid, 0.0) + kwh
 
     def excuse(self, what: str, until: float) -> None:
         """A higher authority, such as an operator, may stop this machine early until then."""

@@ -19,12 +19,19 @@ MOST_TOLD = 5  # failed plans; the rest are only counted
 
 
 class ClosedLoop:
-    """The simulated clock stands still while a plan is made."""
+    """Polls a controller against the simulator. A plan takes `latency` simulated seconds to come back."""
 
     def __init__(
-        self, simulator: Simulator, controller: Controller, sight: Foresight, planner: Planner | None
+        self,
+        simulator: Simulator,
+        controller: Controller,
+        sight: Foresight,
+        planner: Planner | None,
+        latency: float = 0.0,
     ) -> None:
         self.simulator, self.controller, self._sight, self._planner = simulator, controller, sight, planner
+        self._latency, self._deciding = latency, 0.0  # the latter in real seconds, for the last request
+        self._asked: tuple[PlanRequest, float] | None = None  # the request being solved, and when it is done
         self.replan_seconds: list[float] = []
         self.failures: list[str] = []
         self._write_errors: dict[str, str] = {}
@@ -33,12 +40,16 @@ class ClosedLoop:
         """Read, decide and write; and plan, if the controller asks for it."""
         self._sight.reveal(self.simulator.now)
         snapshot = self._snapshot()
-        began = perf_counter()
-        decision = self._decide(snapshot)
-        while decision.request is not None:
-            self._plan(decision.request, began)
+        while True:
+            if self._asked and self._asked[1] <= snapshot.time:
+                (request, _), self._asked = self._asked, None
+                self._plan(request, perf_counter() - self._deciding)
             began = perf_counter()
-            decision = self._decide(snapshot)
+            decision, self._deciding = self._decide(snapshot), perf_counter() - began
+            if decision.request:
+                self._asked = decision.request, snapshot.time + self._latency
+            if not decision.request or self._latency:
+                break
         if market := self.simulator.utility.market:
             market.hear(self.controller.books.declared, self.controller.books.promises)
         return decision

@@ -187,6 +187,7 @@ def summary(simulator: Simulator, steps: int, replan_seconds: Sequence[float]) -
         **({"limit_stops": simulator.limit_stops} if simulator.limit_stops else {}),
         "final_soc": _rounded(simulator.socs),
         "breaches": simulator.audit.counts(),
+        "over_limit_kwh": {grid: round(kwh, 3) for grid, kwh in simulator.audit.over_limit_kwh.items()},
         "replans": len(replan_seconds),
         "replan_seconds": _rounded(spread | {"max": seconds.max()}),
     }

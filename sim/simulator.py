@@ -10,7 +10,7 @@ from stoker.controller.plant.quantities import SITE
 from stoker.controller.plant.wiring import is_written, split_point
 from stoker.controller.series import Series
 from stoker.controller.timeline import HOUR, INSTANT, MINUTE
-from stoker.sim.audit import Audit
+from stoker.sim.audit import FAULTED_ORDER, Audit
 from stoker.sim.billing import UtilityBilling
 from stoker.sim.conditions import Conditions
 from stoker.sim.device import Device, Surroundings, Tick
@@ -23,6 +23,8 @@ from stoker.sim.plc import Plc
 from stoker.sim.sensors import ImperfectSensors
 from stoker.sim.series_heating import SeriesNetwork, network_for
 from stoker.sim.truth import true_plant
+
+INHIBITS = {"trip": "fault", "hand_mode": "available"}  # each fault, and the point that shows it
 
 
 @dataclass(frozen=True)
@@ -210,8 +212,19 @@ class Simulator:
                 for bus, kw in device.flows.items():
                     device.energy[bus] += kw * tick.hours
             self.utility.read_meters(tick)
+            self._audit_orders(tick)
             self.now = tick_end
             self._record_for_delays()
+
+    def _audit_orders(self, tick: Tick) -> None:
+        """No order may stand for more than a poll against a fault or a hand mode that a point shows."""
+        for name, device in self.devices.items():
+            points = [f"{name}.{key}" for kind, key in INHIBITS.items() if kind in device.faults]
+            is_shown = any(point in self.plant.points and point not in self.audit.hidden for point in points)
+            is_ordered = is_shown and any(self.plc.orders(name, tick.start).values())
+            seconds, patience = tick.end - tick.start, 1.5 * self.plant.control.poll + MINUTE / 2
+            if self.audit.outlasts_patience(FAULTED_ORDER, name, is_ordered, seconds, patience):
+                self.audit.record(FAULTED_ORDER, name, tick.start, "it is still ordered to run")
 
     def _record_for_delays(self) -> None:
         if self._imperfect.has_delays:

@@ -33,6 +33,9 @@ class Machine(Device[Converter]):
         self._thermostats = Thermostats(unit, self._drive, networks)
         self.flows, self._is_counted = self._drive.flows, self.running
         self._ordered: dict[str, float] = {}
+        self._needs_the_heartbeat = unit.type == "chp" and any(
+            f"{self.name}.{key}" in self.site.plant.points for key in unit.writable_points()
+        )
         self._follows = [curve.store_correction.store for curve in unit.curves if curve.store_correction]
 
     @property
@@ -81,7 +84,9 @@ class Machine(Device[Converter]):
         if self._follows:
             drive.correct(self.profile, self._gauges())
         drive.begin(tick, able=self.profile["available"] > 0 and not stopped)
-        in_charge = not (self.orders and sequencer.by_order)  # of the present run: its own controls are
+        # Whether its own controls are in charge of the present run. An engine that was ordered to run is
+        # stopped at once when the heartbeat is lost.
+        in_charge = not (sequencer.by_order and (self.orders or self._needs_the_heartbeat))
         self._thermostats.has_orders, self._thermostats.warm = bool(self.orders), self.running and in_charge
         self._ordered = {}
         if drive.able and self._is_told_to_run():

@@ -69,6 +69,8 @@ class Connection(Device[Grid]):
             self.pay("export", kw * tick.hours * self.profile["sell"])
         limit = self._known_limit(MORE if kw > 0 else LESS)
         over = abs(kw) > limit + TOLERANCE * max(limit, self._network.highest_load, 1.0)
+        if over:
+            self.site.audit.add_over_limit(self.name, (abs(kw) - limit) * tick.hours)
         if self.site.audit.outlasts_patience(GRID_LIMIT, self.name, over, tick.end - tick.start):
             self.breach(GRID_LIMIT, tick.start, f"{kw:.0f} kW against a limit of {limit:.0f} kW")
 
