@@ -1,7 +1,7 @@
 """All that selection and dispatch know at one poll."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stoker.controller.loop.estimation.estimate import PlantEstimate
 from stoker.controller.loop.inputs.current_step import CurrentStep
@@ -25,3 +25,4 @@ class PollInputs:
     last: LastPoll
     mode: Mode
     overrides: Mapping[str, Override]
+    bookings: Mapping[str, tuple[Override, ...]] = field(default_factory=dict)

@@ -40,6 +40,7 @@ def fitted(saved: SavedState, plant: Plant) -> SavedState:
         units=by_unit(saved.units),
         watches=by_unit(saved.watches),
         overrides=by_unit(saved.overrides),
+        bookings=by_unit(saved.bookings),
         soc_read_at=by_unit(saved.soc_read_at),
         soc_unmoved=by_unit(saved.soc_unmoved),
         restrictions=by_point(faults | saved.restrictions),
@@ -77,6 +78,7 @@ def shifted(saved: SavedState, seconds: float) -> SavedState:
         units=all_moved(saved.units, "since"),
         watches=all_moved(saved.watches, "ordered_at", "obeyed_at", "told_at", "failed_at", "rests_until"),
         overrides={name: moved(o, "since", *["until"] * o.timed) for name, o in saved.overrides.items()},
+        shelved={name: until + seconds for name, until in saved.shelved.items()},
         soc_read_at={name: time + seconds for name, time in saved.soc_read_at.items()},
         interlock=replace(saved.interlock, timers=all_moved(saved.interlock.timers, "since", "seen_at")),
     )

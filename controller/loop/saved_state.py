@@ -81,6 +81,17 @@ class Receipt:
     checksum: int
 
 
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """One occurrence of an alarm. It is listed until its cause has gone and someone has acknowledged it."""
+
+    name: str
+    cause: str
+    since: float
+    acknowledged_by: str | None = None
+    ended: float | None = None
+
+
 @dataclass(slots=True)
 class Spending:
     """The cost of one day so far."""
@@ -117,6 +128,9 @@ class SavedState:
     interlock: InterlockMemory = field(default_factory=InterlockMemory)
     in_control: bool | None = None  # the plant held Stoker's orders
     heartbeat: int = 0
+    bookings: dict[str, tuple[Override, ...]] = field(default_factory=dict)  # `since` is when each begins
+    alarms: tuple[Alarm, ...] = ()
+    shelved: dict[str, float] = field(default_factory=dict)  # until when, by alarm
     releasing: bool = False  # not every safe value had been read back
 
     def as_json(self) -> dict[str, Any]:

@@ -156,7 +156,7 @@ class Fallback:
     def _notice_events(self, poll: PollInputs) -> bool:
         """Whether anything has happened that the plan in hand knows nothing of."""
         builder = PlanInputsBuilder(poll)
-        held = {name: (hold.run, hold.until) for name, hold in builder.holds().items()}
+        held = {name: (hold.run, hold.until, hold.booked) for name, hold in builder.holds().items()}
         circumstances = held, poll.overrides, poll.mode, {key: kw > 0 for key, kw in builder.limits.items()}
         is_eventful, self._circumstances = circumstances != self._circumstances, circumstances
         if is_eventful:
