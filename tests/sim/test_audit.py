@@ -48,8 +48,33 @@ def test_minimum_times_kept_to_the_second_do_not_count():
 def test_a_trip_is_no_breach_but_a_hasty_restart_is():
     sim = started("min_up: 2h, min_down: 1h")
     strike(sim, "trip", "engine", hours=0.5)
-    assert breaches(run(sim, 0.4)) == {}
-    assert breaches(run(sim, 0.4)) == {"minimum time": 1}
+    assert breaches(run(sim, 0.4, engine__run=0, engine__setpoint=0)) == {}
+    assert breaches(run(run(sim, 0.2), 0.2, engine__run=1, engine__setpoint=200)) == {"minimum time": 1}
+
+
+@pytest.mark.parametrize("fault", ["trip", "hand_mode"])
+def test_an_order_that_stands_against_a_fault_counts(fault):
+    sim = started("")
+    strike(sim, fault, "engine", hours=2)
+    assert breaches(run(sim, 100 / 60)) == {"order to a faulted machine": 1}
+
+
+def test_short_spells_over_a_limit_add_up_and_every_kwh_is_counted():
+    sim = simulated(GRID + GAS + engine(), DUMP)
+    strike(sim, "export_limit", "grid", hours=9, value=0)
+    for _ in range(6):
+        run(sim, 9 / 60, engine__run=1, engine__setpoint=200)
+        run(sim, 1 / 60, engine__run=0, engine__setpoint=0)
+    assert breaches(sim) == {"grid limit": 5}
+    assert sim.audit.over_limit_kwh == {"grid": pytest.approx(200 * 54 / 60)}
+
+
+def test_an_engine_stops_at_once_when_the_heartbeat_is_lost():
+    sim = simulated(GRID + GAS + engine("min_up: 2h"), DUMP)
+    run(sim, 0.5 / 60, engine__run=1, engine__setpoint=200)
+    sim.write("heartbeat", 1)
+    assert run(sim, 0.5 / 60).truth()["engine.running"]
+    assert not run(sim, 2 / 60).truth()["engine.running"]
 
 
 def test_an_operator_may_stop_a_machine_early():

@@ -117,15 +117,16 @@ class Bench:
         )
         self.plant = plant or self.plant
         forecaster = Forecaster(self.plant, self._series)
-        self.controller = Controller(
-            self.plant, forecaster, self.now, saved if remember else None, strict=True
-        )
+        self.forecaster, options = forecaster, {"strict": True} | self._options
+        self.controller = Controller(self.plant, forecaster, self.now, saved if remember else None, **options)
 
     def reload(self, plant):
         """What the old controller writes as the new plant file takes over."""
         saved, writes = self.controller.carried(into=plant), self.controller.hand_over(plant)
         self.plant, self.forecaster = plant, Forecaster(plant, self._series)
-        self.controller = Controller(plant, self.forecaster, self.now, saved, strict=True)
+        self.controller = Controller(
+            plant, self.forecaster, self.now, saved, **{"strict": True} | self._options
+        )
         self.registers |= writes
         return writes
 

@@ -21,6 +21,7 @@ DEEPEST = 3  # machines that may be moved in a chain to make way for one
 NOISE = 0.002  # of a heat load: not worth a move
 WORTH_A_START = 0.01
 WORTH_A_STOP = 0.05
+ISLAND_TOLERANCE = 0.2  # of the load
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,13 +67,19 @@ class Balancer:
             if not open_buses:
                 return
             for margin in open_buses:
-                if means.rank == Authority.PLAN or self._is_at_a_limit(margin):
+                if means.rank == Authority.PLAN or self._is_at_a_limit(margin, means.rank):
                     self._release(margin, means)
                     self.close(margin, means)
                 if means is MOVING:
                     _give_way(margin)
 
-    def _is_at_a_limit(self, margin: BusMargin) -> bool:
+    def _is_at_a_limit(self, margin: BusMargin, rank: Authority) -> bool:
+        """An island's governors ride out a small imbalance, or a wavering load would cycle its engines."""
+        is_island = self._topology.carriers[margin.name] == "electricity" and not (
+            margin.imports or margin.exports
+        )
+        if is_island and rank == Authority.MINIMUM_TIME and abs(margin.gap) <= ISLAND_TOLERANCE * margin.load:
+            return False
         if margin.gap < 0:
             return not margin.thermal
         is_stored = any(store.level is not None for store in margin.stores)

@@ -158,5 +158,6 @@ class AtSafeValues:
                 machine.to_run = machine.to_move = Authority.NEVER
         for margin in trial.buses.values():
             for store in (store for store in margin.stores if store.commanded):
-                store.wanted = 0.0
-                margin.pin(store, 0.0)
+                store.wanted = 0.0 if store.pinned else self._orders[store.name].need
+                margin.net -= store.flow
+                margin.pin(store, store.wanted)
