@@ -3,10 +3,13 @@
 import logging
 from time import perf_counter
 
+from stoker.adapters.market_messages import read_message
 from stoker.controller.errors import PlanningError
 from stoker.controller.forecast.foresight import Foresight
 from stoker.controller.loop.controller import Controller, Decision
 from stoker.controller.loop.snapshot import Reading, Snapshot
+from stoker.controller.market.enquiries import REQUEST_TOPIC, Enquiry
+from stoker.controller.market.participant import run_job
 from stoker.controller.plant.wiring import is_written
 from stoker.controller.solve.request import Planner, PlanRequest
 from stoker.controller.timeline import iso_time
@@ -35,11 +38,15 @@ class ClosedLoop:
         self.replan_seconds: list[float] = []
         self.failures: list[str] = []
         self._write_errors: dict[str, str] = {}
+        self._enquiries: list[Enquiry] = []  # the scenario's requests
 
     def poll(self) -> Decision:
         """Read, decide and write; and plan, if the controller asks for it."""
         self._sight.reveal(self.simulator.now)
-        snapshot = self._snapshot()
+        snapshot, market = self._snapshot(), self.controller.market
+        for payload in self.simulator.faults.take_messages(snapshot.time):
+            message = read_message(REQUEST_TOPIC, payload, self.simulator.plant, snapshot.time)
+            self._enquiries.append(market.enquiries.submit(message, snapshot.time))
         while True:
             if self._asked and self._asked[1] <= snapshot.time:
                 (request, _), self._asked = self._asked, None
@@ -48,10 +55,13 @@ class ClosedLoop:
             decision, self._deciding = self._decide(snapshot), perf_counter() - began
             if decision.request:
                 self._asked = decision.request, snapshot.time + self._latency
-            if not decision.request or self._latency:
+            for job in (jobs := market.take_jobs()):
+                assert self._planner is not None, "without a plan there is nothing to cost"
+                market.enquiries.take(job, run_job(job, self._planner))
+            if not jobs and (self._latency or not decision.request):
                 break
-        if market := self.simulator.utility.market:
-            market.hear(self.controller.books.declared, self.controller.books.promises)
+        if operator := self.simulator.utility.market:
+            operator.hear(self.controller.books, [each.reply for each in self._enquiries if each.reply])
         return decision
 
     def update_trajectory(self, pricer: AnnualPricer) -> None:

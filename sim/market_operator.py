@@ -71,19 +71,15 @@ class MarketOperator:
         self._lacks_prices = False
         self.versions = 0
         self.deliveries: list[Delivery] = []  # of call-offs
-        self.replies: list[Mapping[str, Any]] = []  # to the scenario's requests
+        self.replies: list[dict[str, Any]] = []  # to the scenario's requests
 
-    def hear(self, declared: tuple[Exchange, ...], promises: tuple[Promise, ...]) -> None:
-        for schedule in declared:
+    def hear(self, books: Books, replies: list[dict[str, Any]]) -> None:
+        """What the site has published."""
+        for schedule in books.declared:
             if schedule not in self._schedules:
                 self._take_version(schedule)
-        self._schedules = declared
-        self._promises |= dict.fromkeys(promises)
-
-    def read(self, books: Books) -> None:
-        """What the site has published."""
-        self.hear(books.declared, books.promises)
-        self._baseline = books.call_baseline
+        self._schedules, self._baseline, self.replies = books.declared, books.call_baseline, replies
+        self._promises |= dict.fromkeys(books.promises)
         self._available = None if books.available is None else dict(books.available)
 
     def _take_version(self, schedule: Exchange) -> None:

@@ -28,7 +28,6 @@ from stoker.controller.loop.inputs.measurements import Measurements
 from stoker.controller.loop.inputs.validation import ReadingValidator
 from stoker.controller.loop.last_poll import Dispatch, LastPoll
 from stoker.controller.loop.operator.commands import OperatorCommand, Verdict
-from stoker.controller.loop.operator.flex_requests import FlexRequest
 from stoker.controller.loop.operator.overrides import OperatorCommands
 from stoker.controller.loop.orders import Order
 from stoker.controller.loop.poll_inputs import PollInputs
@@ -38,11 +37,11 @@ from stoker.controller.loop.safety.output import WriteStatus
 from stoker.controller.loop.safety.write_path import Restrictions, WritePath, Written
 from stoker.controller.loop.saved_state import Mode, Override, SavedState, SavedStatus
 from stoker.controller.loop.selection.fallback import ControlSource, Fallback, Selection
-from stoker.controller.loop.selection.trader import PendingRequest
 from stoker.controller.loop.snapshot import Snapshot
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.loop.supervision.supervisor import Supervisor
 from stoker.controller.loop.topology import Topology
+from stoker.controller.market.participant import MarketParticipant
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.state import Activity
@@ -214,9 +213,13 @@ class Controller:
         poll = PollInputs(topology, now, step, measured, estimate, availability, last, self.mode, overrides)
         self._selection = selection = self._fallback.select(poll)
         self._caps = caps_for(selection.poll, self.books)
-        if selection.proposal is None:
-            return selection, Dispatch()
-        return selection, self._dispatcher.dispatch(selection.proposal, selection.poll, selection.may_switch)
+        proposal, poll, fallback = selection.proposal, selection.poll, self._fallback
+        dispatch = self._dispatcher.dispatch(proposal, poll, selection.may_switch) if proposal else Dispatch()
+        billed = fallback.market.after_dispatch(
+            poll, fallback.planning, selection.hindrance, proposal, dispatch
+        )
+        self._costs.add(billed)
+        return selection, dispatch
 
     def _act(
         self, selection: Selection | None, dispatch: Dispatch, causes: dict[str, str], status: WriteStatus
@@ -316,7 +319,7 @@ class Controller:
         states, converters = self._estimate.states, self.topology.converters
         saved = (
             self._operator.revision,
-            self._fallback.trader.revision,
+            self.market.revision,
             (self._in_control, self._write_path.holds_orders),
             [(status.failures, status.locked_out) for status in self._supervisor.statuses.values()],
             [f"{value:.1e}" for value in self._validator.restrictions.values()],  # a limit, to two digits
@@ -424,14 +427,9 @@ class Controller:
 
     def take_plan(self, request: PlanRequest, plan: Plan) -> bool:
         """False if an event has outdated the request, or a thorough search found nothing better."""
-        if self._fallback.trader.awaits(request):
-            self._fallback.trader.judge(plan, self.mode)
-            return False
         return self._fallback.planning.take(request, plan)
 
     def plan_failed(self, request: PlanRequest, cause: str) -> None:
-        if self._fallback.trader.awaits(request):
-            self._fallback.trader.fail(cause)
         self._fallback.planning.fail(request, cause)
 
     def trajectory_request(self, now: float) -> TrajectoryRequest | None:
@@ -444,10 +442,6 @@ class Controller:
         self._fallback.annual_targets.take(request, answer)
         if is_first and self.trajectory:
             self._fallback.planning.renew()
-
-    def enquire(self, id: str | int | None, offer: FlexRequest | str, now: float) -> PendingRequest:
-        """A request for flexibility, or why it cannot be read. Its reply may come with later plans."""
-        return self._fallback.trader.hear(id, offer, now)
 
     def set_alarm(self, name: str, cause: str | None) -> None:
         """For trouble outside the loop. None clears it."""
@@ -481,6 +475,10 @@ class Controller:
     @property
     def plan(self) -> Plan | None:
         return self._fallback.planning.plan
+
+    @property
+    def market(self) -> MarketParticipant:
+        return self._fallback.market.participant
 
     @property
     def trajectory(self) -> Trajectory | None:

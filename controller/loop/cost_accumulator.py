@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 
+import numpy as np
+
 from stoker.controller.billing.books import Books, Item
 from stoker.controller.billing.ledger import Ledger
 from stoker.controller.billing.metering import Metering, Usage
@@ -15,12 +17,17 @@ from stoker.controller.loop.last_poll import LastPoll
 from stoker.controller.loop.orders import Order
 from stoker.controller.loop.saved_state import Spending
 from stoker.controller.loop.topology import Topology
+from stoker.controller.plant.market import held_quantity
 from stoker.controller.plant.quantities import SITE
 from stoker.controller.plant.state import Activity
+from stoker.controller.plant.tariffs import QUARTER_HOUR
+from stoker.controller.plant.units.source import CURTAILMENT, curtailed_quantity
+from stoker.controller.plant.values import Outlook
 from stoker.controller.timeline import HOUR, MINUTE
 
 SLOW_POLL = MINUTE  # after longer than this, a reading tells of the loads to come and not of those that were
 AT_ITS_LIMIT = 0.95
+NEARLY_FULL = 0.005  # of a store's capacity
 
 Flows = dict[str, dict[str, float]]
 
@@ -36,6 +43,7 @@ class CostAccumulator:
         self._topology, self.spending, self.books = topology, replace(spending), books
         self._ledger, self._metering = Ledger(topology.plant, books), Metering(topology.plant)
         self._on_meters = {**topology.demands, **topology.sources}
+        self._conditional = [(name, t) for name, t in topology.plant.tariffs.items() if t.condition]
         self._loads: dict[str, float | None] = {}  # at the last count
         self._socs: dict[str, float | None] = {}
 
@@ -55,13 +63,51 @@ class CostAccumulator:
             if self._topology.plant.metered:
                 usages = {name: self._usage(name, own, hours) for name, own in flows.items()}
                 amounts = self._metering.amounts(usages, self._dumped(flows, hours), present.values, hours)
-            terms = present.values.get(SITE, {})
+            self._meter_curtailment(present, flows, hours, amounts, paid)
+            amounts |= {held_quantity(name): kw * hours for name, kw in (self.books.available or {}).items()}
+            terms = self._terms(present, last.time, estimate.time)
             paid = self._ledger.post(estimate.time - seconds, estimate.time, amounts, terms, paid)
         self.books.turn_to(estimate.time, self._topology.zone)
         self._socs = {name: estimate.states[name].soc for name in self._topology.stores}
         self.turn_to(present.day)
-        self.spending.total += sum(paid.values())
-        self.spending.today += sum(paid.values())
+        self.add(sum(paid.values()))
+
+    def add(self, money: float) -> None:
+        """To the cost so far. It must be in the books already."""
+        self.spending.total += money
+        self.spending.today += money
+
+    def _terms(self, present: CurrentStep, start: float, end: float) -> Mapping[str, float]:
+        """The site's profiles, with each tariff's condition as it was in these quarter hours of the step."""
+        terms, plant = present.values.get(SITE, {}), self._topology.plant
+        if plant.control.step <= QUARTER_HOUR or not self._conditional:
+            return terms
+        outlook, span = Outlook(present.timeline, present.forecast.series, plant.site), np.array([start, end])
+        return terms | {f"{name}/counts": float(t.applies(outlook, span)[0]) for name, t in self._conditional}
+
+    def _meter_curtailment(
+        self,
+        present: CurrentStep,
+        flows: Flows,
+        hours: float,
+        amounts: dict[str, float],
+        paid: dict[Item, float],
+    ) -> None:
+        """A source that is held back hides its offer, so the forecast speaks for it."""
+        for name, source in self._topology.sources.items():
+            if source.curtail_cost is not None:
+                kw = flows[name][source.bus]
+                is_held_back = kw >= AT_ITS_LIMIT * self._limit(name) or self._has_no_room(source.bus)
+                kwh = max(present.values[name]["power"] - kw, 0.0) * hours * is_held_back
+                amounts[curtailed_quantity(name)], paid[name, CURTAILMENT] = kwh, kwh * source.curtail_cost
+
+    def _has_no_room(self, bus: str) -> bool:
+        """Then the plant's own controls, such as a flare, get rid of what is not used."""
+        topology, states = self._topology, self._estimate.states
+        is_full = (
+            (states[n].soc or 0.0) > topology.stores[n].max_soc - NEARLY_FULL for n in topology.stores_on[bus]
+        )
+        return all(is_full) and not any(topology.grids[name].sell for name in topology.grids_on[bus])
 
     def turn_to(self, day: int) -> None:
         if day != self.spending.day:

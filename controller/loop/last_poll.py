@@ -13,6 +13,7 @@ class Dispatch:
     orders: Mapping[str, Order] = field(default_factory=dict)
     imbalance: Mapping[str, float] = field(default_factory=dict)  # bus → kW that nothing could make up
     needs_plan: bool = False  # it has had to start or stop a machine, or cannot keep to the planned exchange
+    headroom: Mapping[str, float] = field(default_factory=dict)  # reserve → kW held, where no plan says
 
 
 @dataclass(frozen=True, slots=True)

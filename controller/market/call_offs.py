@@ -55,14 +55,16 @@ class CallOffs:
     ) -> None:
         """`signals` are by the points' keys, `terms` the site's profiles, and `exchange` the meter's kW."""
         books, calls, self.alarms = self._books, [], {}
-        before = {call.name: call for call in books.call_offs if now - call.heard_at <= self._longest_gap}
+        before = {
+            call.name: call for call in books.call_offs if abs(now - call.heard_at) <= self._longest_gap
+        }
         for name, timeout in self._timeouts.items():
             sold = inf if name == TRADER else terms[reserve_key(name, "kw")]
             signal, call = self._believed(name, self._signal(name, signals), sold), before.get(name)
             if signal and now - signal.time <= timeout + INSTANT:
                 self._lost.pop(name, None)
                 call = self._called(name, signal, call.since if call else now)
-            elif call and now - call.heard_at > timeout + INSTANT:
+            elif call and abs(now - call.heard_at) > timeout + INSTANT:
                 self._lost[name] = f"was ended, as it had no valid signal for {format_duration(timeout)}"
                 call = None
             if call and sold > NO_CALL:
@@ -109,13 +111,6 @@ class CallOffs:
         if plan is None or plan.timeline.index_at(now) is None:
             return Exchange(start, self._step, (round(exchange, 3),))
         return schedule_of(plan, self._market.grid, start, min(plan.timeline.end, start + DAY), self._step)
-
-    def shift(self, seconds: float) -> None:
-        """The clock has jumped. A signal keeps its true age."""
-        self._books.call_offs = tuple(
-            replace(call, since=call.since + seconds, heard_at=call.heard_at + seconds)
-            for call in self._books.call_offs
-        )
 
 
 def _alarm(name: str) -> str:

@@ -191,8 +191,8 @@ class Enquiries:
             enquiry.job = enquiry.outcome = None
 
     @property
-    def is_costing_a_request(self) -> bool:
-        return bool(self._queues[REQUEST_TOPIC])
+    def is_costing(self) -> bool:
+        return any(queue[0].job and queue[0].outcome is None for queue in self._queues.values() if queue)
 
     def _decide(self, enquiry: Enquiry, job: Job, verdict: Verdict, now: float, loop: LoopState) -> None:
         """Without an answer, the request is costed again."""
@@ -225,7 +225,7 @@ class Enquiries:
         zone = self._plant.zone
         listed = [offer.as_json(zone) for offer in offers]
         self.offers = {"time": iso_time(now, zone), "currency": self._plant.site.currency, "offers": listed}
-        enquiry.answer(True, f"{len(offers)} blocks were costed", offers=listed)
+        enquiry.answer(True, "tomorrow's blocks are costed", offers=listed)
 
     def close(self, reason: str) -> None:
         for queue in self._queues.values():

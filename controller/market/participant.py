@@ -50,6 +50,8 @@ class MarketParticipant:
             Scheduler(plant, market, market.declared, books) if market and market.declared else None
         )
         self._looked_at = -np.inf
+        self._jobs: list[Job] = []
+        self.reserves: dict[str, Any] = {}  # the payload of the `reserves` topic, in kW
         self._delivery = DeliveryWatch(market) if market else None
         self._judged: Plan | None = None
         self._foreseen: dict[str, str] = {}  # these three are alarms
@@ -73,7 +75,7 @@ class MarketParticipant:
             self._of_call_offs = self._call_offs.alarms | self._delivery.alarms(now, duty, exchange)
 
     def keep_up(self, now: float, loop: LoopState) -> float:
-        """Each poll: forget what is over, declare, and settle. Returns the money that this has billed."""
+        """Each poll: forget what is over, declare, cost and settle. Returns the money billed."""
         books, market, money = self._books, self._market, 0.0
         if market is None:
             return money
@@ -85,6 +87,7 @@ class MarketParticipant:
                 kwh = self._scheduler.redeclare(now, loop.plan, loop.inputs)
                 if money := kwh * (market.declared.redeclare.cost if market.declared.redeclare else 0.0):
                     self._ledger.enter((market.grid, REDECLARATION), money)
+        self._jobs += self.enquiries.jobs(now, loop)
         if books.unsettled and (abs(now - self._looked_at) >= LOOK_FOR_PRICES or len(books.unsettled) == 1):
             self._looked_at = now
             money += self._ledger.settle_imbalance(now, self._imbalance_prices)
@@ -120,6 +123,16 @@ class MarketParticipant:
                 self._unassured[f"reserve:{name}"] = cause
             available[name] = sold if held >= sold - ROUNDING else max(held, 0.0)
         self._books.available = available if market.reserves else None
+        called = {call.name: abs(call.kw) for call in self._books.call_offs}
+        self.reserves = {
+            name: {
+                "direction": reserve.direction,
+                "sold": round(terms[reserve_key(name, "kw")], 1),
+                "available": round(available[name], 1),
+                "called": round(called.get(name, 0.0), 1),
+            }
+            for name, reserve in market.reserves.items()
+        }
 
     def alarms(self, now: float) -> dict[str, str]:
         """Each one's cause, by its name."""
@@ -142,19 +155,7 @@ class MarketParticipant:
         """When this changes, the books must be saved before anything is published."""
         return self._books.versions[-1:], self.obligations
 
-    def shift(self, seconds: float) -> None:
-        if self._call_offs:
-            self._call_offs.shift(seconds)
-
-    def reserves_json(self, terms: Mapping[str, float]) -> dict[str, Any]:
-        """The payload of the `reserves` topic, in kW."""
-        called = {call.name: abs(call.kw) for call in self._books.call_offs}
-        return {
-            name: {
-                "direction": reserve.direction,
-                "sold": round(terms[reserve_key(name, "kw")], 1),
-                "available": round((self._books.available or {}).get(name, 0.0), 1),
-                "called": round(called.get(name, 0.0), 1),
-            }
-            for name, reserve in (self._market.reserves if self._market else {}).items()
-        }
+    def take_jobs(self) -> list[Job]:
+        """What is to be solved. Give each outcome to `enquiries.take`."""
+        jobs, self._jobs = self._jobs, []
+        return jobs

@@ -14,8 +14,8 @@ from stoker.adapters.throttle import Throttle
 from stoker.controller.errors import InputError
 from stoker.controller.forecast.forecaster import Forecaster
 from stoker.controller.loop.controller import Controller, Decision
-from stoker.controller.loop.selection.trader import TOPIC as REQUESTS
 from stoker.controller.loop.snapshot import Quality, Reading
+from stoker.controller.market.enquiries import OFFER_TOPIC, REQUEST_TOPIC
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
 from stoker.controller.timeline import DAY, HOUR, MINUTE
@@ -24,7 +24,7 @@ from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.connections import PlantConnections
 from stoker.daemon.events import EventLog
 from stoker.daemon.inbox import Command, ForecastUpdate, InboxMessage, Reply, SolverAnswer, refusal
-from stoker.daemon.market import MarketPublisher
+from stoker.daemon.market import MarketService
 from stoker.daemon.sim_sync import SIMULATOR_WAIT, SimulatorSync
 from stoker.daemon.solvers import Solvers
 from stoker.hmi.view import View
@@ -49,6 +49,7 @@ class Cycle:
     solvers: Solvers
     journal: EventLog
     persistence: StatePersistence
+    market: MarketService
     annual_pricing: AnnualPricingWorker | None = None
 
     def __post_init__(self) -> None:
@@ -61,9 +62,6 @@ class Cycle:
         self._replies: list[tuple[Future[Reply], Reply]] = []
         self._forecasts: dict[str, ForecastUpdate] = {}  # the latest of each series
         self._bills = Throttle(MINUTE)
-        self.market_publisher = MarketPublisher(
-            self.plant, self.controller, self.connections.topics, self.journal
-        )
         self.sim_sync = (
             SimulatorSync(self.plant, self.clock, self.connections)
             if isinstance(self.clock, SimulatedClock)
@@ -78,20 +76,21 @@ class Cycle:
             self.controller.set_alarm(name, cause)
         for message in take_messages():
             self._handle(message, now)
+        self.market.collect()
         decision = self.controller.poll(snapshot)
         self._act(decision, now, began)
         try:
             view = self._report(decision, now, plan)
         finally:
             self._send_replies()  # last, so that what was accepted is saved and in force
-        self.market_publisher.report(now)
+        self.market.report(now)
         if self._bills.due(now):
-            self.market_publisher.bill(now)
+            self.market.bill(now)
         self._remember(now)
         if self.annual_pricing:
             self.annual_pricing.serve(self.controller, now)
         if self.sim_sync:
-            self.sim_sync.let_run(now)
+            self.sim_sync.let_run(now, is_costing=self.controller.market.enquiries.is_costing)
         return view
 
     def let_go(self, is_polling: bool) -> bool:
@@ -111,7 +110,7 @@ class Cycle:
         self.connections.topics.state(state_json(controller))
         if not is_polling:
             self.persistence.keep(FORECASTS, self.forecaster.memory())
-            self.market_publisher.close(self.clock.now())
+            self.market.refuse_the_rest(self.clock.now())
             self._send_replies()
         return arrived
 
@@ -137,6 +136,7 @@ class Cycle:
 
     def close_solvers(self) -> None:
         self.solvers.close()
+        self.market.close()
         if self.annual_pricing:
             self.annual_pricing.close()
 
@@ -172,8 +172,8 @@ class Cycle:
             future.set_result(reply)
 
     def _open(self, message: InboxMessage, now: float) -> Reply | None:
-        if isinstance(message, Command) and message.topic == REQUESTS:
-            self.market_publisher.enquire(message, now)
+        if isinstance(message, Command) and message.topic in (REQUEST_TOPIC, OFFER_TOPIC):
+            self.market.enquire(message, now)
             return None
         if isinstance(message, Command):
             return self._obey(message, now)

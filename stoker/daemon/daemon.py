@@ -28,6 +28,7 @@ from stoker.daemon.cycle import Cycle
 from stoker.daemon.events import EventLog
 from stoker.daemon.feeds import FeedPoller
 from stoker.daemon.inbox import Command, Inbox, Reply, SolverAnswer
+from stoker.daemon.market import MarketService
 from stoker.daemon.scheduler import PollSchedule
 from stoker.daemon.solvers import SolverFactory, Solvers
 from stoker.hmi.view import View
@@ -204,7 +205,11 @@ class Daemon:
         pricing = AnnualPricingWorker(plant, setup.series, self._solver) if plant.yearly.rules else None
         if pricing:
             undo.callback(pricing.close)
-        parts = connections, solvers, self._journal, self._persistence, pricing
+        market = MarketService(
+            plant, controller, connections.topics, self._journal, self._solver, self._persistence.path
+        )
+        undo.callback(market.close)
+        parts = connections, solvers, self._journal, self._persistence, market, pricing
         return Cycle(plant, controller, forecaster, clock, *parts), feeds
 
     def _run(self, cycle: Cycle, feeds: FeedPoller) -> None:
@@ -233,7 +238,7 @@ class Daemon:
             )
             undo.callback(self._journal.reconfigure, self.plant)
             self._journal.reconfigure(plant)
-            old.market_publisher.close(self._clock.now())
+            old.market.refuse_the_rest(self._clock.now())
             is_handed_over = old.write_until_held(old.controller.hand_over(plant))
             if connections is not old.connections:
                 old.connections.close()  # first: a device may take one connection only

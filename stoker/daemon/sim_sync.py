@@ -33,14 +33,17 @@ class SimulatorSync:
         now = self._clock.now()
         return now > self._polled and now >= self._next_poll - INSTANT
 
-    def let_run(self, now: float) -> None:
-        """Once the writes have arrived, let it run on a little, and not past the present step."""
+    def let_run(self, now: float, is_costing: bool = False) -> None:
+        """Once the writes have arrived, let it run on a little, and not past the present step.
+
+        It stands still while the market's solver is costing a message.
+        """
         control = self._plant.control
         lead, step_end = (
             self._clock.slack(control),
             step_start(now, control.step, self._plant.zone) + control.step,
         )
-        until = max(now, min(now + lead, step_end, self._latest_without_a_plan()))
+        until = now if is_costing else max(now, min(now + lead, step_end, self._latest_without_a_plan()))
         self._polled, self._next_poll = now, min(now + control.poll, until)
         if not self._connections.io.write_errors():  # a dead device is not waited for
             self._connections.io.flush(SIMULATOR_WAIT)

@@ -10,11 +10,15 @@ from pytest import approx
 from stoker.adapters.plant_file import load_plant
 from stoker.controller.billing.books import open_books
 from stoker.controller.billing.ledger import Ledger
+from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.time_of_use import _easter
+from stoker.controller.series import Series
+from stoker.controller.solve.planner import Optimiser
 from stoker.controller.timeline import HOUR, Timeline, to_seconds
+from stoker.sim.backtest import backtest
 from tests.support.command import CHECKOUT
 from tests.support.plants import MONDAY, flow, plan_of
-from tests.support.tariffs import site
+from tests.support.tariffs import site, solved
 
 GERMANY, ITALY = (
     load_plant(CHECKOUT / "config" / "tariffs" / f"{name}.yaml") for name in ("germany", "italy")
@@ -64,6 +68,24 @@ def test_a_plan_stops_earning_at_the_full_load_hours_whatever_the_weights():
 def test_a_plan_across_new_year_takes_each_years_cap():
     plant = site(tariffs="bonus: {per: engine.output, earn: 0.08, up_to: {2026: 70, 2027: 20}}")
     assert flow(plan_of(plant, start=at("2026-12-31T23:00"), load=[100, 100]), "engine", "power") == [70, 20]
+
+
+@pytest.mark.parametrize(
+    ("key", "prices", "quarters"),
+    [
+        ("unless_negative", [-5, -5, -5, 20], 1),
+        ("unless_negative", [-20, 5, 5, 0], 3),
+        ("while_positive", [-20, 5, 5, 0], 2),
+    ],
+)
+def test_a_price_is_judged_by_the_quarter_hour_in_an_hourly_plan(key, prices, quarters):
+    engine = "must_run: true, initial: {running: true, output: 100}"
+    plant = site("max_import: 0", engine, tariffs=f"bonus: {{per: engine.output, earn: 0.08, {key}: spot}}")
+    series = {"spot": Series.regular(MONDAY, HOUR / 4, prices), "load": Series.regular(MONDAY, HOUR, [100])}
+    inputs = PlanInputs.from_series(plant, Timeline.regular(MONDAY, HOUR, HOUR, plant.zone), series)
+    assert solved(plant, "highs", inputs).bill["engine", "bonus"] == approx([-2 * quarters])
+    result = backtest(plant, series, MONDAY, MONDAY + HOUR, planner=Optimiser(plant))
+    assert result.simulator.bill["engine", "bonus"] == approx(-2 * quarters)
 
 
 def test_books_that_counted_a_weighted_sum_are_migrated_once():

@@ -1,5 +1,6 @@
 """Errors that are planted in the daemon, and mistakes in how it is started."""
 
+import json
 import threading
 import time
 
@@ -92,12 +93,10 @@ def test_a_second_daemon_with_another_state_folder_is_refused(rig):
 
 def test_a_retained_forecast_is_taken_once_a_clock_from_1970_is_set(rig):
     now, error = time.time(), [86400 - time.time()]
-    times = [iso_time(now // HOUR * HOUR + hour * HOUR, "UTC") for hour in range(12)]
+    forecast = {"start": iso_time(now // HOUR * HOUR, "UTC"), "step": "1h", "values": [0.01] * 12}
     daemon = rig.daemon(SystemClock(lambda: time.time() + error[0]))
     rig.await_polls()
-    rig.broker.publish(
-        "stoker/rig/forecast/price", f'{{"time": {times}, "value": {[0.01] * 12}}}'.replace("'", '"')
-    )
+    rig.broker.publish("stoker/rig/forecast/price", json.dumps(forecast))
     wait_for(lambda: daemon._cycle._forecasts)
 
     error[0] = 0.0

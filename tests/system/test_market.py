@@ -1,9 +1,11 @@
-"""The bill and a request for flexibility, through a real broker and a real database."""
+"""The bill and the market, through a real broker, a real Modbus socket and a real database."""
 
 import signal
 
 import pytest
 
+from stoker.sim.faults import Fault
+from tests.support.command import stoker_here
 from tests.support.rig import PATIENCE
 from tests.support.servers import wait_for
 
@@ -34,3 +36,35 @@ def test_an_accepted_request_and_the_peak_outlast_a_kill(broker, influxdb, rig_w
     query = "SELECT last({}) FROM {} WHERE period = 'year' AND {}"
     assert influxdb.query(query.format("money", "bill", "unit = 'grid' AND item = 'import'"))[0]["last"] > 0
     assert influxdb.query(query.format("value", "totals", "quantity = 'grid.import'"))[0]["last"] > 0
+
+
+def test_a_schedule_and_a_call_off_outlast_a_kill(broker, rig_with):
+    """The engine runs at 300 of its 400 kW, so that 100 kW are held, and the site imports 200 kW."""
+    rig = rig_with(broker, days=3, horizon="50h")
+    declared = "declared: {publish_at: '00:00', interval: 15min, penalty: 1}"
+    reserve = "reserves: {afrr: {direction: up, kw: 100, timeout: 10min, block: 1d}}"
+    rig.edit("\nconnections:", f"\nmarket: {{grid: grid, {declared}, {reserve}}}\nconnections:")
+    rig.edit("\npoints:", "\npoints:\n  grid.activation_afrr: {modbus: plc, table: input, address: 10}")
+    daemon = rig.simulate().run()
+    rig.await_write("engine.setpoint", 300)
+    (schedule, *_) = wait_for(lambda: [each for each in rig.messages("declared") if each], PATIENCE)
+    assert (schedule["version"], schedule["step"], set(schedule["values"])) == (1, "15min", {200})
+    (offer,) = rig.command("offer/set", {"kw": 50})["offers"]
+    assert (offer["kw"], offer["price"]) == (50, 0)  # the declared schedule leaves that room anyway
+
+    with rig.live.lock:
+        rig.simulator.inject(Fault("activation_afrr", "grid", rig.start, value=80))
+    rig.await_write("engine.setpoint", 380)
+    wait_for(lambda: rig.messages("reserves")[-1]["afrr"]["called"] == 80, PATIENCE)
+    daemon.end(signal.SIGKILL)
+    published, plans = len(rig.messages("declared")), len(rig.messages("plan"))
+    daemon = rig.run()
+    wait_for(
+        lambda: len(rig.messages("declared")) > published and len(rig.messages("plan")) > plans, PATIENCE
+    )
+
+    assert rig.messages("declared")[-1] == schedule
+    assert rig.messages("plan")[-1]["flows"]["grid"]["power"][0] == pytest.approx(120)
+    (written,) = (rig.state / "schedules").glob("*-v001.csv")
+    assert stoker_here("schedule", rig.path, "--state", rig.state).stdout == written.read_text()
+    assert daemon.end(signal.SIGTERM) == 0

@@ -47,7 +47,7 @@ class RealTimeDispatcher:
         proposed = {name: machine.duty for name, machine in trial.machines.items()}
         balancer.balance(may_switch)
         imbalance = {bus: margin.gap for bus, margin in trial.buses.items() if is_open(margin)}
-        with self._exchange_limiter.kept(trial, balancer, proposal, poll.time):
+        with self._exchange_limiter.kept(trial, balancer, proposal, poll):
             self._cover_laggards(trial, balancer, poll.time)
             running = (machine for machine in trial.machines.values() if machine.running)
             expected = {m.name: expect(self._topology, trial, m, poll.measured.values) for m in running}
@@ -63,7 +63,7 @@ class RealTimeDispatcher:
             needs_plan |= self._latch(machine, proposed[name], poll.time)
         for margin in trial.buses.values():
             orders |= self._curtailer.orders(margin, step)
-        return Dispatch(orders, imbalance, needs_plan)
+        return Dispatch(orders, imbalance, needs_plan, self._exchange_limiter.headroom)
 
     def _trial_dispatch(self, margins: BusMargins) -> TrialDispatch:
         poll, limits = self._poll, UnitLimits(self._poll, self._ramps, self._unusable)

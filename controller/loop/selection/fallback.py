@@ -13,8 +13,8 @@ from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.poll_inputs import PollInputs
 from stoker.controller.loop.rules.policies import RuleBasedControl, Rules
 from stoker.controller.loop.selection.annual_targets import AnnualTargets
+from stoker.controller.loop.selection.market_link import MarketLink
 from stoker.controller.loop.selection.plan_inputs import PlanInputsBuilder
-from stoker.controller.loop.selection.trader import Trader
 from stoker.controller.loop.selection.triggers import ReplanScheduler
 from stoker.controller.loop.topology import Topology
 from stoker.controller.solve.request import PlanRequest
@@ -59,7 +59,7 @@ class Fallback:
         self._metered = {f"{name}.power": name for name in (*topology.demands, *topology.sources)}
         self.annual_targets = AnnualTargets(topology.plant, forecaster, books)
         self.planning = ReplanScheduler(topology, thorough)
-        self.trader = Trader(topology.plant, books, self.planning)
+        self.market = MarketLink(topology.plant, books, forecaster, self._plans)
         self._step: CurrentStep | None = None
         self._is_stale, self._began, self._taught_at = False, inf, -inf
         self._circumstances: object = None
@@ -74,6 +74,7 @@ class Fallback:
         """A solve that is under way goes on, or a stream of forecasts would keep every one from finishing."""
         self._is_stale = True
         self.planning.renew()
+        self.market.participant.look_for_prices()
 
     def clock_stepped(self, seconds: float) -> None:
         self._began, self._taught_at, self._is_stale = self._began + seconds, -inf, True
@@ -88,7 +89,6 @@ class Fallback:
             poll = replace(poll, step=self._look_ahead(now))
         is_eventful, blindness = self._notice_events(poll), self._blindness(poll)
         obstacle, request = blindness or self._why_no_plan(poll), None
-        self.trader.keep_up(now, poll.mode)
         if obstacle:
             self.planning.start_over()
         elif self._plans:
@@ -121,7 +121,7 @@ class Fallback:
                 causes[name] = f"the plan cannot serve {short.kwh:.0f} kWh of {short.what}: {short.cause}"
             elif short.kwh >= LEAST_SHORTFALL and short.what in self._topology.carriers:
                 causes[name] = f"the plan cannot balance {short.kwh:.0f} kWh of {short.what}: {short.cause}"
-        return causes | self.annual_targets.alarms(now)
+        return causes | self.annual_targets.alarms(now) | self.market.participant.alarms(now)
 
     def _look_ahead(self, now: float) -> CurrentStep:
         timeline = self._topology.control.timeline(now, self._topology.zone).until(self._data_end)
@@ -145,8 +145,7 @@ class Fallback:
 
     def _request(self, poll: PollInputs) -> tuple[PollInputs, PlanRequest | None]:
         if not self.planning.is_due(poll.time, poll.step.start):
-            return poll, self.trader.trial() if self.trader.is_costing else self.planning.search(poll.time)
-        self.trader.interrupt()
+            return poll, self.planning.search(poll.time)
         if poll.step.timeline.start != poll.time:
             poll = replace(poll, step=self._look_ahead(poll.time))
         builder = PlanInputsBuilder(poll)
@@ -158,7 +157,8 @@ class Fallback:
         builder = PlanInputsBuilder(poll)
         held = {name: (hold.run, hold.until, hold.booked) for name, hold in builder.holds().items()}
         circumstances = held, poll.overrides, poll.mode, {key: kw > 0 for key, kw in builder.limits.items()}
-        is_eventful, self._circumstances = circumstances != self._circumstances, circumstances
+        known = circumstances, self.market.before_selection(poll, self.planning)
+        is_eventful, self._circumstances = known != self._circumstances, known
         if is_eventful:
             self.planning.outdate()
         elif any(
