@@ -66,7 +66,7 @@ def test_short_spells_over_a_limit_add_up_and_every_kwh_is_counted():
         run(sim, 9 / 60, engine__run=1, engine__setpoint=200)
         run(sim, 1 / 60, engine__run=0, engine__setpoint=0)
     assert breaches(sim) == {"grid limit": 5}
-    assert sim.audit.over_limit_kwh == {"grid": pytest.approx(200 * 54 / 60)}
+    assert sim.audit.over_limit_kwh == {"grid": pytest.approx(6 * 25)}  # each run loses 90 s to its ramp
 
 
 def test_an_engine_stops_at_once_when_the_heartbeat_is_lost():
