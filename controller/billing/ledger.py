@@ -27,6 +27,8 @@ def current(interval: Interval | None, now: float, length: float, zone: str) -> 
     """The same interval if `now` is still in it, or else a new one."""
     if interval and interval.start <= now + INSTANT < interval.start + length:
         return interval
+    if interval and abs(now - interval.start - length) < INSTANT:  # the usual case, without the calendar
+        return Interval(interval.start + length)
     return Interval(step_start(now, length, zone))
 
 
