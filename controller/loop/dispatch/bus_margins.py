@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from math import inf
 
+from stoker.controller.loop.dispatch.marginal_values import StoreResponse
+from stoker.controller.loop.dispatch.probing import probe_step
 from stoker.controller.loop.poll_inputs import PollInputs
 from stoker.controller.plant.state import Flexibility, UnitState
 from stoker.controller.plant.units.store import Store
@@ -41,6 +43,7 @@ class SourceMargin:
     ceiling: float = inf  # an override's, or 0 after a failure
     floor: float = 0.0  # what it gives while it ignores its limit
     share: float | None = None  # the plan's, if that holds it back
+    is_hidden: bool = False  # it is at its limit, so its offer is a guess
 
 
 @dataclass(slots=True)
@@ -70,6 +73,8 @@ class BusMargin:
     take: float = 0.0
     take_briefly: float = 0.0
     planned_import: float | None = None
+    response: StoreResponse | None = None  # how the stores answer a departure from the plan
+    store_room: float = 0.0  # more that the commanded stores could be told to take at the next poll
     flexible: list[FlexibleFlow] = field(default_factory=list)
 
     def add_up(self, lasting: bool = False) -> None:
@@ -185,15 +190,24 @@ class BusMargins:
         return unlisted if not metered or unlisted * sum(values[f"{n}.power"] for n in grids) < 0 else 0.0
 
     def source(self, name: str) -> SourceMargin:
-        """A source at its limit hides its offer, so the forecast speaks for it."""
+        """A source at its limit hides its offer, so the forecast speaks for it, or a probe finds it out."""
         forecast, measured = self._step.values[name]["power"], self._measured.values.get(f"{name}.power")
         offer = forecast if measured is None else max(measured, 0.0)
         if self.is_limited(name):
-            offer = max(offer, forecast)
+            offer = max(offer + self._probe(name, offer), forecast)
         ceiling = 0.0 if self._availability.inhibit_reason(name) else inf
         floor = offer if name in self._availability.over_limit else 0.0
         flow = max(min(offer, ceiling), floor)
-        return SourceMargin(name, offer, self._topology.sources[name].curtailable, flow, ceiling, floor)
+        curtailable = self._topology.sources[name].curtailable
+        return SourceMargin(name, offer, curtailable, flow, ceiling, floor, is_hidden=self.is_limited(name))
+
+    def _probe(self, name: str, measured: float) -> float:
+        """kW more that a commanded store tries to draw from it. The grid makes up for what is not there."""
+        topology, bus = self._topology, self._topology.sources[name].bus
+        if not any(store in topology.written for store in topology.stores_on[bus]):
+            return 0.0
+        imports = sum(self.grid_limits(grid)[0] for grid in topology.grids_on[bus])
+        return min(probe_step(topology, self._step, name, measured), imports)
 
     def is_limited(self, name: str) -> bool:
         return name in self._estimate.curtailed and name not in self._availability.over_limit
