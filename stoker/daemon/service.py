@@ -14,6 +14,7 @@ from stoker.daemon.clocks import Clock, SimulatedClock
 from stoker.daemon.daemon import Daemon, Setup
 from stoker.daemon.log_queue import logging_in_the_background
 from stoker.daemon.signals import Signals
+from stoker.studies.plan import with_options
 from stoker.studies.series import gather_series
 
 log = logging.getLogger(__name__)
@@ -22,7 +23,7 @@ GLANCE = 0.1  # seconds between looks at signals and at the poll job
 
 
 def read_setup(path: Path, specs: Sequence[str], clock: Clock, now: float | None) -> Setup:
-    plant = load_plant(path)
+    plant = with_options(load_plant(path), path)  # refuses a solver that this computer lacks
     series = gather_series(plant, path, specs, now, real_clock=not isinstance(clock, SimulatedClock))
     return Setup(plant, path.parent, with_history(plant, path, series))
 

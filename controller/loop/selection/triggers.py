@@ -75,7 +75,7 @@ class ReplanScheduler:
         previous = self.plan if self.plan and self.plan.timeline.index_at(now) is not None else None
         if previous and self._reopens:
             previous, self._reopens = replace(previous, seed=replace(previous.seed, searched=None)), False
-        self._pending = PlanRequest(inputs, previous, effort=Effort.of(self._control))
+        self._pending = PlanRequest(inputs, previous, effort=Effort.of(self._control), quick=True)
         self._sent_at = now
         self._asked_at, self._is_outdated, self._is_advisable, self._may_search = now, False, False, False
         return self._pending
