@@ -3,15 +3,15 @@
 import logging
 import time
 from collections import deque
-from typing import Any, get_args
+from typing import Any
 
 from stoker.adapters.worker import Worker
+from stoker.controller.loop.alarm_catalogue import RANKS
 from stoker.controller.plant.services import NoticeTarget, Priority
 
 MOST_WAITING = 200
 MOST_IN_ONE = 20  # notices that have piled up go out together
 LONGEST_PAUSE = 300.0
-RANKS: tuple[Priority, ...] = get_args(Priority)
 
 
 class NoticeSender:

@@ -42,7 +42,7 @@ class Restriction:
     run: bool | None = None
     setpoint: float | None = None
     until: float = inf
-    booked: tuple[BookedOrder, ...] = ()  # they count only from `until` on
+    booked: tuple[BookedOrder, ...] = ()
 
     @property
     def has_setpoint(self) -> bool:
@@ -77,11 +77,12 @@ class PlanInputs:
         return kw
 
     def _orders(self, name: str) -> Iterator[tuple[BookedOrder | Restriction, Bools]]:
-        """Each with its steps. Where two share a step, the later one in this sequence wins."""
+        """Each with its steps. Where two share a step the later one wins: a stop, or else the restriction."""
         if hold := self.holds.get(name):
-            for order in sorted(hold.booked, key=lambda order: order.run is False):
-                yield order, order.steps(self.timeline)
-            yield hold, self.timeline.before(hold.until)
+            orders: list[tuple[BookedOrder | Restriction, Bools]]
+            orders = [(order, order.steps(self.timeline)) for order in hold.booked]
+            orders.append((hold, self.timeline.before(hold.until)))
+            yield from sorted(orders, key=lambda pair: pair[0].run is False)
 
     @classmethod
     def from_series(

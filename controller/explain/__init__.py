@@ -8,8 +8,8 @@ from stoker.controller.explain.converters import explain_converter
 from stoker.controller.explain.marginal_prices import MarginalPrices
 from stoker.controller.explain.others import explain_other
 from stoker.controller.explain.stores import explain_store
-from stoker.controller.explain.wording import limit_of_level
 from stoker.controller.explain.words import Sentence, Words, doing, is_drained, way_of
+from stoker.controller.loop.operator.wording import limit_of_level
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.timeline import INSTANT
 

@@ -14,7 +14,7 @@ from stoker.controller.billing.books import open_books
 from stoker.controller.errors import InputError
 from stoker.controller.forecast.forecaster import Forecaster
 from stoker.controller.loop.alarm_conditions import AlarmConditions
-from stoker.controller.loop.alarms import Alarm, Alarms
+from stoker.controller.loop.alarms import Alarms
 from stoker.controller.loop.cost_accumulator import CostAccumulator
 from stoker.controller.loop.dispatch.caps import caps_for
 from stoker.controller.loop.dispatch.dispatcher import RealTimeDispatcher
@@ -35,7 +35,7 @@ from stoker.controller.loop.restore import fitted, places_of, shifted
 from stoker.controller.loop.rules.policies import Rules
 from stoker.controller.loop.safety.output import WriteStatus
 from stoker.controller.loop.safety.write_path import Restrictions, WritePath, Written
-from stoker.controller.loop.saved_state import Mode, Override, SavedState, SavedStatus
+from stoker.controller.loop.saved_state import Alarm, Mode, Override, SavedState, SavedStatus
 from stoker.controller.loop.selection.fallback import ControlSource, Fallback, Selection
 from stoker.controller.loop.snapshot import Snapshot
 from stoker.controller.loop.status import LoopStatus
@@ -104,7 +104,7 @@ class Controller:
         self.books = open_books(plant, now, saved.books)
         self._fallback = Fallback(self.topology, forecaster, self.books, rules, data_end, thorough)
         self._costs = CostAccumulator(self.topology, saved.spending, self.books)
-        self._alarms, self._conditions = Alarms(saved.alarms_since), AlarmConditions()
+        self._alarms, self._conditions = Alarms(plant, saved, now), AlarmConditions()
         self._start_from(saved, now)
         self.decision = Decision(now, self.mode, "safe" if self.mode == "safe" else "rules")
 
@@ -166,7 +166,7 @@ class Controller:
             causes["controller"] = (
                 f"Stoker failed and has let go of the plant: {type(error).__name__}: {error}"
             )
-        self.decision = self._act(selection, dispatch, causes, status)
+        self.decision = self._act(selection, dispatch, causes, status, snapshot)
         return self.decision
 
     def _settle(self, measured: Measurements) -> bool:
@@ -209,8 +209,8 @@ class Controller:
             self._costs.count(replace(estimate, started=()) if is_first else estimate, measured, step, last)
             self._grid_meters.update(measured, estimate.flows)
             estimate = replace(estimate, started=())
-        self._estimate, overrides = estimate, dict(self._operator.overrides)
-        poll = PollInputs(topology, now, step, measured, estimate, availability, last, self.mode, overrides)
+        self._estimate, overrides = estimate, (dict(self._operator.overrides), dict(self._operator.bookings))
+        poll = PollInputs(topology, now, step, measured, estimate, availability, last, self.mode, *overrides)
         self._selection = selection = self._fallback.select(poll)
         self._caps = caps_for(selection.poll, self.books)
         proposal, poll, fallback = selection.proposal, selection.poll, self._fallback
@@ -222,7 +222,12 @@ class Controller:
         return selection, dispatch
 
     def _act(
-        self, selection: Selection | None, dispatch: Dispatch, causes: dict[str, str], status: WriteStatus
+        self,
+        selection: Selection | None,
+        dispatch: Dispatch,
+        causes: dict[str, str],
+        status: WriteStatus,
+        heard: Snapshot,
     ) -> Decision:
         """Writes the orders, or hands the plant back. There is no `selection` after an error."""
         now, path, source = self._snapshot.time, self._write_path, selection.source if selection else "safe"
@@ -233,7 +238,9 @@ class Controller:
             {"heartbeat": ANOTHER_CONTROLLER} if self.mode != "shadow" and path.hears_another(now) else {}
         )
         causes |= self._grid_meters.alarms()
-        points = {"alarm": float(bool(causes or self._conditions.reported(now)))}
+        points = {
+            "alarm": float(self._alarms.calls_for_attention(self._conditions.reported(now) | causes, heard))
+        }
         resets = {f"{name}.reset": 1.0 for name in self._operator.resets if self.mode == "auto"}
         self._operator.resets.clear()
         if self.mode == "auto" and source != "safe" and path.may_write(now):
@@ -247,9 +254,7 @@ class Controller:
         for name, cause in written.blocked.items():
             alarm = f"the interlock has blocked an order to {name}: {cause}"
             self._conditions.report(f"interlock:{name}", alarm, now + INTERLOCK_ALARM)
-        raised, cleared = self._alarms.update(now, self._conditions.reported(now) | causes)
-        if now - self._started_at > 5 * MINUTE:
-            self._alarms.forget_earlier()
+        raised, cleared = self._alarms.update(self._conditions.reported(now) | causes, heard)
         orders = written.orders if written.in_control or source == "safe" else dispatch.orders
         self._feed_back(written, replace(dispatch, orders=orders))
         changed, save = self._note_changes(source, orders)
@@ -329,7 +334,7 @@ class Controller:
                 if name not in converters or converters[name].switches
             ],
         )
-        changes = shown != self._shown, saved != self._saved
+        changes = (shown, saved) != (self._shown, self._saved), saved != self._saved
         self._shown, self._saved = shown, saved
         return changes
 
@@ -373,6 +378,9 @@ class Controller:
             overrides=dict(operator.overrides),
             receipts=tuple(operator.receipts),
             alarms_since={alarm.name: alarm.since for alarm in self.alarms},
+            alarms=self._alarms.listed,
+            shelved=dict(self._alarms.shelved),
+            bookings=dict(operator.bookings),
             spending=replace(self._costs.spending),
             books=deepcopy(self.books),
             places=self._places,
@@ -393,11 +401,12 @@ class Controller:
         if seconds > CLOCK_WAS_UNSET:  # the file's totals went into a period that never was
             self.books.reopen(self.topology.plant, saved.time, self._entered)
         self._fallback.clock_stepped(seconds)
+        self._alarms.shift(seconds)
         self._start_from(saved, saved.time)
 
     def command(self, command: OperatorCommand, now: float) -> Verdict:
         """It takes effect at the next poll."""
-        verdict = self._operator.command(command, now, self._supervisor.statuses, self._caveat)
+        verdict = self._operator.command(command, now, self._supervisor.statuses, self._caveat, self._alarms)
         for name in self._operator.resets:
             self._supervisor.reset(name)
         return verdict
@@ -487,6 +496,10 @@ class Controller:
     @property
     def alarms(self) -> tuple[Alarm, ...]:
         return tuple(self._alarms.standing.values())
+
+    @property
+    def shelved(self) -> Mapping[str, float]:
+        return self._alarms.shelved
 
     @property
     def measured(self) -> Mapping[str, float]:

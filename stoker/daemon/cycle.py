@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import partial
 
 from stoker.adapters.commands import read_command
 from stoker.adapters.persistence import CARRIED, FORECASTS, StatePersistence
@@ -169,7 +170,7 @@ class Cycle:
         """Those of a poll that failed before its writes wait for the next one."""
         while self._replies:
             future, reply = self._replies.pop(0)
-            future.set_result(reply)
+            self.journal.after_recording(partial(future.set_result, reply))
 
     def _open(self, message: InboxMessage, now: float) -> Reply | None:
         if isinstance(message, Command) and message.topic in (REQUEST_TOPIC, OFFER_TOPIC):
@@ -232,7 +233,10 @@ class Cycle:
         if view.plan and view.plan is not old_plan:
             topics.plan(view.plan)
             self.journal.plan(view.plan)
+        self.journal.observe(view)
         topics.overrides(view.overrides)
+        if moment:
+            topics.bookings(moment.carried.bookings)
         if self._states.due(time.monotonic(), anyway=decision.changed):
             topics.state(view.state)
         if self._samples.due(now, anyway=decision.changed):

@@ -97,7 +97,7 @@ class Daemon:
             self._plant_lock = PlantLock(self.plant)
             stack.callback(lambda: self._plant_lock.close())
             self._connections = self._new_connections(self._setup)
-            self._journal = EventLog(self.plant, self._persistence.path)
+            self._journal = EventLog(self.plant, self._persistence)
             stack.callback(self._journal.close)
             self._connections.open()
             stack.callback(lambda: self._connections.close())
@@ -120,10 +120,19 @@ class Daemon:
         return self._cycle is not None and self._schedule.healthy
 
     def command(self, topic: str, payload: bytes, who: str) -> Future[Reply]:
-        """The path that MQTT commands take. `topic` is `mode/set` or `override/UNIT/set`."""
+        """The path that MQTT commands take. `topic` is such as `mode/set` or `override/UNIT/set`."""
         command = Command(topic, payload, who)
         self._inbox.put(command)
         return command.reply
+
+    def copy_of_forecaster(self) -> Forecaster:
+        """For plans that are only looked at. It holds up a poll no longer than a save of its memory does."""
+        with self._lock:
+            setup, memory = self._setup, self._cycle.forecaster.memory() if self._cycle else None
+        forecaster = Forecaster(setup.plant, setup.series)
+        if memory:
+            forecaster.restore(memory)
+        return forecaster
 
     def start(self) -> None:
         """A simulated clock must have been heard by now."""
@@ -131,7 +140,7 @@ class Daemon:
         series = self._load(self._clock.now()).series if simulated else self._setup.series
         forecaster = Forecaster(self.plant, series)
         self._persistence.restore(forecaster)
-        setup = replace(self._setup, series=series)
+        self._setup = setup = replace(self._setup, series=series)
         self._run(
             *self._build(setup, forecaster, self._persistence.load_carried(), self._connections, ExitStack())
         )
@@ -154,6 +163,7 @@ class Daemon:
         else:
             self._serve_page(self.plant.connections.web)
             log.info("The plant file is reloaded")
+        self._journal.reloaded(self._bad_reload, self._clock.now())
         self._schedule.wake()
 
     @property
@@ -182,7 +192,7 @@ class Daemon:
         elif connection:
             from stoker.hmi.page import Page  # its server takes long to load
 
-            self.page = Page(connection, self, self._persistence)
+            self.page = Page(connection, self, self._journal.recorder, self._setup.folder)
 
     def _ticked(self) -> None:
         if (cycle := self._cycle) and cycle.sim_sync and cycle.sim_sync.poll_is_due:
@@ -275,8 +285,6 @@ class Daemon:
             try:
                 self.view = self._cycle.poll(self._inbox.take, self._outside_alarms())
                 self._failed_polls = 0
-                if (page := self.page) and self.view.moment:
-                    page.recorder.take(self.view.moment)
             except Exception as error:
                 self._count_failure(error)
                 raise

@@ -1,18 +1,24 @@
-"""What happened goes to the log, to InfluxDB and, if it is an alarm, to the webhook."""
+"""What happened goes to the log, the record and InfluxDB, and an alarm also to whoever is to be told."""
 
 import logging
-from collections.abc import Mapping
-from pathlib import Path
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from stoker.adapters.webhook import Webhook
+from stoker.adapters.commands import sender_of
+from stoker.adapters.persistence import StatePersistence
+from stoker.adapters.record.entries import Event
+from stoker.controller.loop.alarm_catalogue import guidance
 from stoker.controller.loop.controller import Controller, Decision
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.wiring import is_written, split_point
-from stoker.controller.timeline import iso_time, step_start
+from stoker.controller.timeline import step_start
 from stoker.daemon.inbox import Command, Reply, SolverAnswer
-from stoker.output import printable
+from stoker.daemon.notifier import AlarmNotifier, one_line
+from stoker.hmi.recorder import Recorder
+from stoker.hmi.view import View
 
 if TYPE_CHECKING:
     from stoker.adapters.influx.history import HistoryWriter
@@ -20,39 +26,66 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Fields = Mapping[str, float | bool | str | None]
+LONGEST_TEXT = 500
 TICK = 0.002  # seconds between events of one instant, which would otherwise overwrite each other
 
 
 class EventLog:
-    """No method but `close` waits for anything."""
+    """It outlasts a reload. No method but `reconfigure` and `close` waits for anything."""
 
-    def __init__(self, plant: Plant, state_folder: Path) -> None:
-        self._folder, self._last_event = state_folder, 0.0
+    def __init__(self, plant: Plant, persistence: StatePersistence) -> None:
+        self._folder, self._last_event = persistence.path, 0.0
         self._history: HistoryWriter | None = None
-        self._webhook: Webhook | None = None
         self._settings: object = None
+        self._view: View | None = None
+        self._notifier = AlarmNotifier(plant)
         self.reconfigure(plant)
+        self.recorder = Recorder(persistence)
 
     def reconfigure(self, plant: Plant) -> None:
         """Follows a changed plant file."""
-        database, webhook = plant.connections.influxdb, plant.connections.webhook
-        if self._settings == (plant.site, database, webhook):
+        self._plant, database = plant, plant.connections.influxdb
+        self._notifier.reconfigure(plant)
+        if self._settings == (plant.site, database):
             return
-        self.close()  # first: two writers would share one spool
-        self._history = self._webhook = self._settings = None
-        self._site, self._zone = plant.site.name, plant.zone
+        if self._history:
+            self._history.close()  # first: two writers would share one spool
+        self._history = self._settings = None
         if database:
             from stoker.adapters.influx import history  # its client takes long to load
 
             self._history = history.HistoryWriter(database, self._folder / "spool")
-        self._webhook = Webhook(webhook) if webhook else None
-        self._settings = plant.site, database, webhook
+        self._settings = plant.site, database
 
     def alarms(self) -> dict[str, str | None]:
-        return {
-            "database": self._history.problem if self._history else None,
-            "webhook": self._webhook.problem if self._webhook else None,
-        }
+        database = self._history.problem if self._history else None
+        return {"database": database, "record": self.recorder.record.problem(), **self._notifier.problems()}
+
+    def observe(self, view: View) -> None:
+        """Once for each poll, before its alarms."""
+        last, self._view, mode = self._view, view, view.state["mode"]
+        if last is None:
+            self._note(Event(view.time, "service", f"Stoker started, in {mode} mode", details={"mode": mode}))
+        elif mode != last.state["mode"]:
+            self._note(
+                Event(
+                    view.time,
+                    "mode",
+                    f"The mode changed from {last.state['mode']} to {mode}",
+                    details={"mode": mode},
+                )
+            )
+        self._notifier.follow(view.state["alarms"], view.time)
+        if view.moment:
+            self.recorder.take(view.moment)
+
+    def reloaded(self, problem: str | None, now: float) -> None:
+        text = f"The plant file was read again, but {problem}" if problem else "The plant file was reloaded"
+        self._note(Event(now, "reload", one_line(text)))
+
+    def after_recording(self, answer: Callable[[], None]) -> None:
+        """So that no command is answered and then lost to a crash."""
+        self.recorder.record.after_commit(answer)
 
     def sample(self, controller: Controller, decision: Decision, now: float) -> None:
         if not self._history:
@@ -73,20 +106,45 @@ class EventLog:
                 self._record("yearly", tags, figures | {"on_course": standing["on_course"]}, now)
 
     def alarm(self, name: str, cause: str, since: float, now: float, *, raised: bool) -> None:
-        event = "raised" if raised else "cleared"
-        text = _one_line(f"Alarm {event}: {name}: {cause}")
-        log.log(logging.WARNING if raised else logging.INFO, "%s", text)
+        event, (priority, title, _) = (
+            "raised" if raised else "cleared",
+            guidance(name, self._plant.alarms.priorities),
+        )
+        log.log(
+            logging.WARNING if raised else logging.INFO, "%s", one_line(f"Alarm {event}: {name}: {cause}")
+        )
         self._record("alarm", {"alarm": name}, {"raised": raised, "cause": cause}, self._event_time(now))
-        if self._webhook:
-            times = {"since": iso_time(since, self._zone), "time": iso_time(now, self._zone)}
-            facts = {"site": self._site, "event": event, "name": name, "cause": cause, **times}
-            self._webhook.send({**facts, "text": f"{self._site}: {text}"})
+        text = f"{priority.capitalize()} alarm: {title}. {cause}" if raised else f"Alarm over: {title}"
+        details = {"name": name, "state": event, "cause": cause[:LONGEST_TEXT], "priority": priority}
+        self._note(Event(now, "alarm", one_line(text), self._unit(name.partition(":")[2]), details=details))
+        (self._notifier.raised if raised else self._notifier.cleared)(name, cause, since, now)
 
     def command(self, command: Command, reply: Reply, now: float) -> None:
         topic, payload = command.topic[:200], command.payload[:200].decode(errors="replace")
         verdict = "accepted" if reply["accepted"] else "refused"
         reason = reply["reason"] or ""
-        log.info("%s", _one_line(f"Command from {command.who} on {topic}: {payload} was {verdict}. {reason}"))
+        log.info("%s", one_line(f"Command from {command.who} on {topic}: {payload} was {verdict}. {reason}"))
+        subject = re.sub(r"^(override|alarm)/|/set$", "", topic)
+        text = f"{verdict.capitalize()}: {reason}" + f" ({subject})" * (
+            subject.rpartition(":")[2] not in reason
+        )
+        # `accepted` comes first: the record tells refusals by it
+        details = {
+            "accepted": reply["accepted"],
+            "topic": topic,
+            "payload": payload,
+            "command_id": reply["id"],
+        }
+        self._note(
+            Event(
+                now,
+                "command",
+                one_line(text),
+                self._unit(subject),
+                sender_of(command.payload, command.who),
+                details,
+            )
+        )
         fields = {"topic": topic, "payload": payload, "who": command.who, "reason": reason}
         self._record("command", {}, {**fields, "accepted": reply["accepted"]}, self._event_time(now))
 
@@ -136,19 +194,23 @@ class EventLog:
             self._record("forecast_error", {"series": series}, fields, now)
 
     def close(self) -> None:
-        for outlet in (self._history, self._webhook):
+        if self._view:
+            self._note(Event(self._view.time, "service", "Stoker stopped"))
+        for outlet in (self.recorder, self._history, self._notifier):
             if outlet:
                 outlet.close()
 
+    def _unit(self, name: str) -> str | None:
+        return name if name in self._plant.machines else None
+
+    def _note(self, event: Event) -> None:
+        self.recorder.record.add(replace(event, text=event.text[:LONGEST_TEXT]))
+
     def _record(self, measurement: str, tags: Mapping[str, str], fields: Fields, time: float) -> None:
         if self._history:
-            self._history.record(measurement, {"site": self._site, **tags}, fields, time)
+            self._history.record(measurement, {"site": self._plant.site.name, **tags}, fields, time)
 
     def _event_time(self, now: float) -> float:
         crowded = -TICK < self._last_event - now < 1.0
         self._last_event = self._last_event + TICK if crowded else now
         return self._last_event
-
-
-def _one_line(text: str) -> str:
-    return printable(" ".join(text.split()))

@@ -10,7 +10,9 @@ from stoker.adapters import commands
 from stoker.adapters.mqtt.home_assistant import Discovery
 from stoker.adapters.mqtt.link import Message, MqttLink
 from stoker.adapters.mqtt.topics import from_level, to_level
+from stoker.adapters.state_payloads import bookings_json
 from stoker.controller.errors import InputError
+from stoker.controller.loop.operator.bookings import Bookings
 from stoker.controller.plan import Plan
 from stoker.controller.plant.plant import Plant
 from stoker.controller.timeline import local_time
@@ -30,6 +32,7 @@ class MqttApi:
         self.plant = plant
         self._link, self._inbox = link, inbox
         self._overrides: dict[str, Any] = {}
+        self._bookings: Bookings | None = None
         self._has_own_clock = False
         broker = plant.connections.mqtt
         options = broker.home_assistant if broker else None
@@ -37,6 +40,7 @@ class MqttApi:
         if link:
             link.subscribe(link.topic("mode/set"), self._mode, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("override/+/set"), self._override, limit=commands.MOST_BYTES)
+            link.subscribe(link.topic("alarm/+/set"), self._alarm, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("request/set"), self._request, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("offer/set"), self._offer, limit=commands.MOST_BYTES)
             link.subscribe(link.topic("forecast/+"), self._forecast, limit=MOST_BYTES)
@@ -83,6 +87,11 @@ class MqttApi:
                 self._overrides[unit] = in_force.get(unit)
                 self._publish(f"override/{to_level(unit)}", in_force.get(unit), retain=True)
 
+    def bookings(self, bookings: Bookings) -> None:
+        if bookings != self._bookings:
+            self._bookings = dict(bookings)
+            self._publish("bookings", bookings_json(bookings, self.plant.zone), retain=True)
+
     def hold_simulator(self, until: float, poll: float) -> None:
         moment = local_time(until, "UTC").isoformat(timespec="milliseconds")
         self._publish("sim/wait", {"until": moment, "poll": poll})
@@ -98,6 +107,9 @@ class MqttApi:
 
     def _override(self, message: Message) -> None:
         self._command(f"override/{from_level(message.topic.split('/')[-2])}/set", message)
+
+    def _alarm(self, message: Message) -> None:
+        self._command(f"alarm/{from_level(message.topic.split('/')[-2])}/set", message)
 
     def _command(self, topic: str, message: Message) -> None:
         command = Command(topic, message.payload, "mqtt", message.retained, message.oversized)

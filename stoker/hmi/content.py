@@ -5,15 +5,19 @@ from math import isfinite
 from typing import Any
 
 from stoker.controller.explain import explain
-from stoker.controller.explain.alarm_catalogue import guidance
-from stoker.controller.explain.wording import order_in_words, sender_in_words, time_in_words
 from stoker.controller.explain.words import Sentence, Words, is_drained, is_running
+from stoker.controller.loop.operator.wording import (
+    effects_of_letting_go,
+    order_in_words,
+    sender_in_words,
+    time_in_words,
+)
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.units.converter import Converter
-from stoker.controller.plant.values import format_duration
-from stoker.controller.timeline import DAY, HOUR, local_time
+from stoker.controller.timeline import DAY, HOUR, iso_time, local_time
+from stoker.hmi.alarm_list import alarm_list
 from stoker.hmi.charts import LiveCharts
 from stoker.hmi.comparison import Comparison
 from stoker.hmi.recorder import Recorder
@@ -37,7 +41,7 @@ def content(plant: Plant, view: View, recorder: Recorder) -> Json:
         "mode": view.state["mode"],
         "mode_is_fixed": plant.control.mode == "shadow",
         "source": view.state["source"],
-        "alarms": [_alarm(alarm) for alarm in view.state["alarms"]],
+        "alarms": alarm_list(view.moment) if view.moment else [],
         "cost_today": view.state["cost_today"],
     }
     if (status := view.moment) is None:
@@ -52,17 +56,19 @@ def content(plant: Plant, view: View, recorder: Recorder) -> Json:
         units.append(
             _unit(name, advice[name] if is_modelled else sentence, status, model if is_modelled else None)
         )
+    running = [name for name, state in status.carried.units.items() if state.running]
+    booked = [(name, booking) for name, bookings in status.carried.bookings.items() for booking in bookings]
     return head | {
         "units": units,
         "saving": _saving(status, recorder.comparison),
         "plan": _plan(status),
-        "letting_go": list(_effects_of_letting_go(status)),
+        "letting_go": [f"{effect}." for effect in effects_of_letting_go(status.topology, running)],
+        "bookings": [
+            _override(name, booking, status) | {"cancel": iso_time(booking.since, plant.zone)}
+            for name, booking in sorted(booked, key=lambda pair: pair[1].since)
+        ],
         "history": LiveCharts(status, recorder.record).as_json(),
     }
-
-
-def _alarm(alarm: Json) -> Json:
-    return alarm | guidance(alarm["name"], {})._asdict() | {"is_active": True}
 
 
 def _unit(name: str, sentence: Sentence, status: LoopStatus, model: LoopStatus | None) -> Json:
@@ -135,17 +141,6 @@ def _override(name: str, override: Override, status: LoopStatus) -> Json:
         "seconds_left": override.until - status.time,
         "by": sender_in_words(override.who),
     }
-
-
-def _effects_of_letting_go(status: LoopStatus) -> Iterator[str]:
-    """What the safe values will do to the machines that run now."""
-    topology = status.topology
-    for name, unit in topology.converters.items() if status.carried.mode == "auto" else ():
-        points = topology.written.get(name, {})
-        point = points.get("run") or points.get("setpoint")
-        if point and status.carried.units[name].running and topology.plant.points[point].safe == 0:
-            rest = f", and must then rest for {format_duration(unit.min_down)}" if unit.min_down else ""
-            yield f"{name} stops at once{rest}."
 
 
 def _saving(status: LoopStatus, comparison: Comparison) -> Json | None:

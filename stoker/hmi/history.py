@@ -11,7 +11,7 @@ from stoker.adapters.record.entries import Event
 from stoker.adapters.record.reader import EventFilter, RecordReader
 from stoker.adapters.web.backend import Document, Query
 from stoker.controller.errors import InputError
-from stoker.controller.explain.wording import sender_in_words
+from stoker.controller.loop.operator.wording import sender_in_words
 from stoker.controller.loop.topology import Topology
 from stoker.controller.timeline import HOUR, iso_time, local_time, to_seconds
 from stoker.hmi.charts import period_charts

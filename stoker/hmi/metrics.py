@@ -50,18 +50,15 @@ def _of_the_loop(view: View) -> Iterator[Metric]:
     sources = {(source,): source == state["source"] for source in SOURCES}
     yield _gauge("control_source", "1 for what decides the orders.", "source", sources)
     yield _single("cost_today", "Money paid since the site's midnight.", state["cost_today"])
-    counts = {(rank,): sum(alarm.get("priority") == rank for alarm in alarms) for rank in get_args(Priority)}
+    counts = {(rank,): sum(alarm["priority"] == rank for alarm in alarms) for rank in get_args(Priority)}
     yield _gauge("alarms", "The number of active alarms.", "priority", counts)
     yield _gauge(
         "alarm_active",
         "1 for each active alarm.",
         "alarm priority",
-        {(a["name"], a.get("priority", "")): 1 for a in alarms},
+        {(a["name"], a["priority"]): 1 for a in alarms},
     )
-    unanswered = {
-        (a["name"], a.get("priority", "")): not (a.get("acknowledged") or a.get("shelved_until"))
-        for a in alarms
-    }
+    unanswered = {(a["name"], a["priority"]): not (a["acknowledged"] or a["shelved_until"]) for a in alarms}
     yield _gauge(
         "alarm_unacknowledged", "1 unless it is acknowledged or shelved.", "alarm priority", unanswered
     )

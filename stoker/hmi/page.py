@@ -6,19 +6,23 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Protocol
 
-from stoker.adapters.persistence import StatePersistence
 from stoker.adapters.record.entries import Event
+from stoker.adapters.state_payloads import bookings_json
 from stoker.adapters.web.backend import Document, Query
 from stoker.adapters.web.server import WebServer
 from stoker.adapters.web.tls import changed_at
 from stoker.controller.errors import InputError
+from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.status import LoopStatus
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.services import WebConnection
 from stoker.hmi import metrics
+from stoker.hmi.alarm_list import alarm_list
 from stoker.hmi.content import content
 from stoker.hmi.history import History, as_document
 from stoker.hmi.periods import Period
+from stoker.hmi.preview import Previewer
 from stoker.hmi.recorder import Recorder
 from stoker.hmi.schedule import schedule
 from stoker.hmi.view import View
@@ -51,6 +55,8 @@ class RunningDaemon(Protocol):
 
     def command(self, topic: str, payload: bytes, who: str) -> Future[dict[str, Any]]: ...
 
+    def copy_of_forecaster(self) -> Forecaster: ...
+
 
 class Page:
     """Serves the operator's page for a running daemon. `folder` is the plant file's."""
@@ -59,22 +65,27 @@ class Page:
         self,
         connection: WebConnection,
         daemon: RunningDaemon,
-        persistence: StatePersistence,
-        folder: Path = Path(),
+        recorder: Recorder,
+        folder: Path,
     ) -> None:
         self._daemon, self._folder = daemon, folder
-        self.recorder = Recorder(persistence)
+        self._recorder, self._previewer = recorder, Previewer(daemon.copy_of_forecaster)
         self._shown: tuple[View | None, bool, Document | None] = None, False, None
         self.live_routes: dict[str, Route] = {
             "/api/state": self._state,
             "/api/plan": self._plan,
-            "/api/schedule": self._schedule,
+            "/api/schedule": self._of_status(_schedule),
+            "/api/alarms": self._of_status(lambda status, _: {"alarms": alarm_list(status)}),
+            "/api/bookings": self._of_status(lambda s, _: bookings_json(s.carried.bookings, s.topology.zone)),
             "/metrics": self._metrics,
         }
         self.slow_routes: dict[str, Route] = {
             path: self._from_record(read) for path, read in OF_THE_RECORD.items()
         }
         self.slow_routes["/api/page"] = self._content
+        self.slow_routes["/api/outlook"] = self._of_status(
+            lambda status, query: self._previewer.outlook(status, _day(status, query))
+        )
         self._serve(connection)
 
     def move_to(self, connection: WebConnection) -> None:
@@ -84,7 +95,7 @@ class Page:
 
     def close(self) -> None:
         self.server.close()
-        self.recorder.close()
+        self._previewer.close()
 
     @property
     def healthy(self) -> bool:
@@ -94,12 +105,14 @@ class Page:
         return self._daemon.command(topic, payload, who)
 
     def preview(self, unit: str, payload: bytes) -> dict[str, Any]:
-        raise InputError("there is no plan to compare with")
+        if not ((view := self._daemon.view) and view.moment):
+            raise InputError("Stoker has only just started; try again in a moment")
+        return self._previewer.booking(view.moment, unit, payload)
 
     def note(self, text: str, who: str) -> None:
         log.info("%s: %s", text, who)
         if view := self._daemon.view:
-            self.recorder.record.add(Event(view.time, "login", text, who=who))
+            self._recorder.record.add(Event(view.time, "login", text, who=who))
 
     def _serve(self, connection: WebConnection) -> None:
         self._served = connection, changed_at(connection.tls, self._folder)
@@ -116,19 +129,18 @@ class Page:
     def _metrics(self, _: Query) -> Document:
         return Document(metrics.metrics(self._daemon.plant, self._daemon.view, self.healthy), metrics.KIND)
 
-    def _schedule(self, query: Query) -> Document | None:
-        status = view.moment if (view := self._daemon.view) else None
-        if not (status and status.plan and status.inputs):
-            return None
-        today = Period.around("day", status.time, status.topology.zone)
-        day = today if query.get("day") == "today" else today.next
-        return as_document(schedule(status.topology, status.inputs, status.plan, day))
+    def _of_status(self, read: Callable[[LoopStatus, Query], object]) -> Route:
+        def route(query: Query) -> Document | None:
+            payload = read(view.moment, query) if (view := self._daemon.view) and view.moment else None
+            return None if payload is None else as_document(payload)
+
+        return route
 
     def _content(self, _: Query) -> Document | None:
         """Made once for each poll, however many ask."""
         view, healthy = self._daemon.view, self.healthy
         if view and (self._shown[0] is not view or self._shown[1] != healthy):
-            shown = content(self._daemon.plant, view, self.recorder)
+            shown = content(self._daemon.plant, view, self._recorder)
             self._shown = view, healthy, as_document(shown | {"is_live": healthy})
         return self._shown[2]
 
@@ -137,6 +149,17 @@ class Page:
             if (view := self._daemon.view) is None:
                 return None
             topology = view.moment.topology if view.moment else Topology(self._daemon.plant)
-            return read(History(self.recorder.record, topology, view.time, query))
+            return read(History(self._recorder.record, topology, view.time, query))
 
         return route
+
+
+def _day(status: LoopStatus, query: Query) -> Period:
+    today = Period.around("day", status.time, status.topology.zone)
+    return today if query.get("day") == "today" else today.next
+
+
+def _schedule(status: LoopStatus, query: Query) -> dict[str, Any] | None:
+    if status.plan is None or status.inputs is None:
+        return None
+    return schedule(status.topology, status.inputs, status.plan, _day(status, query))

@@ -11,6 +11,7 @@ from stoker.adapters.throttle import Throttle
 from stoker.adapters.worker import Worker
 from stoker.controller.billing.books import Tally
 from stoker.controller.billing.ledger import PEAK
+from stoker.controller.loop.operator.wording import order_in_words
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.timeline import DAY, HOUR, INSTANT, MINUTE
 from stoker.hmi.comparison import Comparison
@@ -155,3 +156,9 @@ def _changes(last: LoopStatus, status: LoopStatus) -> Iterator[Event]:
     for name, override in old.overrides.items():
         if name not in new.overrides:
             yield Event(status.time, "override", f"The override of {name} has ended", name, override.who)
+    for name, override in new.overrides.items():
+        if override in old.bookings.get(name, ()):
+            order = order_in_words(topology.plant.machines[name], override)
+            yield Event(
+                status.time, "override", f"The booking of {name} has begun: {order}", name, override.who
+            )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stoker.controller.explain.wording import time_in_words
+from stoker.controller.loop.operator.wording import time_in_words
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plan import Plan
 from stoker.controller.plan_inputs import PlanInputs

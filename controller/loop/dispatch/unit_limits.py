@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from math import inf
 
 from stoker.controller.loop.dispatch.unit_dispatch import UnitDispatch
+from stoker.controller.loop.operator.wording import limit_of_level, time_in_words
 from stoker.controller.loop.orders import Authority
 from stoker.controller.loop.poll_inputs import PollInputs
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.plant.operating_map import OperatingPoint, OperatingRange
 from stoker.controller.plant.state import UnitState
 from stoker.controller.plant.units.converter import Converter
-from stoker.controller.timeline import INSTANT, MINUTE, iso_time
+from stoker.controller.timeline import INSTANT, MINUTE
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,6 +147,9 @@ class UnitLimits:
 
     def caveat(self, name: str, override: Override) -> str:
         """What an override must wait for, in the words of its reply."""
+        if (store := self._topology.stores.get(name)) and override.setpoint:
+            limit = limit_of_level(store, store.present_soc(self._states[name]), override.setpoint)
+            return limit and f"it is {limit}, so for now it stays idle"
         if name not in self._topology.converters or override.is_off:
             return ""
         if inhibit_reason := self._availability.inhibit_reason(name):
@@ -153,9 +157,10 @@ class UnitLimits:
         if not self._step.values[name]["available"]:
             return f"it waits: {name} is not available, or under maintenance"
         if self._has_no_start_left(name):
-            return f"it waits for tomorrow: {name} has reached max_starts_per_day"
+            return f"it waits for tomorrow: {name} has had all its starts for today"
         if not self._states[name].running and self._now < self.free_at(name):
-            return f"it waits for min_down, until {iso_time(self.free_at(name), self._topology.zone)}"
+            end = time_in_words(self.free_at(name), self._now, self._topology.zone)
+            return f"it waits until {end}, when its minimum rest is over"
         return ""
 
 

@@ -28,6 +28,31 @@ class SetOverride:
     setpoint: float | None
     until: float
     timed: bool = True  # given as a length of time, not as a time on the clock
+    since: float | None = None  # books it for then
+
+
+@dataclass(frozen=True, slots=True)
+class CancelBooking:
+    """Cancels the booking that has this id or this start. With neither, the unit's only booking."""
+
+    unit: str
+    id: str | int | None = None
+    since: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class AcknowledgeAlarm:
+    """Says that someone has seen an alarm."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class ShelveAlarm:
+    """Silences an alarm until a given time. Without one, it ends the silence."""
+
+    name: str
+    until: float | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +76,9 @@ class Unreadable:
     reason: str
 
 
-Action = SetMode | SetOverride | EndOverride | Reset | Unreadable
+Action = (
+    SetMode | SetOverride | EndOverride | Reset | CancelBooking | AcknowledgeAlarm | ShelveAlarm | Unreadable
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,7 +126,7 @@ def _check_range(unit: Unit, setpoint: float) -> None:
         spans = sorted({(min(curve.outputs), max(curve.outputs)) for curve in unit.curves})
     if not any(low - 1e-9 <= setpoint <= high + 1e-9 for low, high in spans):
         allowed = " or ".join(f"{low:g} to {high:g}" for low, high in spans)
-        raise Refusal(f"{setpoint:g} kW is outside the unit's range, {allowed} kW")
+        raise Refusal(f"{setpoint:.10g} kW is outside the unit's range, {allowed} kW")
 
 
 def quoted(value: object) -> str:

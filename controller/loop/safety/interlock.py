@@ -192,7 +192,7 @@ class Interlock:
         is_early = now < timers.since + (unit.min_down if run else unit.min_up) - SLACK
         is_overruled = authority == Authority.MINIMUM_TIME and self._inputs.may_be_needed(unit, run)
         if is_early and not is_free and not is_overruled:
-            return f"its {'min_down' if run else 'min_up'} is not over"
+            return f"its minimum {'rest' if run else 'run'} is not over"
         since = now
         if run and request.handing_back:
             since = LONG_AGO  # the plant's own controls decide how long this run lasts

@@ -104,7 +104,7 @@ def test_off_beats_min_up_and_on_waits_for_min_down_and_says_so(bench):
     bench.expect((1, {}, {"engine.run": 1, "engine.setpoint": 300}))
     bench.send("engine", "off")
     bench.expect((1, {}, {"engine.run": 0}))
-    assert "min_down, until 2026-01-12T01:02" in bench.send("engine", "on")["reason"]
+    assert "waits until 01:02, when its minimum rest is over" in bench.send("engine", "on")["reason"]
     bench.expect((59, {}, {"engine.run": 0}), (1, {}, {"engine.run": 1}))
 
 

@@ -208,7 +208,7 @@ def test_starts_per_day_hold_until_the_sites_midnight():
     bench.poll()
     bench.send("engine", "off")
     bench.expect((1, {}, OFF))
-    assert "max_starts_per_day" in bench.send("engine", {"run": True, "for": "2d"})["reason"]
+    assert "all its starts for today" in bench.send("engine", {"run": True, "for": "2d"})["reason"]
     bench.poll(23 * 60 + 58)
     bench.expect((0, {}, OFF), (1, {}, ON))
 

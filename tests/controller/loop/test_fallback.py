@@ -147,7 +147,17 @@ def test_the_state_payload():
             "boiler": {"run": False, "setpoint": 0},
             "tank": {"run": None, "setpoint": 25},
         },
-        "alarms": [{"name": "broker", "cause": "it is down", "since": "2026-01-12T00:01:00+01:00"}],
+        "alarms": [
+            {
+                "name": "broker",
+                "cause": "it is down",
+                "since": "2026-01-12T00:01:00+01:00",
+                "priority": "high",
+                "action": "Check that it runs, and Stoker's login and rights.",
+                "acknowledged": False,
+                "shelved_until": None,
+            }
+        ],
         "cost_today": 0.62,
     }
     bench.poll()

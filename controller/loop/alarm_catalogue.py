@@ -5,7 +5,7 @@ measurement, and wants attention within the shift. A low one can wait for the ne
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from stoker.controller.plant.services import Priority
 
@@ -18,6 +18,7 @@ class Guidance(NamedTuple):
     action: str
 
 
+RANKS: tuple[Priority, ...] = get_args(Priority)  # the highest first
 _READ_THE_LOG = "Check that the plant runs on its own controls. Keep Stoker's log, and report the error."
 CATALOGUE: dict[str, tuple[Priority, str, str]] = {
     "short": ("urgent", "Not enough {}", "Bring back a machine that is off or locked out, or shed load."),

@@ -1,11 +1,14 @@
 """Orders, times and names, in the words of the replies to an operator."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 from stoker.controller.loop.saved_state import Override
+from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.source import AnySource
 from stoker.controller.plant.units.store import Store
+from stoker.controller.plant.values import format_duration
 from stoker.controller.timeline import DAY, local_day, local_time
 
 NEAR_LIMIT = 0.01  # of a store's capacity
@@ -49,3 +52,16 @@ def sender_in_words(who: str) -> str:
         return match["user"]
     way = "by MQTT" if match["mqtt"] else "with the token"
     return f"{match['claimed']} ({way})" if match["claimed"] else f"someone {way}"
+
+
+def span_in_words(booking: Override, now: float, zone: str) -> str:
+    return f"from {time_in_words(booking.since, now, zone)} until {time_in_words(booking.until, now, zone)}"
+
+
+def effects_of_letting_go(topology: Topology, running: Iterable[str]) -> Iterator[str]:
+    """What the safe values will do to the machines that run now."""
+    for name in (name for name in running if name in topology.converters):
+        points, rest = topology.written.get(name, {}), topology.converters[name].min_down
+        point = points.get("run") or points.get("setpoint")
+        if point and topology.plant.points[point].safe == 0:
+            yield f"{name} stops at once" + f", and must then rest for {format_duration(rest)}" * bool(rest)
