@@ -13,6 +13,7 @@ from typing import Any
 from stoker.controller.billing.books import open_books
 from stoker.controller.errors import InputError
 from stoker.controller.forecast.forecaster import Forecaster
+from stoker.controller.loop.adaptation.stage import Adaptation
 from stoker.controller.loop.alarm_conditions import AlarmConditions
 from stoker.controller.loop.alarms import Alarms
 from stoker.controller.loop.cost_accumulator import CostAccumulator
@@ -105,6 +106,7 @@ class Controller:
         self._fallback = Fallback(self.topology, forecaster, self.books, rules, data_end, thorough)
         self._costs = CostAccumulator(self.topology, saved.spending, self.books)
         self._alarms, self._conditions = Alarms(plant, saved, now), AlarmConditions()
+        self._learns = rules is None
         self._start_from(saved, now)
         self.decision = Decision(now, self.mode, "safe" if self.mode == "safe" else "rules")
 
@@ -123,6 +125,7 @@ class Controller:
         self._estimator = StateEstimator(topology, self._levels)
         statuses = {name: status.restored(now) for name, status in saved.watches.items()}
         self._supervisor = Supervisor(topology, statuses, saved.time)
+        self.adaptation = Adaptation(topology, saved.adaptation, now, self._learns)
         self._operator = OperatorCommands(topology, saved, now)
         self._dispatcher = RealTimeDispatcher(topology, self.books, self._fallback.rules.unusable)
         holds_orders = saved.releasing or (was_in_control and control.mode != "shadow")
@@ -199,7 +202,9 @@ class Controller:
         )
         step = self._fallback.step(now)
         estimate = self._estimator.update(self._estimate, measured, step, last)
-        availability = self._supervisor.update(estimate, measured, step, last)
+        inlets = self.adaptation.update(estimate, measured, step, last, self._supervisor.statuses)
+        availability = self._supervisor.update(estimate, measured, step, last, inlets)
+        self._fallback.calibrate(self.adaptation.profiles(estimate, availability))
         activities = {
             name: Activity({}, running, measured.values.get(f"{name}.output", estimate.states[name].output))
             for name, running in availability.running.items()
@@ -219,7 +224,7 @@ class Controller:
             poll, fallback.planning, selection.hindrance, proposal, dispatch
         )
         self._costs.add(billed)
-        return selection, dispatch
+        return selection, self.adaptation.with_setpoints(dispatch, poll.step)
 
     def _act(
         self,
@@ -237,7 +242,7 @@ class Controller:
         causes |= (
             {"heartbeat": ANOTHER_CONTROLLER} if self.mode != "shadow" and path.hears_another(now) else {}
         )
-        causes |= self._grid_meters.alarms()
+        causes |= self._grid_meters.alarms() | self.adaptation.alarms
         points = {
             "alarm": float(self._alarms.calls_for_attention(self._conditions.reported(now) | causes, heard))
         }
@@ -254,7 +259,9 @@ class Controller:
         for name, cause in written.blocked.items():
             alarm = f"the interlock has blocked an order to {name}: {cause}"
             self._conditions.report(f"interlock:{name}", alarm, now + INTERLOCK_ALARM)
-        raised, cleared = self._alarms.update(self._conditions.reported(now) | causes, heard)
+        raised, cleared = self._alarms.update(
+            self._conditions.reported(now) | causes | self.adaptation.advisories, heard
+        )
         orders = written.orders if written.in_control or source == "safe" else dispatch.orders
         self._feed_back(written, replace(dispatch, orders=orders))
         changed, save = self._note_changes(source, orders)
@@ -387,6 +394,7 @@ class Controller:
             restrictions=self._validator.restrictions,
             soc_unmoved=dict(self._levels.unmoved),
             caps=self._caps,
+            adaptation=self.adaptation.saved(),
             interlock=path.memory,
             heartbeat=path.beat,
             in_control=stays_in_control,
@@ -409,6 +417,7 @@ class Controller:
         verdict = self._operator.command(command, now, self._supervisor.statuses, self._caveat, self._alarms)
         for name in self._operator.resets:
             self._supervisor.reset(name)
+            self.adaptation.retry(name)
         return verdict
 
     def _caveat(self, name: str, override: Override) -> str:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from stoker.controller.billing.books import Books
+from stoker.controller.loop.adaptation.stage import SavedAdaptation
 from stoker.controller.loop.safety.handback import Caps
 from stoker.controller.loop.safety.interlock import InterlockMemory
 from stoker.controller.loop.supervision.state_machine import State, UnitStatus
@@ -131,6 +132,7 @@ class SavedState:
     bookings: dict[str, tuple[Override, ...]] = field(default_factory=dict)  # `since` is when each begins
     alarms: tuple[Alarm, ...] = ()
     shelved: dict[str, float] = field(default_factory=dict)  # until when, by alarm
+    adaptation: SavedAdaptation = field(default_factory=SavedAdaptation)
     releasing: bool = False  # not every safe value had been read back
 
     def as_json(self) -> dict[str, Any]:

@@ -214,7 +214,7 @@ class BusMargins:
 
     def _store(self, name: str) -> StoreMargin:
         unit, state, commanded = (
-            self._topology.stores[name],
+            self._step.stores[name],
             self._estimate.states[name],
             name in self._topology.written,
         )

@@ -1,6 +1,7 @@
 """Selects who proposes the orders: a fresh plan, the last good plan, the rules, or nobody (the safe
 values)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
@@ -65,6 +66,7 @@ class Fallback:
         self._circumstances: object = None
         self._limits: dict[tuple[str, str], float] = {}
         self._heard: set[str] = set()
+        self._learned: Mapping[str, Mapping[str, float]] = {}
 
     def step(self, now: float) -> CurrentStep:
         """The step that the last poll was in."""
@@ -75,6 +77,12 @@ class Fallback:
         self._is_stale = True
         self.planning.renew()
         self.market.participant.look_for_prices()
+
+    def calibrate(self, learned: Mapping[str, Mapping[str, float]]) -> None:
+        """Takes, by unit, the values that stand in for the file's from now on."""
+        if learned != self._learned:
+            self._learned = learned
+            self.refresh()
 
     def clock_stepped(self, seconds: float) -> None:
         self._began, self._taught_at, self._is_stale = self._began + seconds, -inf, True
@@ -125,7 +133,9 @@ class Fallback:
 
     def _look_ahead(self, now: float) -> CurrentStep:
         timeline = self._topology.control.timeline(now, self._topology.zone).until(self._data_end)
-        self._step = CurrentStep(self._topology, timeline, self._forecaster.outlook(now, timeline))
+        self._step = CurrentStep(
+            self._topology, timeline, self._forecaster.outlook(now, timeline), self._learned
+        )
         self._is_stale = False
         return self._step
 

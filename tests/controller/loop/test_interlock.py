@@ -22,7 +22,7 @@ UNITS = {
     "pump": PUMP,
     "engine": {"max_starts_per_day": 3},
 }
-MORE = "battery.setpoint battery.soc grid.power pump.setpoint pump.output engine.reset"
+MORE = "battery.setpoint battery.soc grid.power pump.setpoint pump.output"
 
 
 class Gate:
@@ -30,6 +30,8 @@ class Gate:
 
     def __init__(self, units=None, points=POINTS, keys=None, more="", **options):
         self.plant = wired_plant(UNITS | (units or {}), points, f"{MORE} {more}", keys, **options)
+        points = self.plant.points | {"engine.reset": self.plant.points["alarm"]}
+        self.plant = self.plant.model_copy(update={"points": points})
         self.interlock, self.now = Interlock(self.plant, InterlockMemory()), MONDAY
 
     def restart(self):
@@ -164,10 +166,10 @@ def test_3_a_store_that_is_set_off_has_no_run_state():
 def test_4_minimum_times_hold_to_the_second_and_across_a_restart():
     gate = running(120 - 2 / 60)
     gate.restart()
-    assert (gate.check(OFF, RUNS, 0), gate.why) == ({}, "its min_up is not over")
+    assert (gate.check(OFF, RUNS, 0), gate.why) == ({}, "its minimum run is not over")
     assert gate.check(OFF, RUNS, 1 / 60) == OFF
     gate.restart()
-    assert (gate.check(ON, RESTS, 60 - 2 / 60), gate.why) == (OFF, "its min_down is not over")
+    assert (gate.check(ON, RESTS, 60 - 2 / 60), gate.why) == (OFF, "its minimum rest is not over")
     assert gate.check(ON, RESTS, 1 / 60) == ON
 
 
@@ -235,7 +237,7 @@ def test_4_a_start_for_a_limit_likewise_and_never_for_heat(kw, starts):
 
 def test_4_a_stop_that_the_sensors_show_begins_the_rest():
     gate = running()
-    assert (gate.check(ON, RESTS), gate.why) == (OFF, "its min_down is not over")
+    assert (gate.check(ON, RESTS), gate.why) == (OFF, "its minimum rest is not over")
     assert gate.check(ON, RESTS, 58) == OFF
     assert gate.check(ON, RESTS, 1) == ON
 
