@@ -3,6 +3,7 @@
 from math import ceil, inf
 
 from stoker.controller.loop.dispatch.bus_margins import BusMargin, SourceMargin
+from stoker.controller.loop.dispatch.probing import probe_step
 from stoker.controller.loop.inputs.current_step import CurrentStep
 from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Order
 from stoker.controller.loop.topology import Topology
@@ -14,7 +15,7 @@ class Curtailer:
     """Sets the output limits of curtailable sources."""
 
     def __init__(self, topology: Topology) -> None:
-        self._points = topology.plant.points
+        self._topology, self._points = topology, topology.plant.points
         self._limits: dict[str, float] = {}
 
     def orders(self, margin: BusMargin, present: CurrentStep) -> dict[str, Order]:
@@ -35,6 +36,9 @@ class Curtailer:
             limit = min(max(source.share, source.flow), source.flow + spare)
             tolerates = -inf, limit
         else:
+            if not source.is_hidden:
+                step = probe_step(self._topology, present, source.name, source.offer)
+                spare += min(max(margin.store_room, 0.0) / len(margin.sources), step)
             limit, tolerates = self._free_limit(source, spare, present), ANYTHING
         if source.ceiling < inf:
             limit, tolerates = (
@@ -45,7 +49,7 @@ class Curtailer:
         return Order(None, limit, 0, {margin.name: source.flow}, source.flow, tolerates)
 
     def _free_limit(self, source: SourceMargin, spare: float, present: CurrentStep) -> float:
-        """Within the bus's room, so that the sun coming out between two polls breaks no export limit."""
+        """Within the bus's room, so that sun which comes out between two polls has somewhere to go."""
         name, old = source.name, self._limits.get(source.name, 0.0)
         expected = max(source.offer, present.values[name]["power"])
         if expected < HYSTERESIS * old and (old <= source.offer + spare or not expected):

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from math import inf
+from math import inf, nan
 from typing import Protocol
 
 from stoker.controller.loop.dispatch.balancing import Balancer
+from stoker.controller.loop.dispatch.bus_margins import BusMargin
+from stoker.controller.loop.dispatch.marginal_values import StoreResponse, store_response
 from stoker.controller.loop.dispatch.trial import TrialDispatch
 from stoker.controller.loop.dispatch.unit_dispatch import NO_OUTPUT, UnitDispatch
 from stoker.controller.loop.estimation.estimate import PlantEstimate
@@ -19,6 +21,7 @@ from stoker.controller.plant.operating_map import OperatingPoint
 from stoker.controller.plant.state import Activity
 
 CURTAILED = 1e-3  # kW below the offer
+FREE = 1e-5  # per kWh: a marginal price this near 0 is 0, but for tie-breaks
 
 
 class Proposal(Protocol):
@@ -61,14 +64,40 @@ class PlanStep:
             margin.planned_import = sum(self._flow(name, bus) for name in self._topology.grids_on[bus])
             for store in margin.stores:
                 store.wanted = store.wanted if store.pinned else self._flow(store.name, bus)
-            for source in margin.sources:
-                is_below = self._flow(source.name, bus) < self._offered(source.name) - CURTAILED
-                if is_below and source.ceiling == inf and source.name not in self.inputs.holds:
-                    source.share = self._flow(source.name, bus)
-                    trial.limit(margin, source, source.share)
             for name in self._topology.demands_on[bus]:
                 if self._topology.demands[name].unserved_cost is not None:  # shed for money: leave it so
                     margin.net += min(self._offered(name) + self._flow(name, bus), margin.load)
+            if not any(store.pinned for store in margin.stores):
+                margin.response = self._responses.get(bus)
+            self._curtail(trial, margin)
+
+    @cached_property
+    def _responses(self) -> dict[str, StoreResponse]:
+        topology = self._topology
+        buses = (bus for bus in topology.buses if topology.stores_on[bus] and topology.grids_on[bus])
+        return {bus: store_response(topology, self.plan, self.inputs, self.step, bus) for bus in buses}
+
+    def _curtail(self, trial: TrialDispatch, margin: BusMargin) -> None:
+        """A source that the plan holds back covers more load before anything is bought."""
+        bus, free = (
+            margin.name,
+            [s for s in margin.sources if s.ceiling == inf and s.name not in self.inputs.holds],
+        )
+        held = [s for s in free if self._flow(s.name, bus) < self._offered(s.name) - CURTAILED]
+        if not held:
+            return
+        marginal = float(self.plan.prices[bus][self.step]) if bus in self.plan.prices else nan
+        grids = [self.inputs.profiles[name] for name in self._topology.grids_on[bus]]
+        buying_pays = any(grid["buy"][self.step] < 0 for grid in grids)
+        if abs(marginal) <= FREE and not buying_pays and not margin.exports:
+            return  # it is held back only for lack of room, which the balancer sees for itself
+        for source in held:
+            trial.limit(margin, source, self._flow(source.name, bus))
+        stored = sum(store.wanted or 0.0 for store in margin.stores if not store.pinned)
+        short = 0.0 if buying_pays or not grids else -margin.net - stored - (margin.planned_import or 0.0)
+        for source in held:
+            source.share = max(self._flow(source.name, bus) + short / len(held), 0.0)
+            trial.limit(margin, source, source.share)
 
     def _flow(self, name: str, bus: str) -> float:
         return self._activities[name].flows.get(bus, 0.0)

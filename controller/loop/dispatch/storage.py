@@ -1,9 +1,8 @@
 """How the stores on a bus share what the machines leave over, from poll to poll."""
 
-from collections.abc import Container
-from math import inf
+from collections.abc import Container, Sequence
 
-from stoker.controller.loop.dispatch.bus_margins import BusMargin
+from stoker.controller.loop.dispatch.bus_margins import BusMargin, StoreMargin
 from stoker.controller.loop.orders import NOTHING_ELSE, Order
 
 DUST = 1e-3
@@ -14,9 +13,7 @@ def share_among_stores(margin: BusMargin, overridden: Container[str]) -> dict[st
     free = sorted((store for store in margin.stores if not store.pinned), key=lambda store: store.commanded)
     for store in free:
         store.flow = min(max(store.wanted or 0.0, -store.take), store.give)
-    intended = _intended(
-        margin, sum(store.flow for store in free), is_planned=any(s.wanted is not None for s in free)
-    )
+    intended = _intended(margin, free)
     total = min(max(intended, -margin.net - margin.imports), -margin.net + margin.exports)
     rest = total - sum(store.flow for store in free)
     for store in free:
@@ -32,20 +29,19 @@ def share_among_stores(margin: BusMargin, overridden: Container[str]) -> dict[st
         )
     for store in free:
         if store.commanded:
+            margin.store_room += store.take + store.flow
             margin.pin(store, store.flow)
     return orders
 
 
-def _intended(margin: BusMargin, planned: float, is_planned: bool) -> float:
-    """The stores' discharge. They take up a forecast's error wherever the plan meant the grid to rest."""
-    balance, bought = -margin.net, margin.planned_import
-    if not is_planned or not margin.imports:
-        return balance
-    if bought is None or abs(planned) < DUST:
-        return planned
-    is_resting = abs(bought) < DUST
-    if planned > 0 and bought > -DUST:
-        return min(max(balance, 0.0), inf if is_resting else planned)
-    if planned < 0 and bought < DUST:
-        return max(min(balance, 0.0), -inf if is_resting else planned)
-    return planned
+def _intended(margin: BusMargin, free: Sequence[StoreMargin]) -> float:
+    """The stores' discharge. They take up a forecast's error wherever that is cheaper than the grid."""
+    wanted = [store.wanted for store in free if store.wanted is not None]
+    if not wanted or not margin.imports:
+        return -margin.net
+    extra = margin.response.extra_discharge(-margin.net) if margin.response else 0.0
+    if abs(extra) < DUST:
+        return sum(store.flow for store in free)
+    return min(
+        max(sum(wanted) + extra, -sum(store.take for store in free)), sum(store.give for store in free)
+    )
