@@ -134,4 +134,4 @@ def command(
     if report:
         from stoker.studies.report import report_backtest
 
-        report_backtest(report, plant, series, result, scenario)
+        report_backtest(report, plant, series, result, scenario, outages, outcome)
