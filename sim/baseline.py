@@ -57,6 +57,7 @@ class BaselineModel:
             file_mode="auto",
             watches={},
             receipts=(),
+            bookings={},
             restrictions={},
             interlock=InterlockMemory(),
             places={},
