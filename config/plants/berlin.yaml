@@ -6,9 +6,12 @@ control: {step: 1h, horizon: 24h}
 
 buses:
   power: {carrier: electricity}
-  area_1: {carrier: heat}
-  area_2: {carrier: heat}
-  area_3: {carrier: heat}
+  area_1: &network                           # paper: 80 to 130 °C by the air, returning at 70 °C; the slope is assumed
+    carrier: heat                            # Above 110 °C a tank gives only its share, and hotter units the rest.
+    flow_temperature: {series: air, at: [-12, 12], values: [130, 80]}
+    return_temperature: 70
+  area_2: *network
+  area_3: *network
   coal: {carrier: fuel}
   gas: {carrier: fuel}
 
@@ -29,7 +32,8 @@ units:
     inputs: {coal: [410000, 410000, 773000, 773000]}
     outputs:                                 # paper: 162.3 to 324.6 MW of power, up to 303.8 MW of heat
       power: [162300, 136800, 324600, 273000]
-      area_1: [0, 150000, 0, 303800]
+      area_1: [0, 150000, 0, 303800]         # paper: at a flow of 130 °C. Assumed: how much more a cooler flow gets
+    correction: {series: area_1.flow_temperature, at: [80, 130], scale: {area_1: [1.15, 1]}}
     min_up: 6h
     min_down: 3h
     ramp_up: 2500
@@ -52,18 +56,25 @@ units:
 
   combined_cycle:
     type: chp
-    count: 2                                 # paper
+    count: 2                                 # paper. Its ramp limits (equation 54) have no figures, and are left out
     modes:
       one_turbine:                           # assumed: half of the mode below, a little less efficient
         region: true
         inputs: {gas: [124000, 124000, 212000, 212000]}
         outputs: {power: [53500, 47500, 107000, 97000], area_2: [0, 38000, 0, 63000]}
-        correction: *by_air
+        correction: &by_air_and_flow
+          series: air
+          at: [-10, 15, 35]
+          rows: {series: area_2.flow_temperature, at: [80, 130]}
+          scale:
+            power: [[1.1, 1, 0.89], [1.1, 1, 0.89]]
+            gas: [[1.07, 1, 0.93], [1.07, 1, 0.93]]
+            area_2: [[1.15, 1.15, 1.15], [1, 1, 1]]
       two_turbines:                          # paper: 107.1 to 214.1 MW, 126.5 MW of heat
         region: true
         inputs: {gas: [240000, 240000, 412000, 412000]}
         outputs: {power: [107100, 95000, 214100, 194000], area_2: [0, 76000, 0, 126500]}
-        correction: *by_air
+        correction: *by_air_and_flow
     min_up: 3h
     min_down: 2h
     start_cost: [{after: 0h, cost: 6000}, {after: 8h, cost: 11000, delay: 1h}]
@@ -111,6 +122,15 @@ units:
     charge_efficiency: 0.99
     discharge_efficiency: 0.99
 
+  tank_3:                                    # assumed, so that 'stoker size' can ask whether one pays here
+    type: tank
+    bus: area_3
+    vessel: {volume: 5000, usable_temperature: 70, full_temperature: 110}
+    max_charge: 50000
+    max_discharge: 50000
+    charge_efficiency: 0.99
+    discharge_efficiency: 0.99
+
   # Assumed: mains between the areas, which lose 3 %.
   main_1_to_2: {type: converter, inputs: {area_1: 60000}, outputs: {area_2: 58200}}
   main_2_to_3: {type: converter, inputs: {area_2: 40000}, outputs: {area_3: 38800}}
@@ -119,6 +139,20 @@ units:
   network_1: {type: demand, bus: area_1, power: {series: heat, scale: 200}}
   network_2: {type: demand, bus: area_2, power: {series: heat, scale: 95}}
   network_3: {type: demand, bus: area_3, power: {series: heat, scale: 55}}
+
+sizing:                                      # the paper's question (equation 60). It prints none of these figures
+  interest: 0.05
+  lifetime: 25
+  typical_days: 6
+  finalists: 2
+  gap: 0.003
+  units:
+    tank_1:
+      volume: {sizes: [15000, 30000, 54610, 90000], optional: true, investment: &steel {price: 2000, exponent: 0.8}, upkeep: 0.01}
+    tank_2:
+      volume: {sizes: [15046, 30000, 55000], optional: true, investment: *steel, upkeep: 0.01}
+    tank_3:
+      volume: {sizes: [5000, 15000], optional: true, investment: *steel, upkeep: 0.01}
 
 series:                                      # synthetic, until --series gives others
   heat: {synthetic: {shape: heat, low: 300, high: 3400}}

@@ -52,7 +52,7 @@ units:
   gas_holder: {type: tank, bus: biogas, capacity: 4000}
   chip_boiler:
     type: boiler
-    count: 6                                 # paper
+    count: 6                                 # paper. Its ramp limit (equation 52) has no figure, and is left out
     inputs: {chips: [63, 214], power: [0.2, 0.5]}            # paper: the fans' power
     outputs: {heat: [56, 195]}               # paper
     min_up: 2h
@@ -61,6 +61,16 @@ units:
   solar: {type: pv, bus: power, peak_power: 200, tilt: 30, irradiance: ghi, air_temperature: air}   # paper: 200 kW
   load: {type: demand, bus: power, power: electricity}       # paper: 863.5 kW at the year's peak
   heating: {type: demand, bus: heat, power: heat}            # paper: 1785 kW at the year's peak
+
+sizing:                                      # the paper's question (equation 60). What is not marked is assumed
+  interest: 0.05
+  lifetime: 25
+  typical_days: 6
+  finalists: 2
+  gap: 0.003
+  units:
+    tank:
+      volume: {sizes: [15, 36.9, 70, 110.2, 180], optional: true, investment: {price: 2000, exponent: 0.8}, upkeep: 0.01}
 
 series:                                      # synthetic, until --series gives others
   electricity: {synthetic: {shape: electricity, low: 60, high: 863.5}}

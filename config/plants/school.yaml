@@ -14,11 +14,11 @@ units:
   grid: {type: grid, bus: power, buy: 0.15, sell: 0.05}
   gas: {type: supply, bus: gas, buy: 0.04}
   engine:
-    # 38.5 % power and 34.4 % heat at full load. At a share L of the full fuel, the paper's part-load lines give
-    # 1.126 L − 0.126 of the power and 0.8253 L + 0.1747 of the heat. Assumed: the minimum is half the power.
+    # At a share L of the full fuel, its efficiencies are 38.5 % · (1.126 L − 0.126) for power and
+    # 34.4 % · (0.8253 L + 0.1747) for heat. Assumed: the minimum is half the power, where L is 0.725.
     type: chp
-    inputs: {gas: [577.6, 1039]}
-    outputs: {power: [200, 400], heat: [226.4, 357.4]}
+    inputs: {gas: [752.8, 895.9, 1039]}
+    outputs: {power: [200, 291.4, 400], heat: [200.1, 273.2, 357.4]}
   boiler: {type: boiler, inputs: {gas: 1250}, outputs: {heat: 1000}}
   tank:
     type: tank
@@ -27,7 +27,7 @@ units:
       volume: 12.5
       usable_temperature: 60
       full_temperature: 95
-      ambient_temperature: 13                # assumed: the year's mean, where the paper takes each hour's
+      ambient_temperature: air
       u_value: 0.5
       height_to_diameter: 1
     charge_efficiency: 0.96
@@ -54,3 +54,4 @@ sizing:                                      # the paper's ranges and cost laws;
 series:                                      # synthetic, until --series gives others
   electricity: {synthetic: {shape: process, low: 60, high: 560}}
   heat: {synthetic: {shape: heat, low: 0, high: 800}}
+  air: {synthetic: air}

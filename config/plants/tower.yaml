@@ -17,7 +17,9 @@ units:
     bus: power
     buy: {series: spot, scale: 0.001, offset: 0.095}
     sell: {series: spot, scale: 0.001}
-  gas: {type: supply, bus: gas, buy: 0.0285}  # 0.23 EUR/m³ and 22 EUR/t of CO2, at 9.59 kWh/m³
+    primary_energy: 2.36                     # the paper prints neither factor; its tables A1 to A4 imply these
+    export_primary_energy: 2.28
+  gas: {type: supply, bus: gas, buy: 0.0285, primary_energy: 1}   # 0.23 EUR/m³ and 22 EUR/t of CO2, at 9.59 kWh/m³
 
   turbine:
     type: chp
@@ -29,8 +31,8 @@ units:
   ground_pump:
     type: heat_pump
     modes:
-      heating: {inputs: {power: 72.2}, outputs: {heat: 242}}   # COP 3.35
-      cooling: {inputs: {power: 43}, outputs: {cold: 198}}     # EER 4.6
+      heating: {inputs: {power: 72.2}, outputs: {heat: 242}, season: &winter [10-15, 04-15]}   # COP 3.35
+      cooling: {inputs: {power: 43}, outputs: {cold: 198}, season: &summer [06-15, 09-15]}     # EER 4.6
     energy_cost: 0.0005
   air_pump:
     type: heat_pump
@@ -38,10 +40,12 @@ units:
       heating:                               # COP 2.8
         inputs: {power: 6.07}
         outputs: {heat: 17}
+        season: *winter
         correction: {series: air, at: [-10, 7, 20], scale: {heat: [0.65, 1, 1.25]}}   # assumed
       cooling:                               # EER 2.7
         inputs: {power: 5.56}
         outputs: {cold: 15}
+        season: *summer
         correction: {series: air, at: [20, 35], scale: {power: [0.7, 1]}}             # assumed
     energy_cost: 0.0005
   absorber: {type: chiller, inputs: {hot: 155.7}, outputs: {cold: 109}, energy_cost: 0.0017}   # EER 0.7
@@ -51,6 +55,7 @@ units:
   chiller: {type: chiller, inputs: {power: 107.5}, outputs: {cold: 430}, energy_cost: 0.0005}
 
   mixing_valve: {type: converter, inputs: {hot: 800}, outputs: {heat: 800}}
+  # Unlike the paper's, this tank may be charged by the boiler too.
   tank: {type: tank, bus: hot, capacity: 46, loss_per_hour: 0.005}   # 1330 litres; assumed: a span of 30 K
 
   modules:                                   # 209 m² at 14 % and −0.5 %/K from 20 °C, restated for 25 °C

@@ -1,13 +1,18 @@
 # A small site in Tuscany with sun, wind, an engine, a tank and a boiler. After Vaccari et al.,
 # "A Sequential Linear Programming Algorithm for Economic Optimization of Hybrid Renewable Energy Systems", section 6.2.
-# The paper gives the layout, the 15-minute steps and a day's cost of 80 to 90 EUR. Every size and price is assumed.
+# The paper gives the layout, the 15-minute steps and a day's cost of 80 to 90 EUR. Every size, price
+# and temperature is assumed. Its tank is fully mixed, and this one is layered.
 version: 1
 site: {name: Tuscan site, timezone: Europe/Rome, currency: EUR, latitude: 43.6, longitude: 10.4, country: IT}
 control: {step: 15min, horizon: 24h, gap: 0.01}   # 1 % of a day here is under a euro
 
 buses:
   power: {carrier: electricity}
-  heat: {carrier: heat}
+  heat:                                      # paper: the engine heats the tank, and the boiler follows it in series
+    carrier: heat
+    flow_temperature: {series: air, at: [-5, 15], values: [80, 60]}
+    return_temperature: 45
+    outlet_temperatures: {engine: 70, tank: 70}
   gas: {carrier: fuel}
 
 units:

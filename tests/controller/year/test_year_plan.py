@@ -122,4 +122,4 @@ def test_the_example_fits_the_example_hospital():
     plant = parse_plant(
         "".join((config / folder / "hospital.yaml").read_text() for folder in ("plants", "yearly"))
     )
-    assert list(plant.yearly.rules) == ["certificates", "permit", "service"]
+    assert list(plant.yearly.rules) == ["certificates_1", "certificates_2", "permit", "service"]
