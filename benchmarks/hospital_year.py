@@ -1,11 +1,10 @@
 """The hospital's year under yearly rules, hourly.
 
-    python benchmarks/hospital_year.py plan|loop|low|paper [SITES_FOLDER]
+    python benchmarks/hospital_year.py plan|loop|low [SITES_FOLDER]
 
 plan    `stoker year` with the tank and all of config/yearly/hospital.yaml; fails after 15 minutes
 loop    the same plant in closed loop; fails if the simulator's meters show a rule missed
 low     the same, with every load 10 % under the year's forecast
-paper   Bischi et al.'s cases: their rules alone, by the year or by the week, with the tank and without
 """
 
 import argparse
@@ -22,14 +21,10 @@ from typing import Any
 
 from stoker.adapters.plant_file import parse_plant
 from stoker.adapters.series import load_series
-from stoker.controller.billing.books import Books
 from stoker.controller.plant.plant import Plant
 from stoker.controller.series import Series
 from stoker.controller.solve.planner import Optimiser
-from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline
-from stoker.controller.year.rolling import ByPrices, roll
-from stoker.controller.year.week_plans import WeekPlanner, end_to_end, stored_worth
-from stoker.controller.year.weeks import TypicalWeeks, weeks_between
+from stoker.controller.timeline import HOUR, MINUTE
 from stoker.sim.backtest import backtest
 
 RULES = Path(__file__).parents[1] / "config" / "yearly" / "hospital.yaml"
@@ -98,53 +93,7 @@ def loop(folder: Path, share: float = 1.0) -> bool:
     return show(rules) and result.unserved_kwh < 1
 
 
-class EachWeek:
-    """A guide that settles the rules at the end of every week."""
-
-    def __init__(self, planner: WeekPlanner, series: Mapping[str, Series], weeks: list[Timeline]) -> None:
-        self._planner, self._series, self._to_come = planner, series, list(weeks)
-
-    def __call__(self, steps: Timeline, books: Books) -> Mapping[str, float]:
-        if self._to_come and steps.start >= self._to_come[0].start - INSTANT:
-            typical = TypicalWeeks.of(self._planner.plant, self._series, [self._to_come.pop(0)])
-            self._guide, self._before = ByPrices(self._planner, typical), dict(books.year.amounts)
-        amounts = {name: total - self._before.get(name, 0.0) for name, total in books.year.amounts.items()}
-        return self._guide(steps, replace(books, year=replace(books.year, amounts=amounts)))
-
-
-def case(plant: Plant, series: Mapping[str, Series], tank: bool, weekly: bool) -> float:
-    rule = plant.yearly.cogeneration["certificates"]
-    yearly = plant.yearly.model_copy(update={"cogeneration": {"certificates": rule}, "budgets": {}})
-    units = {name: unit for name, unit in plant.units.items() if tank or name != "tank"}
-    plant = plant.model_copy(update={"yearly": yearly, "units": units})
-    weeks = weeks_between(series["warm"].start, series["warm"].end, HOUR, plant.zone)
-    planner = WeekPlanner(plant, Optimiser(plant))
-    guide = (
-        EachWeek(planner, series, weeks)
-        if weekly
-        else ByPrices(planner, TypicalWeeks.of(plant, series, weeks))
-    )
-    planned = list(roll(planner, series, weeks, guide))
-    whole = end_to_end([week.plan for week in planned])
-    cost = whole.cost - stored_worth(plant, whole, planner.worth(whole))
-    efficiencies = [rule.figures(week.amounts)["efficiency"] or 1.0 for week in planned]
-    under = sum(efficiency < (rule.efficiency or 0) - 1e-6 for efficiency in efficiencies)
-    print(f"tank {tank}, weekly {weekly}: {cost:,.0f}", rule.figures(planned[-1].books.year.amounts), end=" ")
-    print(f"{under} weeks under the threshold, the lowest {min(efficiencies):.4f}", flush=True)
-    return cost
-
-
-def paper(folder: Path) -> bool:
-    plant, series = hospital(folder)
-    yearly, weekly, with_tank = (
-        case(plant, series, *kind) for kind in ((False, False), (False, True), (True, False))
-    )
-    print(f"yearly rather than weekly rules save {1 - yearly / weekly:.2%}")
-    print(f"the tank saves {1 - with_tank / yearly:.2%}")
-    return True
-
-
-RUNS = {"plan": plan, "loop": loop, "low": lambda folder: loop(folder, 0.9), "paper": paper}
+RUNS = {"plan": plan, "loop": loop, "low": lambda folder: loop(folder, 0.9)}
 
 
 def main() -> int:

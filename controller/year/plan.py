@@ -163,11 +163,15 @@ def plan_year(
     weeks: list[Timeline],
     planner: Planner,
     progress: Progress = lambda stage, done, total: None,
+    explain: bool = True,
 ) -> YearPlan:
-    """The weeks lie within one calendar year, whose rules are settled at their end."""
+    """The weeks lie within one calendar year, whose rules are settled at their end.
+
+    To `explain` what each rule costs takes a further plan for each.
+    """
     week_planner, state = WeekPlanner(plant, planner), plant.initial_state(weeks[0].start)
     if plant.metered:
-        year, proven = _SteeredYear(week_planner, series, weeks, progress).plan()
+        year, proven = _SteeredYear(week_planner, series, weeks, progress).plan(explain)
     else:
         planned: list[PlannedWeek] = []
         for week in roll(week_planner, series, weeks, lambda now: {}, state):
@@ -193,31 +197,37 @@ class _SteeredYear:
         )
         self._guide = YearGuide(planner, self._steering)
 
-    def plan(self) -> tuple[YearPlan, float]:
+    def plan(self, explain: bool) -> tuple[YearPlan, float]:
         """Also returns the bound that the solver has proven, if the whole span was one plan."""
-        earlier, weeks = self._earlier_weeks(), self._weeks
-        rest = weeks[len(earlier) :]
-        if not rest:
-            return self._estimated(self._year(earlier)), -inf
+        earlier = self._earlier_weeks()
+        year, references = self._with_the_rest(earlier)
+        if references and not earlier:
+            best, _ = references.best()
+            costs = {
+                name: _cost_of_keeping(references, best, name) for name in self._keepable(year) if explain
+            }
+            return replace(year, cost_of_keeping=costs, is_whole=True), _proven(best.plan, year.net_cost)
+        return self._estimated(year) if explain else year, -inf
+
+    def _with_the_rest(self, earlier: list[PlannedWeek]) -> tuple[YearPlan, ReferencePlanner | None]:
+        """The planner is None unless the rest is one plan of its making."""
+        if not (rest := self._weeks[len(earlier) :]):
+            return self._year(earlier), None
         inputs = PlanInputs.from_series(self._plant, joined_steps(rest), self._series, self._state)
-        limits = {
-            ALLOWANCE.format(c.name): c.allowance(self._books.year.amounts)
-            for c in self._plant.yearly.conditions
-        }
+        amounts, conditions = self._books.year.amounts, self._plant.yearly.conditions
+        limits = {ALLOWANCE.format(condition.name): condition.allowance(amounts) for condition in conditions}
         references = ReferencePlanner(self._planner, replace(inputs, books=self._books), limits)
         try:
             best, given_up = references.best()
         except PlanningError:  # too large to solve in time
-            return self._estimated(self._year([*earlier, *self._rolled(rest)])), -inf
+            return self._year([*earlier, *self._rolled(rest)]), None
         year = self._year([*earlier, *self._planner.split(best.inputs, best.plan, rest)], given_up)
-        self._progress("weeks", len(weeks), len(weeks))
-        proven = -inf if earlier else _proven(best.plan, year.net_cost)
+        self._progress("weeks", len(self._weeks), len(self._weeks))
         if best.plan.gap is None or best.plan.gap > GOOD_GAP:
-            year = min(year, self._year([*earlier, *self._rolled(rest)]), key=_rank)
-        if earlier or year.given_up != given_up:
-            return self._estimated(year), -inf
-        costs = {name: _cost_of_keeping(references, best, name) for name in self._keepable(year)}
-        return replace(year, cost_of_keeping=costs, is_whole=True), proven
+            rolled = self._year([*earlier, *self._rolled(rest)])
+            if _rank(rolled) < _rank(year):
+                return rolled, None
+        return year, references
 
     def _earlier_weeks(self) -> list[PlannedWeek]:
         planned: list[PlannedWeek] = []
