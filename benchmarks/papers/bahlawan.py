@@ -12,7 +12,7 @@ from stoker.sim.record import Record
 
 # The paper heats for six months, cools for three, and does neither for three.
 WINTER, BETWEEN, SUMMER = ("2019-01-14", "2019-11-11"), ("2019-05-13",), ("2019-07-15",)
-HEATERS = {"CHP": "turbine", "GSHP": "ground_pump", "ASHP": "air_pump"}
+HEATERS = {"CHP": ("turbine", "mixing_valve"), "GSHP": ("ground_pump",), "ASHP": ("air_pump",)}
 SUMMER_ORDERS = {
     "ABS first": ("turbine", "absorber", "ground_pump", "air_pump", "chiller"),
     "ABS last": ("turbine", "ground_pump", "air_pump", "absorber", "chiller"),
@@ -29,7 +29,9 @@ def tower(options: Options) -> None:
         return _totals(site, [site.simulated(site.week(monday), "priority", order) for monday in mondays])
 
     winters = {
-        " > ".join(order): run(WINTER, (*(HEATERS[name] for name in order), "absorber", "chiller"))
+        " > ".join(order): run(
+            WINTER, (*(unit for name in order for unit in HEATERS[name]), "absorber", "chiller")
+        )
         for order in permutations(HEATERS)
     }
     summers = {name: run(SUMMER, order) for name, order in SUMMER_ORDERS.items()}
