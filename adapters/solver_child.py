@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import sys
+from dataclasses import replace
 from typing import BinaryIO
 
 BACKGROUND_NICENESS = 15
@@ -23,8 +24,11 @@ def serve(requests: BinaryIO, answers: BinaryIO) -> None:
 
     optimiser = Optimiser(pickle.load(requests))
     send(None)
+    plan = None
     while True:
-        request = pickle.load(requests)
+        request, follows_last_plan = pickle.load(requests)
+        if follows_last_plan:
+            request = replace(request, previous=plan)
         try:
             for plan in optimiser.improving(request):
                 send(plan)

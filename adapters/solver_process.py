@@ -4,9 +4,12 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from threading import Lock, Timer
+from dataclasses import replace
+from math import inf
+from threading import Condition, Lock, Thread
+from time import monotonic
 from typing import Self
 
 from stoker.controller.errors import InputError, PlanningError
@@ -15,10 +18,41 @@ from stoker.controller.plant.plant import Plant
 from stoker.controller.solve.request import PlanRequest
 
 START_LIMIT = 120.0  # seconds to load Python and CasADi on a small, busy computer
+LONGEST_SLEEP = 3600.0
 DYING = 0.2  # seconds between a process's pipe closing and its end
 DIED = "the solver's process died"
 SIGKILL = 9
 CHILD = (sys.executable, "-P", "-m", "stoker.adapters.solver_child")
+
+
+class _Watchdog:
+    """Calls `expire` when a deadline passes. One thread serves every request, and is seldom woken."""
+
+    def __init__(self, expire: Callable[[float], None]) -> None:
+        self._expire, self._changed = expire, Condition()
+        self._seconds, self._deadline, self._wakes_at, self._closed = inf, inf, inf, False
+        Thread(target=self._watch, name="solver deadline", daemon=True).start()
+
+    def set(self, seconds: float) -> None:
+        """Infinity clears it."""
+        with self._changed:
+            self._seconds, self._deadline = seconds, monotonic() + seconds
+            if self._deadline < self._wakes_at:
+                self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+
+    def _watch(self) -> None:
+        with self._changed:
+            while not self._closed:
+                if monotonic() >= self._deadline:
+                    self._deadline = inf
+                    self._expire(self._seconds)
+                self._wakes_at = self._deadline
+                self._changed.wait(min(self._wakes_at - monotonic(), LONGEST_SLEEP))
 
 
 class _Child:
@@ -39,7 +73,9 @@ class _Child:
         )
         os.close(watched)
         self.knows_the_plant = False
+        self.last_plan: Plan | None = None  # the child has it too, so it need not be sent back
         self.ended_because = DIED
+        self._watchdog = _Watchdog(lambda seconds: self.end(f"no plan was found within {seconds:g} s"))
 
     def ask(self, question: object) -> Iterator[object]:
         """Its answers. Raises PlanningError if it ends before it has said that there are no more."""
@@ -63,9 +99,7 @@ class _Child:
 
     @contextmanager
     def deadline(self, seconds: float) -> Iterator[None]:
-        timer = Timer(seconds, self.end, [f"no plan was found within {seconds:g} s"])
-        timer.daemon = True
-        timer.start()
+        self._watchdog.set(seconds)
         try:
             yield
         except BaseException:
@@ -73,9 +107,10 @@ class _Child:
             self.process.wait()
             raise
         finally:
-            timer.cancel()
+            self._watchdog.set(inf)
 
     def close(self) -> None:
+        self._watchdog.close()
         self.process.kill()
         self.process.wait()
         for pipe in (self.process.stdin, self.process.stdout):
@@ -133,9 +168,12 @@ class SolverProcess:
 
     def _answers(self, child: _Child, request: PlanRequest) -> list[object]:
         answers: list[object] = []
+        follows = request.previous is not None and request.previous is child.last_plan
         try:
             with child.deadline(request.effort.time_limit):
-                for answer in child.ask(request):
+                for answer in child.ask((replace(request, previous=None) if follows else request, follows)):
+                    if isinstance(answer, Plan):
+                        child.last_plan = answer
                     answers.append(answer)  # one by one: what came before the deadline is kept
         except PlanningError as error:
             answers.append(error)

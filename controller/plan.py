@@ -64,6 +64,7 @@ class WarmStart:
     worth: Mapping[str, float] = field(default_factory=dict)  # of a kWh left in each store
     valued_at: float = -np.inf
     searched: PlanInputs | None = None  # the last situation in which the decisions were open to change
+    sides: Floats | None = None  # by either-or rule and step, the whole number that it was held to, or NaN
     bases: Mapping[str, tuple[Timeline, Basis]] = field(default_factory=dict)  # by kind of linear program
 
 

@@ -46,6 +46,8 @@ def register_kinds() -> None:
 
 def above(values: ArrayLike, limit: ArrayLike, rule: str) -> Iterator[str]:
     """Name the first step in which `values` exceed `limit` by more than a solver's rounding."""
+    if np.less_equal(values, np.add(limit, TOLERANCE)).all():
+        return
     allowed = np.asarray(limit) + TOLERANCE + RELATIVE_TOLERANCE * np.abs(limit)
     yield from wherever(~(np.asarray(values) <= allowed), rule)
 
@@ -56,5 +58,5 @@ def apart(values: ArrayLike, expected: ArrayLike, rule: str) -> Iterator[str]:
 
 
 def wherever(broken: ArrayLike, rule: str) -> Iterator[str]:
-    if np.asarray(broken).any():
+    if np.count_nonzero(broken):
         yield f"{rule} in step {np.argmax(broken) + 1}"

@@ -39,7 +39,7 @@ class Matrix:
         return np.bincount(self.rows, self.values * x[self.columns], self.height).astype(float, copy=False)
 
     def only(self, wanted: Bools) -> Self:
-        kept = wanted[self.rows]
+        kept = np.flatnonzero(wanted[self.rows])
         renumbered = (np.cumsum(wanted) - 1)[self.rows[kept]]
         return type(self)(renumbered, self.columns[kept], self.values[kept], int(wanted.sum()))
 

@@ -68,7 +68,7 @@ class Affine:
         self._columns = np.repeat(np.arange(x.numel()), np.diff(sparsity.colind()))
 
     def matrix(self, entries: Floats) -> Matrix:
-        kept = entries != 0
+        kept = np.flatnonzero(entries)
         return Matrix(self._rows[kept], self._columns[kept], entries[kept], self.offset.numel())
 
 

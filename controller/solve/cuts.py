@@ -13,6 +13,7 @@ from stoker.controller.model.program import CUT_LABELS, FAMILY, Matrix, Program,
 from stoker.controller.timeline import Floats, Ints
 
 NOBODY = -1
+NEXT_TO_NOTHING = 1e-5  # the cost of a kW for a step, up to which it only breaks ties
 WORTH_A_ROW = 1e-3  # r, as a share of P
 
 
@@ -30,7 +31,7 @@ class BusFlows:
         ends = self.gives * program.lower[self.columns], self.gives * program.upper[self.columns]
         self.least, self.most = np.minimum(*ends), np.maximum(*ends)
         alone = np.bincount(matrix.columns, minlength=len(program.cost)) == 1
-        free_of_charge = (alone & (program.cost <= 0))[self.columns] & (self.gives > 0)
+        free_of_charge = (alone & (program.cost <= NEXT_TO_NOTHING))[self.columns] & (self.gives > 0)
         # A cut takes these at the most that they can give: the relaxation would use all of it anyway.
         self.at_most = (program.lower[self.columns] < 0) | (free_of_charge & np.isfinite(self.most))
 

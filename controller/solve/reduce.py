@@ -9,6 +9,7 @@ from stoker.controller.model.program import Matrix, Program, padded
 from stoker.controller.timeline import Bools, Floats, Ints
 
 ROUNDS = 3
+WORTH_A_ROUND = 0.1  # the share of the rows that a round must remove for there to be another
 SETTLED = 1e-9
 FEASIBLE = 1e-6
 
@@ -45,21 +46,30 @@ def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:
     lower, upper = program.lower.copy(), program.upper.copy()
     row_lower, row_upper, matrix = program.row_lower, program.row_upper, program.matrix
     wanted = np.isfinite(row_lower) | np.isfinite(row_upper)
+    has_whole, goes_on = bool(program.whole.any()), True
     for remaining in reversed(range(ROUNDS + 1)):
-        if (lower > upper + FEASIBLE).any():
+        room = upper - lower
+        if room.min(initial=0) < -FEASIBLE:
             return None
-        free = upper - lower > SETTLED
+        free = room > SETTLED
         shift = matrix.times(np.where(free, 0.0, lower))
         row_lower, row_upper = row_lower - shift, row_upper - shift
         matrix = _entries(matrix, free[matrix.columns] & wanted[matrix.rows])
         lengths = np.bincount(matrix.rows, minlength=matrix.height)
-        if (wanted & (lengths == 0) & ((row_lower > FEASIBLE) | (row_upper < -FEASIBLE))).any():
+        emptied = np.flatnonzero(wanted & (lengths == 0))
+        if max(row_lower[emptied].max(initial=0), -row_upper[emptied].min(initial=0)) > FEASIBLE:
             return None
-        wanted &= lengths > 0
-        if remaining:
-            wanted &= ~_become_bounds(matrix, row_lower, row_upper, lengths, keep_rows, lower, upper)
+        wanted[emptied] = False
+        if not (remaining and goes_on):
+            break
+        done = wanted & _become_bounds(matrix, row_lower, row_upper, lengths, keep_rows, lower, upper)
+        if not done.any():
+            break
+        wanted &= ~done
+        if has_whole:
             lower[program.whole] = np.ceil(lower[program.whole] - FEASIBLE)
             upper[program.whole] = np.floor(upper[program.whole] + FEASIBLE)
+        goes_on = np.count_nonzero(done) > WORTH_A_ROUND * np.count_nonzero(wanted)
     settled, matrix = np.where(free, 0.0, lower), matrix.only(wanted)
     matrix = Matrix(matrix.rows, (np.cumsum(free) - 1)[matrix.columns], matrix.values, matrix.height)
     bounds = lower[free], upper[free], program.whole[free]
@@ -70,7 +80,8 @@ def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:
 
 
 def _entries(matrix: Matrix, kept: Bools) -> Matrix:
-    return Matrix(matrix.rows[kept], matrix.columns[kept], matrix.values[kept], matrix.height)
+    places = np.flatnonzero(kept)  # three lookups by index are quicker than three by mask
+    return Matrix(matrix.rows[places], matrix.columns[places], matrix.values[places], matrix.height)
 
 
 def _become_bounds(
@@ -84,18 +95,15 @@ def _become_bounds(
 ) -> Bools:
     """Tighten `lower` and `upper` by the rows that are no more than bounds; returns the rows that can go."""
     rows, columns, values = matrix.rows, matrix.columns, matrix.values
-    rising = values > 0
-    least_at, most_at = (
-        np.where(rising, lower[columns], upper[columns]),
-        np.where(rising, upper[columns], lower[columns]),
-    )
+    rising, lowest, highest = values > 0, lower[columns], upper[columns]
+    least_at, most_at = np.where(rising, lowest, highest), np.where(rising, highest, lowest)
     least, most = (np.bincount(rows, values * at, matrix.height) for at in (least_at, most_at))
     open_to_change = np.arange(matrix.height) >= keep_rows
     single = open_to_change & (lengths == 1)
     forcing = open_to_change & ~single & (np.abs(least - np.minimum(row_upper, 1e30)) <= SETTLED)
     idle = open_to_change & (least >= row_lower - SETTLED) & (most <= row_upper + SETTLED)
 
-    alone, forced = single[rows], forcing[rows]
+    alone, forced = np.flatnonzero(single[rows]), np.flatnonzero(forcing[rows])
     ends = row_lower[rows[alone]] / values[alone], row_upper[rows[alone]] / values[alone]
     bounded = np.concatenate([columns[alone], columns[forced]])
     np.maximum.at(lower, bounded, np.concatenate([np.minimum(*ends), least_at[forced]]))

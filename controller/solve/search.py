@@ -21,6 +21,7 @@ SETTLING_ROUNDS = 4
 REPAIR_NODES = 50
 SHORT_SEARCH_NODES = 1000
 GRACE = 60.0  # seconds past the search's end for the easy programs without which there is no plan
+WORTH_MORE_ROWS = 0.002  # the rise of the bound for which cuts are kept: they slow every node
 ROUGH_GAP = 0.05
 CLOSE_ENOUGH = 1e-6  # in the objective
 
@@ -32,6 +33,9 @@ class Solution:
     x: Floats
     objective: float
     prices: Floats | None = None
+    sides: Floats | None = (
+        None  # the whole number of each either-or rule that was pinned, and NaN for the others
+    )
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Search:
 
     @cached_property
     def _store_cuts(self) -> StoreCuts:
+        """Those in `_tightened`: none, until `relax` has found some worth keeping."""
         return self.tools.store_cuts(self.program)
 
     @cached_property
@@ -88,19 +93,26 @@ class Search:
     def over(self) -> bool:
         return self.proven or self.impossible or self.tools.seconds_left() <= 0
 
-    def offer(self, x: Floats, prices: Floats | None = None) -> None:
+    def offer(self, x: Floats, prices: Floats | None = None, sides: Floats | None = None) -> None:
         objective = self.program.objective(x)
         if self.best is None or objective < self.best.objective:
-            self.best = Solution(x, objective, prices)
+            self.best = Solution(x, objective, prices, sides)
 
     def relax(self) -> Floats | None:
         """The linear relaxation: a bound and a guide, and sometimes the answer."""
         guide = self._relax(self._relaxed)
-        if guide is not None and not self.over and self.program.whole.any():
-            tightened = self._store_cuts.tighten(self._tightened, guide)
-            if tightened is not self._tightened:
-                self._tightened, kinds = tightened, self._relaxed.kinds
-                return self._relax(self._relaxed.starting_from(self.tools.bases, f"{kinds[0]} again", *kinds))
+        if guide is None or self.over or not self.program.whole.any():
+            return guide
+        cuts, plain = self.tools.store_cuts(self.program), (self._tightened, self._root, self.bound)
+        self._tightened = cuts.tighten(self._tightened, guide)
+        if self._tightened is plain[0]:
+            return guide
+        kinds = self._relaxed.kinds
+        tighter = self._relax(self._relaxed.starting_from(self.tools.bases, f"{kinds[0]} again", *kinds))
+        if self.bound - plain[2] > WORTH_MORE_ROWS * abs(plain[2]):
+            self._store_cuts = cuts
+            return tighter
+        self._tightened, self._root, _ = plain
         return guide
 
     def _relax(self, solver: Solver) -> Floats | None:
@@ -135,9 +147,12 @@ class Search:
     def fractional(self, x: Floats) -> Bools:
         return self.program.whole & (np.abs(x - np.rint(x)) > WHOLE)
 
-    def keep(self, decisions: Floats) -> None:
-        """The best way to run with these decisions."""
-        self._settle(self._decided(decisions), None)
+    def keep(self, decisions: Floats, sides: Floats | None = None) -> None:
+        """The best way to run with these decisions; if it can be, on these sides of the either-or rules."""
+        if sides is not None:
+            self._settle(self._decided(decisions), None, ~np.isnan(sides), sides)
+        if sides is None or self.best is None:
+            self._settle(self._decided(decisions), None)
 
     def around(self, decisions: Floats, free: Bools, nodes: int) -> None:
         """The best that differs from these decisions only where they are `free`."""
@@ -229,11 +244,15 @@ class Search:
     def _decided(self, decisions: Floats) -> Program:
         return self.program.fixed(self.program.whole, np.rint(decisions))
 
-    def _settle(self, program: Program, x: Floats | None, pinned: Bools | None = None) -> None:
+    def _settle(
+        self, program: Program, x: Floats | None, pinned: Bools | None = None, sides: Floats | None = None
+    ) -> None:
         """Solve a program with no decisions left, taking the nearer side of each either-or that it breaks."""
         brackets = self.tools.brackets
         pinned = np.zeros_like(brackets.expected) if pinned is None else pinned
         loaded, relaxation = np.zeros_like(pinned), self._dispatch.relaxation(program, self.tools.priced_rows)
+        if sides is not None:
+            relaxation.add_rows(*brackets.rows_for(loaded := pinned, sides))
         for remaining in reversed(range(SETTLING_ROUNDS)):
             if x is not None:
                 broken = brackets.broken(x)
@@ -247,7 +266,9 @@ class Search:
             if (x := answer.x) is None:
                 return
             if not (brackets.broken(x) & ~pinned).any():
-                self.offer(x, answer.prices)
+                self.offer(
+                    x, answer.prices, np.where(pinned, brackets.nearest(x), np.nan) if pinned.any() else None
+                )
                 self._dispatch.remember(relaxation)
                 return
 

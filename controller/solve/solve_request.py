@@ -23,7 +23,12 @@ from stoker.controller.solve.solvers import SOLVERS
 from stoker.controller.solve.store_cuts import StoreCuts
 from stoker.controller.solve.strategy import plan_cold, replan
 from stoker.controller.solve.terminal_value import bus_prices, estimate_worth, valued
-from stoker.controller.solve.warm_start import is_charged_more, search_is_due, shifted_decisions
+from stoker.controller.solve.warm_start import (
+    is_charged_more,
+    search_is_due,
+    shifted_decisions,
+    shifted_sides,
+)
 
 VALUATIONS_PER_HORIZON = 4
 ROUNDING = np.array([-1e-5, 1e-5])  # kWh
@@ -130,9 +135,8 @@ class RequestSolver:
             yield from replan(search, unknown, reopen=True) if self._request.quick else plan_cold(search)
         else:
             decisions = shifted_decisions(self._problem, previous, now.timeline, len(self._program.cost))
-            yield from replan(
-                search, decisions, thorough or bool(search.best) or search_is_due(previous, now)
-            )
+            reopen = thorough or bool(search.best) or search_is_due(previous, now)
+            yield from replan(search, decisions, reopen, shifted_sides(self._problem, previous, now.timeline))
             kept = search.best if search.bound == -np.inf and self._problem.metered else None
             if kept and is_charged_more(previous, self._plan(kept, searched=False)):
                 yield from replan(search, decisions, reopen=True)
@@ -182,6 +186,7 @@ class RequestSolver:
             seed=replace(
                 self._seed,
                 decisions=decisions,
+                sides=solution.sides,
                 searched=inputs if searched else self._seed.searched,
                 bases=self._tools.bases.to_hand_on(),
             ),

@@ -18,11 +18,11 @@ DECISIONS_IN_A_STRETCH = 200
 SHORTEST_STRETCH = 24  # steps
 
 
-def replan(search: Search, decisions: Floats, reopen: bool) -> Iterator[None]:
+def replan(search: Search, decisions: Floats, reopen: bool, sides: Floats | None = None) -> Iterator[None]:
     """Keep the last plan's decisions. If asked to, or if they no longer work, repair them."""
     whole = search.program.whole
     if whole.any() and not np.isnan(decisions[whole]).any():
-        search.keep(decisions)
+        search.keep(decisions, None if reopen else sides)
         if search.best and not reopen:
             return
     guide = search.relax()

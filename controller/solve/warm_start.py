@@ -36,6 +36,14 @@ def shifted_decisions(problem: Problem, previous: Plan, timeline: Timeline, widt
     return decisions
 
 
+def shifted_sides(problem: Problem, previous: Plan, timeline: Timeline) -> Floats | None:
+    """The sides of the either-or rules that the last plan was held to; NaN where it was free."""
+    sides, steps = previous.seed.sides, len(previous.timeline)
+    if sides is None or len(sides) != len(problem.brackets) * steps:
+        return None
+    return sides.reshape(-1, steps)[:, same_steps(previous.timeline, timeline)].ravel()
+
+
 def search_is_due(previous: Plan, now: PlanInputs) -> bool:
     """Whether enough is new, since the decisions were last open to change, to open them again."""
     searched, step = previous.seed.searched, previous.timeline.index_at(now.timeline.start)

@@ -38,6 +38,23 @@ def test_an_engine_cannot_be_60_percent_on_to_match_a_load():
     assert (least(plain.relaxed()), least(tightened.relaxed()), least(plain)) == pytest.approx((6, 10, 10))
 
 
+def test_the_tie_break_on_curtailing_does_not_weaken_that_cut():
+    """The roof's 20 kW leave the same 60 to the engine, and the tank switches the tie-breaks on."""
+    _, tightened = programs(
+        plant_of(
+            {
+                "grid": {"type": "grid", "bus": "power", "buy": 0.2, "sell": 0},
+                "load": {"type": "demand", "bus": "power", "power": "load"},
+                "roof": {"type": "source", "bus": "power", "power": 20},
+                "engine": {"type": "chp", "outputs": {"power": [50, 100]}, "hourly_cost": 10},
+                "tank": {"type": "tank", "bus": "heat", "capacity": 1},
+            }
+        ),
+        load=[80, 80],
+    )
+    assert least(tightened.relaxed()) == pytest.approx(20, abs=1e-3)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_the_optimum_is_the_same_with_them(seed):
     units, buses, step, series = random_plant(seed)
