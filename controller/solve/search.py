@@ -67,7 +67,7 @@ class Search:
 
     @cached_property
     def _store_cuts(self) -> StoreCuts:
-        """Those in `_tightened`: none, until `relax` has found some worth keeping."""
+        """Those in `_tightened`: none, until `tighten` has found some worth keeping."""
         return self.tools.store_cuts(self.program)
 
     @cached_property
@@ -100,20 +100,23 @@ class Search:
 
     def relax(self) -> Floats | None:
         """The linear relaxation: a bound and a guide, and sometimes the answer."""
-        guide = self._relax(self._relaxed)
-        if guide is None or self.over or not self.program.whole.any():
-            return guide
-        cuts, plain = self.tools.store_cuts(self.program), (self._tightened, self._root, self.bound)
-        self._tightened = cuts.tighten(self._tightened, guide)
-        if self._tightened is plain[0]:
-            return guide
+        return self._relax(self._relaxed)
+
+    def tighten(self, guide: Floats) -> Floats | None:
+        """Add the store cuts that the relaxation breaks. Returns the new guide, if they are worth keeping."""
+        if self.over or not self.program.whole.any():
+            return None
+        cuts, plain, bound = self.tools.store_cuts(self.program), self._tightened, self.bound
+        self._tightened = cuts.tighten(plain, guide)
+        if self._tightened is plain:
+            return None
         kinds = self._relaxed.kinds
         tighter = self._relax(self._relaxed.starting_from(self.tools.bases, f"{kinds[0]} again", *kinds))
-        if self.bound - plain[2] > WORTH_MORE_ROWS * abs(plain[2]):
-            self._store_cuts = cuts
-            return tighter
-        self._tightened, self._root, _ = plain
-        return guide
+        if self.bound - bound <= WORTH_MORE_ROWS * abs(bound):
+            self._tightened, self._root = plain, None
+            return None
+        self._store_cuts = cuts
+        return tighter
 
     def _relax(self, solver: Solver) -> Floats | None:
         brackets = self.tools.brackets

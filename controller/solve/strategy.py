@@ -25,9 +25,8 @@ def replan(search: Search, decisions: Floats, reopen: bool, sides: Floats | None
         search.keep(decisions, None if reopen else sides)
         if search.best and not reopen:
             return
-    guide = search.relax()
-    search.dive()
-    if guide is not None and (search.gap is None or search.gap > WORTH_A_REPAIR * search.wanted_gap):
+    guide = _relax_and_round(search)
+    if guide is not None and _is_far_off(search):
         _repair(search, guide, search.best.x if search.best else decisions)
     if not search.best:
         yield from _from_the_relaxation(search, guide, patient=False)
@@ -38,14 +37,27 @@ def replan(search: Search, decisions: Floats, reopen: bool, sides: Floats | None
 
 def plan_cold(search: Search, hurried: bool = False, patient: bool = True) -> Iterator[None]:
     """`hurried`: some plan at once comes first. `patient`: go on until the gap is proven or time is up."""
-    guide = search.relax()
-    search.dive()
+    guide = _relax_and_round(search)
     yield
     if hurried and guide is not None and not search.best:
         search.round_off(guide, ROUND_UP_FROM)
     yield from _from_the_relaxation(search, guide, patient)
     if not patient:
         yield from search.exhaust(patient=False)
+
+
+def _relax_and_round(search: Search) -> Floats | None:
+    """Returns the tightest relaxed solution, as a guide to what follows."""
+    guide = search.relax()
+    search.dive()
+    if guide is not None and _is_far_off(search) and (tighter := search.tighten(guide)) is not None:
+        search.dive()
+        return tighter
+    return guide
+
+
+def _is_far_off(search: Search) -> bool:
+    return search.gap is None or search.gap > WORTH_A_REPAIR * search.wanted_gap
 
 
 def _repair(search: Search, guide: Floats, decisions: Floats, switches: bool = True) -> None:

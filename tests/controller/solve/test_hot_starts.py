@@ -91,7 +91,7 @@ def test_the_problem_grows_with_the_steps_and_not_with_their_square():
         now = situation_of(plant, price=np.ones(steps))
         return len(Structure(plant, now).instance(now).program.matrix.values)
 
-    assert entries("15s", 960) < 4.1 * entries("1min", 240)
+    assert entries("30s", 480) < 2.1 * entries("1min", 240)
 
 
 def test_a_quick_first_plan_is_a_checked_plan_with_a_true_gap():
