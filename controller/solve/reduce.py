@@ -69,7 +69,7 @@ def reduce(program: Program, keep_rows: int = 0) -> Reduction | None:
         if has_whole:
             lower[program.whole] = np.ceil(lower[program.whole] - FEASIBLE)
             upper[program.whole] = np.floor(upper[program.whole] + FEASIBLE)
-        goes_on = np.count_nonzero(done) > WORTH_A_ROUND * np.count_nonzero(wanted)
+        goes_on = bool(np.count_nonzero(done) > WORTH_A_ROUND * np.count_nonzero(wanted))
     settled, matrix = np.where(free, 0.0, lower), matrix.only(wanted)
     matrix = Matrix(matrix.rows, (np.cumsum(free) - 1)[matrix.columns], matrix.values, matrix.height)
     bounds = lower[free], upper[free], program.whole[free]
