@@ -65,9 +65,16 @@ class PlanInputsBuilder:
         return holds
 
     def _override(self, name: str, override: Override) -> Restriction:
-        if name in self._topology.sources:
+        if self._rests_at_0(name):
             return Restriction(setpoint=0.0 if override.is_off else override.setpoint, until=override.until)
         return Restriction(override.run, override.setpoint, override.until)
+
+    def _rests_at_0(self, name: str) -> bool:
+        """Whether its model knows no on and off, only a setpoint."""
+        return (
+            name not in self._topology.stores
+            and "run" not in self._topology.plant.machines[name].writable_points()
+        )
 
     def _out_of_service(self, name: str, status: UnitStatus) -> Restriction | None:
         poll, topology = self._poll, self._topology
@@ -93,7 +100,7 @@ class PlanInputsBuilder:
         until = status.rests_until if is_rest else inf
         return (
             Restriction(setpoint=0.0, until=until)
-            if name in topology.sources
+            if self._rests_at_0(name)
             else Restriction(False, None, until)
         )
 
