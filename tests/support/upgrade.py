@@ -25,6 +25,7 @@ from tests.support.servers import Broker, InfluxDb, unused_port, wait_for
 RELEASE = "b9a6f33"
 SAMPLES = CHECKOUT / "tests/data/release-0.1"
 TOKEN = "not-a-secret"
+BY_CHANCE = r"/alarms/|influx alarm/|/plan/bill/\w+/|/set\b"  # names that follow events, and our own commands
 ROUTES = ("/", "/healthz", "/api/state", "/api/plan")
 
 OFFLINE = """
@@ -70,9 +71,16 @@ class Site(Rig):
         self.edit(
             "connections:\n",
             "tariffs: {bonus: {per: engine.output, earn: 0.01}}\n"
-            "series: {heat: {synthetic: {shape: heat, low: 450, high: 650}}}\n"
             f"connections:\n  web: {{port: {self.page.rpartition(':')[2]}, token: {TOKEN}}}\n"
             f"  influxdb: {{url: 'http://127.0.0.1:{database_port}', bucket: {InfluxDb.database}}}\n",
+        )
+
+    def write_prices(self, hourly):
+        """With the heat load beside them."""
+        super().write_prices(hourly)
+        head, *rows = self.prices.read_text().splitlines()
+        self.prices.write_text(
+            "\n".join([f"{head},heat", *(f"{row},{500 + n % 24 * 5}" for n, row in enumerate(rows))])
         )
 
     def simulate_fast(self):
@@ -107,7 +115,7 @@ class Site(Rig):
             series, fields = re.sub(r'"(?:[^"\\]|\\.)*"|\\.', "", line).split(" ")[:2]
             keys = re.findall(r"(\w+)=", f"{series},{fields}")
             surface |= {f"influx {series.partition(',')[0]}/{key}" for key in keys}
-        return {name for name in surface if "/alarms/" not in name and not name.startswith("influx alarm/")}
+        return {name for name in surface if not re.search(BY_CHANCE, name)}
 
     def offline_surface(self, environment=None):
         command = [sys.executable, "-P", "-c", OFFLINE, self.path, self.prices]

@@ -11,7 +11,6 @@ def test_the_first_releases_state_opens_whole_and_all_its_names_are_still_there(
     stopped = json.loads((SAMPLES / "state/carried.json").read_text())["data"]["time"]
     with Site(tmp_path, broker, unused_port(), stopped) as site:
         shutil.copytree(SAMPLES / "state", site.state)
-        site.write_prices([0.30] * 96)
         before, history, spool = site.saved(), site.saved("forecasts"), site.spool()
 
         surface = site.simulate_fast().control(hours=3) | site.offline_surface()
