@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from itertools import count
 from math import ceil, inf
 from typing import cast
 
@@ -26,6 +27,7 @@ from stoker.sim.closed_loop import ClosedLoop
 from stoker.sim.faults import Fault
 from stoker.sim.physics.source import SourceDevice
 from stoker.sim.result import History, Result
+from stoker.sim.seasonal_orders import Season, best_order_by_season
 from stoker.sim.simulator import Settings, Simulator
 from stoker.sim.yearly import YearlyAudit
 
@@ -78,7 +80,13 @@ def backtest(
         if policy == "mpc" and planner is None:
             planner = stack.enter_context(process := SolverProcess(wired))
             process.start()
-        results = (trial.run(policy, order, planner, counter) for order in runs)
+        results = [trial.run(policy, order, planner, counter) for order in runs]
+        if len(results) > 1:
+            span = PlanInputs.from_series(plant, trial.steps, series)
+            if seasonal := best_order_by_season(plant, span, results):
+                first = next(iter(seasonal.values()))
+                result = trial.run(policy, first, planner, count(), seasonal)
+                results.append(replace(result, seasonal_orders=tuple(seasonal.values())))
         return min(results, key=Result.rank)
 
 
@@ -106,14 +114,19 @@ class _Trial:
     archive: Sequence[IssuedForecast]
 
     def run(
-        self, policy: str, order: tuple[str, ...], planner: Planner | None, counter: Iterator[int]
+        self,
+        policy: str,
+        order: tuple[str, ...],
+        planner: Planner | None,
+        counter: Iterator[int],
+        seasonal: Mapping[Season, tuple[str, ...]] | None = None,
     ) -> Result:
         plant, start, poll = self.plant, self.steps.start, self.plant.control.poll
         tick = min(plant.control.step / TICKS_A_STEP, LONGEST_TICK)
         settings = Settings(tick=tick, watchdog=3 * poll)
         simulator = Simulator(plant, self.series, start, settings, self.faults, self.truth)
         sight = Foresight(plant, self.series, self.forecast, self.archive)
-        rules = None if policy == "mpc" else Rules(cast(Policy, policy), order)
+        rules = None if policy == "mpc" else Rules(cast(Policy, policy), order, seasonal or {})
         controller = Controller(
             plant, sight.forecaster, start, rules=rules, data_end=self._data_end(), strict=True
         )

@@ -110,6 +110,7 @@ class Result:
     order: tuple[str, ...] = ()  # the switch-on order, for `priority`
     yearly: Mapping[str, Any] = field(default_factory=dict)  # by calendar year, how each rule fared
     forfeited: Mapping[tuple[str, str], float] = field(default_factory=dict)  # credits of missed rules
+    seasonal_orders: tuple[tuple[str, ...], ...] = ()  # of `priority`, as the seasons first come
     coverage: Mapping[str, float] = field(default_factory=dict)  # by series, the share inside the 90 % band
     surplus_prices: Mapping[str, float] = field(default_factory=dict)  # by bus, to charge forced surplus at
 
@@ -148,6 +149,7 @@ class Result:
         return {
             "policy": self.policy,
             **({"order": list(self.order)} if self.order else {}),
+            **({"seasonal_orders": [*map(list, self.seasonal_orders)]} if self.seasonal_orders else {}),
             "forecast": self.forecast,
             "note": self.note,
             **summary(self.simulator, len(self.history), self.replan_seconds),

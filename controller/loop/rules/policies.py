@@ -5,8 +5,8 @@ store: on at 30 %, at full load, off at 90 %. The others follow what is left of 
 `price-led` no machine leads: each runs when it pays, and they follow the load in the order of their costs.
 """
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from itertools import chain, islice, permutations
 from math import inf
 from typing import Literal, get_args
@@ -52,6 +52,8 @@ class Rules:
 
     policy: Policy = "heat-led"
     order: tuple[str, ...] = ()  # for `priority`: entries of `units`. The rest follow, cheapest first.
+    # Orders that replace it in a season, by the machines' modes that cannot run then.
+    seasonal: Mapping[frozenset[tuple[str, int]], tuple[str, ...]] = field(default_factory=dict)
 
 
 def candidate_orders(plant: Plant) -> list[tuple[str, ...]]:
@@ -111,6 +113,7 @@ class RuleBasedControl:
         self._homes: dict[str, str] = {}
         self._queues: list[tuple[str, list[str]]] = []
         self._sorted_for: CurrentStep | None = None
+        self._order = rules.order
         self._past: PastWeek | None = None
         self._strikes: StrikePrices | None = None  # under `price-led`
         self._batteries: dict[str, BatteryThresholds] = {}
@@ -202,6 +205,9 @@ class RuleBasedControl:
     def _sort(self, present: CurrentStep) -> None:
         """Power-led engines go first, so that the boilers know of their heat."""
         topology, costs = self._topology, self.merit(present).firm.costs
+        ratings = ((name, rating) for name, own in present.ratings.items() for rating in own)
+        season = frozenset((name, rating.mode) for name, rating in ratings if rating.high <= 0)
+        self._order = self._rules.seasonal.get(season, self._rules.order)
         self._homes = homes = {n: self._home(n, present) for n, buses in topology.gives.items() if buses}
         queues = [
             (b, sorted((n for n in costs[b] if homes[n] == b), key=self._place)) for b in topology.buses
@@ -226,7 +232,7 @@ class RuleBasedControl:
         return max(outputs or sorted(topology.gives[name]), key=present.usual_load.__getitem__)
 
     def _place(self, name: str) -> int:
-        entry, order = self._topology.entry_of[name], self._rules.order
+        entry, order = self._topology.entry_of[name], self._order
         return order.index(entry) if entry in order else len(order) + (name not in self._engines)
 
     def _load(
@@ -303,10 +309,12 @@ class RuleBasedControl:
     ) -> set[str]:
         """An exchanger takes the place of the engines behind it. Returns those that it counts on."""
         name = exchanger.name
-        has_its_place = self._place(name) < len(self._rules.order) and not self._exchangers.is_plain(name)
+        has_its_place = self._place(name) < len(self._order) and not self._exchangers.is_plain(name)
         if name not in self._exchangers.inputs or has_its_place:
             return set()
         margin, behind = trial.buses[bus], self._exchangers.behind(exchanger.name)
+        if self._is_outranked(bus, behind):
+            return set()
         makers = [
             machine
             for name, machine in trial.machines.items()
@@ -325,6 +333,14 @@ class RuleBasedControl:
                 self._push(balancer, exchanger, margin, exchanger.flow(bus) + kw, now)
                 counted_on |= names
         return counted_on
+
+    def _is_outranked(self, bus: str, behind: Collection[str]) -> bool:
+        """Whether the order puts one of the bus's own machines before every engine behind an exchanger."""
+        engines = [self._place(name) for name in self._engines if self._homes.get(name) in behind]
+        own = (
+            name for name, home in self._homes.items() if home == bus and name not in self._exchangers.inputs
+        )
+        return any(self._place(name) < min([*engines, len(self._order)]) for name in own) and bool(engines)
 
     def _fills_through(self, trial: TrialDispatch, maker: UnitDispatch, margin: BusMargin) -> bool:
         """Whether it works a tank on the far side of the exchanger."""
