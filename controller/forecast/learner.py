@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from stoker.controller.forecast.correction import RECENT_HOURS, by_clock, carry_over
 from stoker.controller.forecast.history import SeriesHistory, known_mean
 from stoker.controller.forecast.quantiles import Estimate, quantile_offsets, within_the_hour
-from stoker.controller.forecast.similar_days import CANDIDATES, Kernel, predict
+from stoker.controller.forecast.similar_days import CANDIDATES, WEATHER, Kernel, predict
 from stoker.controller.plant.calendar import clock_and_weekday
 from stoker.controller.plant.forecast import Role
 from stoker.controller.plant.site import Site
@@ -34,7 +34,7 @@ class Learner:
 
     def __init__(self, role: Role, site: Site, step: float = HOUR) -> None:
         """The quantiles are those of a mean over `step`."""
-        self._candidates, self._site, self._step = CANDIDATES[role], site, step
+        self._role, self._candidates, self._site, self._step = role, CANDIDATES[role], site, step
         self._likeness, self._chosen_for = self._candidates[0], (0, 0)
         self._fits: dict[int, tuple[bytes, tuple[Floats, Floats]]] = {}
 
@@ -81,7 +81,10 @@ class Learner:
             surprises = (predict(likeness, days[rows], values[rows])[1] for rows in trials)
             return sum(float(np.abs(some[len(some) // 3 :]).sum()) for some in surprises)
 
-        self._likeness, self._chosen_for, self._fits = min(self._candidates, key=error), occasion, {}
+        # Without weather, a dull week makes "as yesterday" look good for a roof, and the next week is worse.
+        is_blind = self._role == "generation" and not days[:, WEATHER].size
+        self._likeness = self._candidates[0] if is_blind else min(self._candidates, key=error)
+        self._chosen_for, self._fits = occasion, {}
 
     def _by_hour_of_day(self, clock: Ints, days: Floats, values: Floats) -> tuple[Floats, Floats]:
         """An hour of the day that was never seen gets the latest value."""
