@@ -115,7 +115,7 @@ def simulate(run: str, plant: Plant, series: dict[str, Series], outcome: Outcome
         if running - before:
             quick_until = simulator.now + RUN_UP
             outcome.starts.append(simulator.now)
-        if simulator.now >= until:
+        if simulator.now >= max(until, quick_until):  # a start is billed at the poll after it
             break
         step = QUICK_POLL if simulator.now < quick_until else poll
         simulator.advance((simulator.now // step + 1) * step)
