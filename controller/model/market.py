@@ -115,10 +115,13 @@ class _Exchange:
         """A step that spans several intervals is held to their mean."""
         stated, books, duties = now.profiles[SITE].get("profile"), self._problem.books(now), []
         edges = now.timeline.edges.tolist()
+        if not (self._market.declared or books.promises):  # only the first step can be bound, by a call-off
+            return [obligation_at(self._market, books, edges[0], None), *[Obligation()] * (len(edges) - 2)]
         for step, start in enumerate(edges[:-1]):
             given = None if stated is None else float(stated[step])
             duty = obligation_at(self._market, books, start, given)
-            later = np.arange(edges[step + 1] - self._interval, start + INSTANT, -self._interval).tolist()
+            count = int((edges[step + 1] - start - INSTANT) // self._interval)
+            later = [edges[step + 1] - self._interval * (place + 1) for place in range(count)]
             if later and duty.target is not None:
                 targets = [obligation_at(self._market, books, moment, given).target for moment in later]
                 kwh = sum(duty.target if kw is None else kw for kw in targets) * self._interval / HOUR
