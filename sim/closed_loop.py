@@ -7,7 +7,7 @@ from stoker.adapters.market_messages import read_message
 from stoker.controller.errors import PlanningError
 from stoker.controller.forecast.foresight import Foresight
 from stoker.controller.loop.controller import Controller, Decision
-from stoker.controller.loop.snapshot import Reading, Snapshot
+from stoker.controller.loop.snapshot import Quality, Reading, Snapshot
 from stoker.controller.market.enquiries import REQUEST_TOPIC, Enquiry
 from stoker.controller.market.participant import run_job
 from stoker.controller.plant.wiring import is_written
@@ -78,7 +78,7 @@ class ClosedLoop:
         readings = {
             point: Reading(values[point], now)
             if point in values and simulator.answers_in_time(point)
-            else Reading(None, now, "no reply")
+            else Reading(None, now, "no reply", Quality.NO_CONTACT)
             for point in simulator.plant.points
             if point in values or not is_written(point)
         }

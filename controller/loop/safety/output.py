@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Order, UnitWrites
-from stoker.controller.loop.snapshot import Snapshot
+from stoker.controller.loop.snapshot import Quality, Snapshot
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.wiring import HIGHEST_HEARTBEAT, split_point
 from stoker.controller.timeline import INSTANT, MINUTE
@@ -89,7 +89,7 @@ class OutputStage:
         beat only once it answers again, so that the orders rest on what the machines have done meanwhile.
         """
         sent, reading = self._sent.get("heartbeat"), snapshot.readings.get("heartbeat")
-        is_silent = self._misses_heartbeat and reading is not None and reading.value is None
+        is_silent = self._misses_heartbeat and reading is not None and reading.quality is Quality.NO_CONTACT
         if is_silent or (sent and sent.time == snapshot.time):
             return None
         return float((self.beat + 1) % (HIGHEST_HEARTBEAT + 1))
