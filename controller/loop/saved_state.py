@@ -11,6 +11,7 @@ from stoker.controller.loop.safety.handback import Caps
 from stoker.controller.loop.safety.interlock import InterlockMemory
 from stoker.controller.loop.supervision.state_machine import State, UnitStatus
 from stoker.controller.plant.state import LONG_AGO, UnitState
+from stoker.controller.timeline import MINUTE
 
 VERSION = 1
 
@@ -134,6 +135,14 @@ class SavedState:
     shelved: dict[str, float] = field(default_factory=dict)  # until when, by alarm
     adaptation: SavedAdaptation = field(default_factory=SavedAdaptation)
     releasing: bool = False  # not every safe value had been read back
+
+    def is_recent(self, now: float, poll: float) -> bool:
+        """Whether Stoker may have been running until a few polls ago. The state is saved each minute."""
+        return now - self.time <= MINUTE + 4 * poll
+
+    @property
+    def was_in_control(self) -> bool:
+        return self.mode == "auto" and bool(self.units) if self.in_control is None else self.in_control
 
     def as_json(self) -> dict[str, Any]:
         return dict(_FORMAT.dump_python(self, mode="json"))

@@ -22,6 +22,10 @@ class Measurements:
         """Whether it is wired, and has had no good reading after `since`."""
         return self.times.get(point, inf) <= since
 
+    def shows_running(self, name: str) -> bool:
+        """Whether a sensor tells if that unit runs."""
+        return f"{name}.running" in self.values or f"{name}.output" in self.values
+
     def is_connected(self, grid: str) -> bool:
         return bool(self.restrictions.get(f"{grid}.connected", 1.0))
 

@@ -65,8 +65,13 @@ class WritePath:
     def may_write(self, now: float) -> bool:
         return self._listener.may_write(now)
 
-    def hears_another(self, now: float) -> bool:
-        return self._listener.hears_another(now)
+    def alarms(self, status: WriteStatus, now: float, mode: str) -> dict[str, str]:
+        causes = {
+            f"write:{point}": f"{point} does not take its value: {why}" for point, why in status.stuck.items()
+        }
+        if mode != "shadow" and self._listener.hears_another(now):
+            causes["heartbeat"] = "another controller is writing the heartbeat, so this one stands by"
+        return causes
 
     def control(
         self,
