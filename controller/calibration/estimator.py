@@ -25,6 +25,8 @@ LEAST_SCATTER = 0.005  # of a balance's usual size: no meter is better
 NEIGHBOURS = 0.03  # the standard deviation of the difference between two adjacent points' corrections
 TUNING = 2.4  # scatters at which a residual has half its weight; 95 % efficient for normal errors
 LATEST = 168  # windows that the quick look considers
+MOST_ROUNDS = 6
+FIRST_SCATTER = 0.02  # of a balance's usual size
 MAD_TO_SIGMA = 1.4826
 SEARCHED_CHANGE = 2.0  # the search is bounded this far out, only to keep it sane
 
@@ -115,7 +117,10 @@ class _Problem:
         self._equations, self._free, self._believed = equations, free, believed
         self._centre = np.array([believed.get(p, p.filed) for p in free])
         self._spread = np.array([p.spread for p in free])
-        self._prior = np.array([*np.eye(len(free)), *self._smoothness()])
+        smoothness = np.array([*self._smoothness()]).reshape(-1, len(free))
+        self._prior = np.vstack([np.eye(len(free)), smoothness])
+        from_the_file = (self._centre - [p.filed for p in free]) / self._spread
+        self._prior_offset = np.append(np.zeros(len(free)), smoothness @ from_the_file)
         self._measurements = sum(len(equation.measured) for equation in equations)
         self._recency = np.concatenate([0.5 ** ((e.ends[-1] - e.ends) / half_life) for e in equations])
         self._scatters: list[float] = []
@@ -126,8 +131,13 @@ class _Problem:
         limits = [(-inf, inf) if p.quantity == "unmetered" else p.bounds(SEARCHED_CHANGE) for p in self._free]
         low, high = (np.array(limits).T - self._centre) / self._spread
         x = np.clip(0.0, low + 1e-6, high - 1e-6)
-        for _ in range(3):  # the first scatter still holds the file's own error, so it tightens in turns
-            self._scatters = [scatter(equation, self._values(x)) for equation in self._equations]
+        self._scatters = [FIRST_SCATTER * max(usual_size(equation), 1e-3) for equation in self._equations]
+        x = least_squares(self._residuals, x, self._jacobian, (low, high), loss="soft_l1", ftol=1e-3).x
+        for turn in range(MOST_ROUNDS):  # from that convex start, the scatters tighten in turns
+            scatters = [scatter(equation, self._values(x)) for equation in self._equations]
+            if turn and np.allclose(scatters, self._scatters, rtol=0.05):
+                break
+            self._scatters = scatters
             x = least_squares(self._residuals, x, self._jacobian, (low, high), loss=self._loss, ftol=1e-6).x
         return zip(
             self._free, (self._centre + x * self._spread).tolist(), self._errors(x).tolist(), strict=True
@@ -138,7 +148,7 @@ class _Problem:
         return {**self._believed, **dict(fitted)}
 
     def _smoothness(self) -> Iterator[Floats]:
-        """A machine that always runs between two points shows their mean; both then move alike."""
+        """A machine that always runs between two points shows their mean; both are then corrected alike."""
         points = [(place, p) for place, p in enumerate(self._free) if p.quantity in FLOWS]
         points.sort(key=lambda pair: (pair[1].owner, pair[1].mode, pair[1].bus, pair[1].point or 0))
         for (first, a), (second, b) in pairwise(points):
@@ -150,7 +160,12 @@ class _Problem:
     def _residuals(self, x: Floats) -> Floats:
         values = self._values(x)
         pairs = zip(self._equations, self._scatters, strict=True)
-        return np.concatenate([*((e.modelled(values) - e.measured) / kw for e, kw in pairs), self._prior @ x])
+        return np.concatenate(
+            [
+                *((e.modelled(values) - e.measured) / kw for e, kw in pairs),
+                self._prior @ x + self._prior_offset,
+            ]
+        )
 
     def _jacobian(self, x: Floats) -> Floats:
         values, blocks = self._values(x), []

@@ -40,6 +40,13 @@ class DemoResult:
 
     replan_seconds: list[float] = field(default_factory=list)
     failed_plans: int = 0
+    seconds_out_of_control: float = 0.0  # in shadow or safe mode
+    _seen: View | None = None
+
+    def follow(self, view: View | None) -> None:
+        if view and self._seen and self._seen.state["mode"] != "auto":
+            self.seconds_out_of_control += view.time - self._seen.time
+        self._seen = view
 
     def count(self, answer: SolverAnswer) -> None:
         if answer.request.thorough:
@@ -69,11 +76,11 @@ def perform(
         assert plant.connections.mqtt and daemon.page
         topics = f"MQTT {LOOPBACK}:{port} under {plant.connections.mqtt.prefix}/"
         address = f"Page {daemon.page.server.address} · {topics}"
-        _watch(daemon, live, stack.enter_context(_screen(scene, address)), signals)
+        _watch(daemon, live, stack.enter_context(_screen(scene, address)), signals, tally)
     return simulator, tally
 
 
-def _watch(daemon: Daemon, live: LiveSimulator, show: Screen, signals: Signals) -> None:
+def _watch(daemon: Daemon, live: LiveSimulator, show: Screen, signals: Signals, tally: DemoResult) -> None:
     over = False
     while not over:
         over = live.finished.wait(FRAME) or signals.stop
@@ -82,6 +89,7 @@ def _watch(daemon: Daemon, live: LiveSimulator, show: Screen, signals: Signals) 
             raise PlanningError(daemon.failure)
         with live.lock:
             glimpse = DemoFrame.of(live.simulator)
+        tally.follow(daemon.view)
         show(glimpse, daemon.view)
 
 

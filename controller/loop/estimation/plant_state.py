@@ -66,6 +66,9 @@ class StateEstimator:
 
     def _is_curtailed(self, name: str, before: PlantEstimate, measured: Measurements, last: LastPoll) -> bool:
         """A reading from before the last order says nothing about that order."""
+        topology, bus = self._topology, self._topology.sources[name].bus
+        if topology.carriers[bus] == "fuel" and not (topology.stores_on[bus] or topology.grids_on[bus]):
+            return topology.sources[name].curtailable  # its meter shows only what the machines draw
         order, kw = last.orders.get(name), measured.values.get(f"{name}.power")
         if order is None or order.setpoint is None or kw is None or name not in self._topology.written:
             return False

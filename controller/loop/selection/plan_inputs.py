@@ -9,6 +9,7 @@ import numpy as np
 from stoker.controller.billing.books import Books, open_books
 from stoker.controller.loop.dispatch.bus_margins import BusMargins
 from stoker.controller.loop.dispatch.unit_limits import UnitLimits
+from stoker.controller.loop.operator.bookings import booked_holds
 from stoker.controller.loop.poll_inputs import PollInputs
 from stoker.controller.loop.saved_state import Override
 from stoker.controller.loop.supervision.state_machine import State, UnitStatus
@@ -62,7 +63,9 @@ class PlanInputsBuilder:
             hold = self._out_of_service(name, status)
             if hold and not (name in holds and holds[name].run is False and holds[name].until > hold.until):
                 holds[name] = hold
-        return holds
+        if not self._poll.bookings:
+            return holds
+        return booked_holds(self._topology, holds, self._poll.bookings, self._poll.step.timeline.end)
 
     def _override(self, name: str, override: Override) -> Restriction:
         if self._rests_at_0(name):
