@@ -241,7 +241,7 @@ def main() -> int:
     print("Polls:", ", ".join(f"{n} on {source}" for source, n in tally.sources.most_common()))
     print("Found:", ", ".join(f"{n} {kind}" for kind, n in tally.found.items()) or "nothing")
     print(*tally.notes, f"The interlock raised {len(tally.notes)} alarms", sep="\n")
-    print(f"Over a grid's limit, until a poll could react: {tally.over_limit_kwh:.0f} kWh")
+    print(f"Over a grid's limit, until a poll could react: {tally.over_limit_kwh:.1f} kWh")
     print(f"Slowest return to a plan: {tally.slowest_return / MINUTE:.0f} min")
     return 1 if tally.found else 0
 

@@ -85,7 +85,9 @@ class Observer:
             name: Activity({}, running, measured.values.get(f"{name}.output", estimate.states[name].output))
             for name, running in availability.running.items()
         }
-        self.estimate = estimate = estimate.switched(topology.plant, activities, availability.stopped_at)
+        stops = dict.fromkeys(availability.stopped_at, Activity({}, False))
+        estimate = estimate.switched(topology.plant, stops, availability.stopped_at)
+        self.estimate = estimate = estimate.switched(topology.plant, activities, {})
         is_due_billing = is_first or now > last.time
         if is_due_billing:
             self._grid_meters.update(measured, estimate.flows)

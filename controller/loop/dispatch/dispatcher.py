@@ -40,7 +40,7 @@ class RealTimeDispatcher:
 
     def dispatch(self, proposal: Proposal, poll: PollInputs, may_switch: bool = True) -> Dispatch:
         self._poll, self._ramps, margins = poll, self._ramps.at(poll), BusMargins(poll)
-        step, trial = poll.step, self._trial_dispatch(margins)
+        step, trial = poll.step, self._trial_dispatch(margins, may_switch)
         orders = propose_others(poll, proposal, margins, trial)
         balancer = Balancer(self._topology, trial, lambda: proposal.merit(step), proposal.upcoming)
         proposal.apply(trial, balancer, step, poll.time)
@@ -65,13 +65,16 @@ class RealTimeDispatcher:
             orders |= self._curtailer.orders(margin, step)
         return Dispatch(orders, imbalance, needs_plan, self._exchange_limiter.headroom)
 
-    def _trial_dispatch(self, margins: BusMargins) -> TrialDispatch:
+    def _trial_dispatch(self, margins: BusMargins, may_switch: bool) -> TrialDispatch:
         poll, limits = self._poll, UnitLimits(self._poll, self._ramps, self._unusable)
         trial = TrialDispatch(margins.of_buses(), {}, poll.estimate.states)
         for name in self._topology.converters:
             machine = trial.machines[name] = limits.machine(name, poll.overrides.get(name))
             if name in self._latches and poll.time < self._latches[name][1] and name not in poll.overrides:
                 machine.latched = self._latches[name][0]
+            elif not may_switch and machine.switches and name not in poll.overrides:
+                machine.latched = bool(machine.mode_before)  # the plan that is on its way decides
+            if machine.latched is not None:
                 machine.duty = machine.allowed(machine.idle)
             is_on_its_own = poll.availability.statuses[name].runs_on_its_own
             trial.add(poll.estimate.flows[name] if is_on_its_own else machine.duty.flows)

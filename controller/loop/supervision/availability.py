@@ -26,7 +26,7 @@ class Availability:
     statuses: Mapping[str, UnitStatus]
     running: Mapping[str, bool]  # whether each converter counts as running from now on
     seen: Mapping[str, bool | None]  # what its sensors show; None if there are none, or they are lost
-    stopped_at: Mapping[str, float]  # for a stop that was found long after the machine was last seen
+    stopped_at: Mapping[str, float]  # for a stop that nobody saw
     underperforming: frozenset[str]  # far from their setpoints, but left running
     over_limit: frozenset[str]  # sources that cannot be counted on to curtail
     alarms: Mapping[str, str]

@@ -60,7 +60,8 @@ class Supervisor:
     ) -> Availability:
         topology, now = self._topology, measured.time
         self._inlets, self._stopped_on_inlet = inlets, set()
-        self._now, running, seen, stopped_at = now, {}, {}, {}
+        self._now, running, seen = now, {}, {}
+        stopped_at: dict[str, float] = {}
         for name in self._statuses:
             is_commanded = (last.in_control or last.resumes) and name in topology.written
             if name in inlets.must_stop and is_commanded:
@@ -70,8 +71,9 @@ class Supervisor:
             if name in topology.converters:
                 running[name], seen[name] = self._converter(name, state, measured, last, is_commanded)
                 if seen[name] is not None:
-                    if state.running and not seen[name] and now > self._seen_at[name] + LONGEST_UNSEEN:
-                        stopped_at[name] = self._seen_at[name] + max(LONGEST_UNSEEN, self._control.poll)
+                    stopped_at |= self._unseen_stop(
+                        name, state, running[name], last.interrupted or not is_commanded
+                    )
                     self._seen_at[name] = now
             elif name in topology.sources:
                 self._source(
@@ -82,7 +84,6 @@ class Supervisor:
                 self._unit(
                     name, unit_error(topology, name, state, last.orders, measured) if is_judged else 0.0
                 )
-        stopped_at = {name: time for name, time in stopped_at.items() if time < now}
         flagged = frozenset(self._underperforming), frozenset(self._over_limit)
         return Availability(
             self.statuses,
@@ -93,6 +94,20 @@ class Supervisor:
             self._alarms(),
             frozenset(self._stopped_on_inlet),
         )
+
+    def _unseen_stop(self, name: str, state: UnitState, running: bool, was_local: bool) -> dict[str, float]:
+        """When a machine has stopped, or may have, while nobody saw it."""
+        unit, seen_at = self._topology.converters[name], self._seen_at[name]
+        unseen = self._now - seen_at
+        if not state.running or unseen <= 3 * self._control.poll:
+            return {}
+        if not running:
+            return {name: seen_at + LONGEST_UNSEEN} if unseen > LONGEST_UNSEEN else {}
+        # Its own controls had time to stop it and start it again, so this counts as a new run.
+        may_have_restarted = (
+            was_local and 0 < unit.min_down < unseen and name not in self._topology.on_thermostat
+        )
+        return {name: seen_at} if may_have_restarted else {}
 
     def note_orders(
         self, orders: Mapping[str, Order], states: Mapping[str, UnitState], measured: Measurements, now: float

@@ -391,3 +391,20 @@ def test_a_fault_of_any_kind_of_unit_stops_it():
         bench.expect((2, {}, {"battery.setpoint": 80}), (1, {point: value}, {"battery.setpoint": 0}))
         assert (bench.alarms, bench.inputs.holds["battery"].run) == ({alarm}, False)
         bench.poll(1, {point: None})
+
+
+def test_a_boiler_is_not_stopped_for_the_moment_that_a_plan_takes():
+    bench = Bench(wired_plant({"boiler": {"min_load": 0.3}, "engine": None}), plan={})
+    bench.run(5, {"tank.soc": 0.0})
+    bench.run(40)
+    ordered = [decision.orders["boiler"].run for decision in bench.log]
+    assert all(ordered[ordered.index(True) :])
+
+
+def test_an_engine_that_is_found_running_after_a_long_silence_may_have_been_started_again():
+    bench = Bench(plan={"engine": 300})
+    bench.run(130)
+    bench.poll(70)
+    bench.answer = {}
+    bench.expect((119, {}, ON), (1, {}, OFF))
+    assert bench.controller.carried().units["engine"].today["starts"] == 2
