@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 
@@ -76,6 +77,8 @@ def _under_key(column: Column, keys: Sequence[Field], labels: Sequence[str], *, 
     elif not (alone and name):
         name = f"{name} {column.name}".strip()
     standing = "secondary" if is_later and column.standing == "main" else column.standing
+    if column.standing == "secondary":  # a meter's number beside its values is no series
+        unit, standing = None, "aside" if np.all(column.values == column.values[0]) else standing
     heading = f"{key_name} {column.heading}".strip()
     return replace(column, name=name, heading=heading, unit=column.unit or unit, standing=standing)
 
@@ -221,7 +224,7 @@ class _ColumnBuilder:
 
     def _unit_in_rows(self, measured: Measured) -> str | None:
         texts = set(sample(measured.units.cells[self.rows], 1000)) if measured.units else set()
-        units = {words.as_unit(text) or text for text in texts}
+        units = {words.as_unit(text) or normalize("NFC", text) for text in texts}
         if len(units) > 1:
             raise InputError(
                 f"{quoted(measured.name)} changes its unit: {', '.join(map(quoted, sorted(units)))}"

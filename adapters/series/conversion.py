@@ -74,7 +74,7 @@ def _rises(column: Column) -> FileSeries:
     rises = (counted.rates * np.diff(times) / HOUR).round(9)
 
     def explain(time: float) -> str:
-        for span in (one for one in counted.events if one.start <= time < one.end):
+        for span in (one for one in counted.events if one.start <= time < one.end and np.isnan(one.rate)):
             return f"the counter {COUNTER_EVENTS[span.event]}, so what it counted then is unknown"
         at = int(np.searchsorted(edges, time, side="right")) - 1
         if not 0 <= at < len(readings) or np.isnan(readings[at]):

@@ -23,6 +23,7 @@ NEAR_ROWS, NEAR_COLUMNS = 12, 8  # how far above its first row, and how far in, 
 FOOT_ROWS = 60
 BLOCK_ROWS = 500
 BLANK, TIME, NUMBER, WORD = " ", "T", "N", "W"
+UNIX_TIME = re.compile(r"1\d{9}(\d{3})?")
 TMY3_STATION = re.compile(r"\d{6} .+ (-?\d+\.\d) -?\d+\.\d+ -?\d+\.\d+ -?\d+")
 
 Row = list[str]
@@ -105,13 +106,13 @@ def _column(block: Cells, at: int) -> Cells:
 
 def _long_preamble(grid: Grid) -> list[Row]:
     """The rows that stand well above the first dated values, if they are not a table themselves."""
-    left = Grid(grid.columns[:NEAR_COLUMNS], grid.lines)
+    outer = Grid([*grid.columns[:NEAR_COLUMNS], *grid.columns[NEAR_COLUMNS:][-2:]], grid.lines)
     rows: list[Row] = []
     run = 0
     for first in range(0, min(len(grid), PREAMBLE_ROWS), 100):
-        for row in left.rows(first, first + 100):
+        for row in outer.rows(first, first + 100):
             rows.append(row)
-            is_dated = any(is_date(cell) or re.fullmatch(r"1\d{9}(\d{3})?", cell) for cell in row[:3])
+            is_dated = any(is_date(cell) for cell in row) or UNIX_TIME.fullmatch(row[0])
             run = run + 1 if is_dated and not row[0].endswith(":") else 0
             if run == 3 or (run and len(rows) == len(grid)):
                 above = rows[: max(0, len(rows) - run - NEAR_ROWS)]
@@ -292,8 +293,9 @@ def _field(at: int, headings: Row, other_header_rows: list[Row], cells: Cells) -
 def _next_header(grid: Grid, start: int, anchor: int, names: Row) -> int:
     """Where another table begins: other headings, a word for time among them, over more numbers."""
     times = grid.columns[anchor][start:-1]
-    wordy = (times != "") & (np.strings.find(times, "0") < 0) & (np.strings.find(times, "1") < 0)
-    for row in (start + np.flatnonzero(wordy)[:1000]).tolist():
+    wordy = np.flatnonzero(np.strings.find(times, "0") < 0)
+    wordy = wordy[(times[wordy] != "") & (np.strings.find(times[wordy], "1") < 0)]
+    for row in (start + wordy[:1000]).tolist():
         cells, below = grid.rows(row, row + 2)
         kinds = [cell_kind(cell) for cell in cells]
         is_header = kinds.count(WORD) > 1 and NUMBER not in kinds and words.TIME.occur_in(cells[anchor])

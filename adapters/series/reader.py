@@ -143,6 +143,8 @@ def _zip_tables(data: bytes, options: FileOptions) -> list[Table]:
 
 
 def _text_tables(data: bytes) -> list[Table]:
+    if 0 < data.count(b"\0", 0, 1000) < 0.02 * min(len(data), 1000):
+        data = data.replace(b"\0", b"")  # a logger that loses power leaves a few
     head = re.sub(rb"^(\s*(```|//)[^\r\n]*)*\s*", b"", data[:1000])
     if not head and not data.strip():
         raise NoTimes("is empty")
@@ -150,7 +152,7 @@ def _text_tables(data: bytes) -> list[Table]:
         raise InputError("is not CSV, Excel, JSON, XML, EPW, NEM12 or MSCONS")
     if mscons.is_edifact(head):
         return mscons.tables(data)
-    if re.match(rb'\{|\[\s*[\[\]{"\d]', head):
+    if re.match(rb'\{|\[\s*(?:[\[\]{"]|\d+(?![\d:]))', head):
         return json_tables(data if data.startswith(head) else re.sub(rb"(?m)^[ \t]*(```|//).*", b"", data))
     if re.match(rb"<[?!]|<[\w:.-]+(\s|>\s*<)", head):
         from stoker.adapters.series.markup import markup_tables

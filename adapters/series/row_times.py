@@ -9,6 +9,7 @@ import numpy as np
 
 from stoker.adapters.series import words
 from stoker.adapters.series.numbers import decimal_mark, is_number, to_number, to_numbers
+from stoker.adapters.series.slots import PERIODS_IN_DAY
 from stoker.adapters.series.spelling import OFFSET_HOURS, is_date, is_time, lacks_year
 from stoker.adapters.series.stamps import (
     Stamps,
@@ -372,14 +373,33 @@ def _with_periods(table: Table, times: RowTimes) -> RowTimes:
     dated = times.wall[np.isfinite(times.wall)]
     kinds = (words.HOUR_OF_DAY, words.PERIOD)
     named = [field for field in free if any(kind.occur_in(field.heading) for kind in kinds)]
-    for field in named or [field for field in free[:1] if not field.heading]:
-        numbers = to_numbers(np.strings.rstrip(np.strings.lstrip(field.cells, "HhEQq "), "ABab"))
-        if len(np.unique(dated)) < len(dated) and (numbers >= 0).mean() > 0.5:
-            minutes = next((one for one in free if words.MINUTE_OF_HOUR.make_up(one.heading)), None)
-            numbers[~(numbers >= 0) | (numbers > 2400)] = np.nan
-            times = replace(times, used=times.used | {field} | ({minutes} if minutes else set()))
-            return _at_numbers(times, numbers, to_numbers(minutes.cells) if minutes else None, field.heading)
-    return times
+    found = {field: _period_numbers(field) for field in named or [one for one in free[:1] if not one.heading]}
+    found = {field: numbers for field, numbers in found.items() if np.isfinite(numbers).mean() > 0.5}
+    if not found or len(np.unique(dated)) == len(dated):
+        return times
+    largest = {field: float(np.nanmax(numbers)) for field, numbers in found.items()}
+    field = next(iter(found))
+    finest = max(largest, key=largest.__getitem__)
+    if largest[field] <= 25 and largest[finest] in PERIODS_IN_DAY:  # hours, and periods beside them
+        field = finest
+    numbers, used = (
+        found[field],
+        {one for one in found if largest[one] <= 25 and largest[field] > 25} | {field},
+    )
+    # An hour's quarters may be counted in a column of their own.
+    part = next((one for one in found if largest[one] in (2, 4, 6, 12) and 23 <= largest[field] <= 25), None)
+    if part and np.nanmin(found[part]) == 1:
+        hours = numbers - (np.nanmin(numbers) > 0) + (found[part] - 1) / largest[part]
+        times = replace(times, used=times.used | {field, part})
+        return _in_periods(times, np.round(hours * HOUR), HOUR / largest[part])
+    minutes = next((one for one in free if words.MINUTE_OF_HOUR.make_up(one.heading)), None)
+    times = replace(times, used=times.used | used | ({minutes} if minutes else set()))
+    return _at_numbers(times, numbers, to_numbers(minutes.cells) if minutes else None, field.heading)
+
+
+def _period_numbers(field: Field) -> Floats:
+    numbers = to_numbers(np.strings.rstrip(np.strings.lstrip(field.cells, "HhEQq "), "ABabXx* "))
+    return np.where((numbers >= 0) & (numbers <= 2400), numbers, np.nan)
 
 
 def _at_numbers(times: RowTimes, numbers: Floats, minutes: Floats | None, heading: str) -> RowTimes:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from stoker.adapters.series import words
@@ -21,7 +21,7 @@ RANGE = re.compile(rf"(?<![\d:.]){_EDGE} *(?:[-–_]|to|bis|a|à|tot) *{_EDGE}(?
 _CLOCK = re.compile(
     rf"(?<![\d:.])(\d\d?)(?:[ab]?[:.h_](\d\d)(?::\d\d)?|(?= ?[ap]\.?m\b)){_HALF}(?!\d){_AGAIN}", re.IGNORECASE
 )
-_QUARTER = re.compile(r"h(\d\d?) ?q([1-4])(?!\d)", re.IGNORECASE)
+_QUARTER = re.compile(r"(?<!\d)(\d\d?)[ab]?[ _.-]?q([1-4])(?!\d)", re.IGNORECASE)
 _NUMBER = re.compile(rf"(?<!\d)(\d{{1,4}})(?!\d){_AGAIN}", re.IGNORECASE)
 _TIME_WORDS = words.Words(
     "hour* hrs? hh? he stunde std heure hora ora uur time timme godz* hodina *period* sp interval* int "
@@ -49,6 +49,7 @@ class Slots:
 def day_slots(headings: Sequence[str], stamps: str | None = None, *, forced: bool = False) -> list[Slots]:
     """Each quantity that the headings spread over a day. `forced` takes any word before a number."""
     found: list[Slots] = []
+    stems: list[str] = []
     taken: set[int] = set()
     readers: list[tuple[re.Pattern[str], _Reader]] = [
         (RANGE, _ranges),
@@ -62,7 +63,10 @@ def day_slots(headings: Sequence[str], stamps: str | None = None, *, forced: boo
             slots = None if taken.intersection(columns) else read(stem, columns, matches, stamps)
             if slots and (forced or slots.is_written or _may_count_time(stem, slots)):
                 found.append(slots)
+                stems.append(stem)
                 taken.update(columns)
+    names = Counter(one.name for one in found)
+    found = [replace(one, name=stems[at]) if names[one.name] > 1 else one for at, one in enumerate(found)]
     return sorted(found, key=lambda one: one.columns[0])
 
 

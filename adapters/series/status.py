@@ -35,6 +35,8 @@ def is_status(field: Field) -> bool:
     if HEADING.occur_in(field.heading):
         return True
     texts = set(sample(field.cells))
+    if words.plain(field.heading) == "read type" and texts <= set("AESMN"):
+        return True
     return any(map(USABLE.make_up, texts)) and all(USABLE.make_up(one) or BAD.occur_in(one) for one in texts)
 
 
@@ -80,7 +82,9 @@ def _bad_labels(heading: str, labels: list[str]) -> set[str]:
         return {label for label in said if label.lower() in ("0", "false", "no", "n", "nein")}
     if all(label.isascii() and label.isdigit() and len(label) < 12 for label in said):
         numbers = {label: int(label) for label in said}
-        is_classic = OPC_GOOD in numbers.values()
+        is_classic = OPC_GOOD in numbers.values() and all(
+            n < 96 or OPC_GOOD <= n < 224 for n in numbers.values()
+        )
         return {text for text, n in numbers.items() if n >= OPC_UA_BAD or (is_classic and n < OPC_UNCERTAIN)}
     if all(len(label) == 1 for label in said):
         return {bad for good, letters in BAD_LETTERS.items() if good in said for bad in letters}

@@ -22,6 +22,8 @@ def as_cells(texts: Iterable[str]) -> Cells:
 
 def sample(cells: Cells, size: int = 60) -> list[str]:
     """Cells that are not empty, from all over the column."""
+    if len(cells) > CHUNK and all(spread := cells[np.linspace(0, len(cells) - 1, size).astype(int)].tolist()):
+        return list(spread)
     filled = np.flatnonzero(cells != "")
     return list(cells[filled[np.linspace(0, len(filled) - 1, min(size, len(filled))).astype(int)]].tolist())
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from stoker.controller.plant.measures import find_measure
+from stoker.controller.plant.measures import CURRENCY_SIGNS, find_measure
 
 
 @lru_cache(maxsize=4096)
@@ -80,7 +80,7 @@ INCIDENTAL = Words(
     "id ids nr no *nummer number serial mprn? nmi msn mpan prm ean cups stn status "
     "flag* quality qualit* qn code "
     "version sequence item unnamed index lat lon latitude longitude ersatzwert table record ptid timezone "
-    "duration ^(?:year|month|day|week*|hour)$ hr"
+    "validity ^time_ms$ duration ^(?:year|month|day|week*|hour)$ hr"
 )
 REGISTER = Words("za?e?hlerstand meterstand meter_reading cumulative")
 METERED = Words("*verbrauch* consum* consommation usage verbruik forbru* *bezug einspeis* lastgang")
@@ -101,7 +101,7 @@ _MONTHS = (
 )
 _OTHER_UNITS = (
     r"h?pa|mbar|bar|[mck]?m[23²³]?(/[hs])?|°|deg(ree)?s?|k?va(rh?)?|[vas]|hz|l(/[hs])?|k?g/\w+|eur|€"
-    r"|m?varh?|(eur|€|gbp|£|chf)/mw(/h)?"
+    r"|m?varh?"
 )
 
 
@@ -113,8 +113,11 @@ def month_number(word: str) -> int | None:
 def as_unit(text: str) -> str | None:
     """The unit in its usual spelling, if the text is one."""
     text = re.sub(r"^in ", "", re.sub(r"^\((.*)\)/h$", r"\1/h", text.strip(" []")).strip(" []()"))
-    if measure := find_measure(text):
+    if measure := find_measure(text) or find_measure(unicodedata.normalize("NFKC", text).rstrip(".")):
         return measure.name
+    if per_megawatt := re.fullmatch(r"(?i)(eur|€|gbp|£|chf)/mw(/h)?", text):  # a price for reserve
+        currency = CURRENCY_SIGNS.get(per_megawatt[1], per_megawatt[1].upper())
+        return f"{currency}/MW{'/h' * bool(per_megawatt[2])}"
     return text if re.fullmatch(_OTHER_UNITS, text, re.IGNORECASE) else None
 
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from stoker.adapters.series.spelling import OFFSET_HOURS
 from stoker.adapters.series.table import Table
 from stoker.adapters.series.words import TIME, ZONE, plain
 from stoker.controller.plant.series import find_zone
@@ -68,6 +69,8 @@ def zone_named_in(text: str) -> Zone | None:
     region = re.search(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific|Etc|US)/[\w/+-]+", text)
     if region and (rules := find_zone(region[0])):
         return Zone(rules, "file")
+    if standard := re.search(r"Standard Time \(([ECMP]ST)\)", text):  # spelled out, it means all year
+        return Zone(timezone(timedelta(hours=OFFSET_HOURS[standard[1].lower()])), "file")
     words = set(plain(text).upper().split()) if len(text) < 30 else set(re.findall(r"\b[A-Z]+\b", text))
     for name, abbreviations in CLOCKS_BY_ABBREVIATION.items():
         if words & set(abbreviations.split()) - ({"WEST", "WET", "EST"} - set(re.findall("[A-Z]+", text))):

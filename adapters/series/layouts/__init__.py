@@ -8,7 +8,16 @@ import re
 from dataclasses import replace
 
 from stoker.adapters.series.grid import Grid, find_tables
-from stoker.adapters.series.layouts import blocks, influx, legend, nem12, side_by_side, sideways, times_across
+from stoker.adapters.series.layouts import (
+    blocks,
+    day_sections,
+    influx,
+    legend,
+    nem12,
+    side_by_side,
+    sideways,
+    times_across,
+)
 from stoker.adapters.series.table import Table
 from stoker.controller.plant.series import FileOptions
 
@@ -19,7 +28,7 @@ def grid_tables(grid: Grid, place: str, title: str = "", separator: str = "") ->
         return [replace(table, title=title) for table in found]
     if turned := sideways.turned(grid):
         grid, place = turned, re.sub("(line|row)$", "column", place)
-    tables = find_tables(grid, place, title, separator)
+    tables = [one for part in day_sections.split(grid) for one in find_tables(part, place, title, separator)]
     return [part for table in tables for part in side_by_side.split(legend.named(table))]
 
 

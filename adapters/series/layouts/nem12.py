@@ -11,17 +11,18 @@ import numpy as np
 from stoker.adapters.series import words
 from stoker.adapters.series.grid import Grid, Row
 from stoker.adapters.series.numbers import number_text
-from stoker.adapters.series.table import Field, Table, TimeOfDay, as_cells, quoted
+from stoker.adapters.series.table import Field, Table, TimeOfDay, as_cells
 from stoker.controller.errors import InputError
 from stoker.controller.timeline import DAY, MINUTE
 
 MARKET_TIME = "UTC+10:00"  # in every state, all year
 CHANNEL, DAY_OF_VALUES, EVENT = "200", "300", "400"
 QUALITY = re.compile(r"[AEFNSV]\d{0,2}")
+PLAIN_NUMBER = re.compile(r"-?([0-9]{1,15}[.,]?[0-9]*|[.,][0-9]+)")
 NO_READING = "N"
 
 _Channel = tuple[str, str, str]  # the metering point, the data stream and the unit
-_Days = dict[str, tuple[int, list[Any]]]  # by date: the line and the readings
+_Days = dict[str, tuple[int, Row, list[Any]]]  # by date: the line, its cells and the readings
 
 
 def tables(grid: Grid, place: str) -> list[Table]:
@@ -52,7 +53,7 @@ def _channels(grid: Grid, place: str) -> dict[_Channel, _Days]:
                 cells = _checked(row, details.interval_length)
                 day = nem_reader.parse_300_row(cells, details.interval_length, details.uom, "")
                 readings = day.interval_values
-                channels[details.nmi, details.nmi_suffix, details.uom][row[1]] = line, readings
+                channels[details.nmi, details.nmi_suffix, details.uom][row[1]] = line, row[2:], readings
             elif row[0] == EVENT:
                 event = nem_reader.parse_400_row([*row, "", ""], details.interval_length)
                 nem_reader.update_reading_events(readings, event)
@@ -78,32 +79,33 @@ def _checked(row: Row, minutes: int) -> Row:
     if found != count:
         said = "no quality flag" if found is None else f"{found} values"
         raise InputError(f"this NEM12 record has {said}; it should have {count} values and then the flag")
-    values = [cell.replace(",", ".") for cell in row[2 : 2 + count]]
-    for text in (text for text in values if not re.fullmatch(r"(?i)(-?(\d+\.?\d*|\.\d+)(e-?\d+)?)?", text)):
-        raise InputError(f"{quoted(text)} is not a number")
+    values = [cell.replace(",", ".") if PLAIN_NUMBER.fullmatch(cell) else "" for cell in row[2 : 2 + count]]
     return [*row[:2], *values, row[2 + count], "", "", "", ""]
+
+
+def _value(cell: str, reading: Any) -> str:
+    """A cell that is no plain number is left to the reader of all tables, which names it if it must."""
+    if reading.quality_method.startswith(NO_READING):
+        return ""
+    return cell if reading.read_value is None else number_text(reading.read_value)
 
 
 def _table(channel: _Channel, days: _Days, place: str) -> Table:
     point, stream, unit = channel
-    counts = [len(readings) for _, readings in days.values()]
+    counts = [len(readings) for *_, readings in days.values()]
     values = [
-        ""
-        if one.read_value is None or one.quality_method.startswith(NO_READING)
-        else number_text(one.read_value)
-        for _, readings in days.values()
-        for one in readings
+        _value(*one) for _, cells, readings in days.values() for one in zip(cells, readings, strict=False)
     ]
     length = np.repeat(DAY / np.array(counts), counts)
     start = np.concatenate([np.arange(count) for count in counts]) * length
-    dates = as_cells(f"{readings[0].t_start:%Y-%m-%d}" for _, readings in days.values())
+    dates = as_cells(f"{readings[0].t_start:%Y-%m-%d}" for *_, readings in days.values())
     unit = words.as_unit(unit) or unit
     return Table(
         [
             Field("date", np.repeat(dates, counts)),
             Field("value", as_cells(values), unit, f"{point} {stream}"),
         ],
-        np.repeat([line for line, _ in days.values()], counts),
+        np.repeat([line for line, *_ in days.values()], counts),
         place,
         facts={"timezone": MARKET_TIME},
         standing="secondary" if words.is_reactive(unit) else "main",

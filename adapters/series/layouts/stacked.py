@@ -3,16 +3,17 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 
 from stoker.adapters.series import limits, status, words
 from stoker.adapters.series.numbers import is_gap, is_number
 from stoker.adapters.series.row_times import RowTimes
-from stoker.adapters.series.table import Field, Table, codes_of, quoted, rows_by_code, sample
+from stoker.adapters.series.table import Field, Table, as_cells, codes_of, quoted, rows_by_code, sample
 from stoker.adapters.series.zones import comes_twice
 from stoker.controller.errors import InputError
-from stoker.controller.timeline import HOUR, Floats, Ints
+from stoker.controller.timeline import DAY, HOUR, Floats, Ints
 
 MOST_KEYS_TRIED = 16
 OFTEN = 0.1  # with more than this share of times repeated, any column may be what tells the rows apart
@@ -51,11 +52,21 @@ def split(table: Table, times: RowTimes, named: str | None) -> Groups:
         return Groups([], {(): rows})
     combined = np.zeros(len(rows), dtype=np.int64)
     for key in keys:
-        labels, codes = codes_of(key.cells[rows])
+        labels, codes = _labels(key, rows)
         combined = np.unique(combined * len(labels) + codes, return_inverse=True)[1]
     limits.refuse_past(limits.TABLES, int(combined.max()) + 1, "series under one another")
     groups = sorted((rows[group] for group in rows_by_code(combined)), key=lambda group: group[0])
     return Groups(keys, {tuple(str(key.cells[group[0]]) for key in keys): group for group in groups})
+
+
+def _labels(field: Field, rows: Ints) -> tuple[list[str], Ints]:
+    """Labels that differ only in how they were typed are one. In a short one, letter case counts."""
+    written, codes = codes_of(field.cells[rows])
+    if len(written) > limits.TABLES:
+        return written, codes
+    plain = (normalize("NFKC", label).strip("=\"'. ") for label in written)
+    labels, same = codes_of(as_cells(label.casefold() if len(label) > 3 else label for label in plain))
+    return labels, same[codes]
 
 
 def _named_keys(free: list[Field], named: str) -> list[Field]:
@@ -72,13 +83,14 @@ def _keys(free: list[Field], times: RowTimes, rows: Ints) -> list[Field]:
     moments = times.wall[rows] - np.nan_to_num(times.offset[rows])
     labels = _candidates({field: rank for field, rank in ranks.items() if rank != NUMBER}, rows)
     steps = np.diff(moments)
+    is_long = sum(rank == NUMBER for rank in ranks.values()) == 1
     keys: list[_Candidate] = []
     if not ((steps > 0).all() or (steps < 0).all()) and len(free) > 1:
         numbers = {field: rank for field, rank in ranks.items() if rank == NUMBER}
         if labels or sum(map(_is_whole, numbers)):
             keys = _separating(labels, numbers, times, rows, moments)
     for one in sorted(labels, key=lambda one: -one.rank):
-        is_key = _always_separates(one) or (not keys and _interleaves(one, steps))
+        is_key = _always_separates(one) or (not keys and _interleaves(one, moments, is_long=is_long))
         if one not in keys and (one.field.role == "key" or (is_key and _refines(one, keys))):
             keys.append(one)
     chosen = {one.field for one in keys}
@@ -94,7 +106,7 @@ def _rank(field: Field) -> int:
     kinds = (words.INCIDENTAL, words.SERIES_KEY, words.METERING_POINT, words.ROUND)
     is_code = any(kind.occur_in(field.heading) for kind in kinds) and not words.split_unit(field.heading)[1]
     if any(map(is_number, texts)):
-        return CODE if is_code or field.role == "label" else NUMBER
+        return CODE if (is_code and _is_whole(field)) or field.role == "label" else NUMBER
     if not texts or (field.cells == "").mean() > 0.02:
         return SPARSE
     return UNIT if words.UNIT.make_up(field.heading) else CODE if is_code else WORDS
@@ -102,13 +114,13 @@ def _rank(field: Field) -> int:
 
 def _is_whole(field: Field) -> bool:
     texts = sample(field.cells)
-    return all(re.fullmatch(r"[=\"']*\d+(\.\d+\.\d+)?\"?", text) for text in texts)
+    return all(re.fullmatch(r"[=\"']*-?\d+\"?", text) for text in texts if is_number(text))
 
 
 def _candidates(ranks: dict[Field, int], rows: Ints) -> list[_Candidate]:
     found: list[_Candidate] = []
     for field, rank in sorted(ranks.items(), key=lambda item: -item[1])[:MOST_KEYS_TRIED]:
-        labels, codes = codes_of(field.cells[rows])
+        labels, codes = _labels(field, rows)
         if len(labels) > 1 and (len(labels) <= limits.TABLES or _names_series(field)):
             found.append(_Candidate(field, rank, codes, len(labels), MOST_KEYS_TRIED * rank + len(found)))
     return found
@@ -140,12 +152,17 @@ def _separating(
     least = left(keys)
     if least > repeats / 2:
         return []
-    for one in sorted(keys, key=lambda one: (one.rank, -one.count * (one.rank == CODE), -one.seed)):
+    for one in sorted(keys, key=_merit):
         fewer = [other for other in keys if other is not one]
         if left(fewer) <= least + 0.01 * repeats * (one.rank < CODE):
             keys = fewer
     # A few corrected rows do not make a series, unless their column is known to name one.
     return keys if is_often or all(_names_series(one.field) or _is_stacked(one) for one in keys) else []
+
+
+def _merit(one: _Candidate) -> tuple[int, bool, int, int]:
+    """Of like columns the first is preferred; of codes, one with few labels, and any to a bare ID."""
+    return one.rank, words.plain(one.field.heading) != "id", -one.count * (one.rank == CODE), -one.seed
 
 
 def _names_series(field: Field) -> bool:
@@ -155,7 +172,7 @@ def _names_series(field: Field) -> bool:
 
 def _always_separates(one: _Candidate) -> bool:
     """Two metering points are two series even if they cover different days."""
-    return one.rank != STATUS and _names_series(one.field) and not words.ROUND.make_up(one.field.heading)
+    return one.rank == NAME or (one.rank != STATUS and words.METERING_POINT.make_up(one.field.heading))
 
 
 def _is_stacked(one: _Candidate) -> bool:
@@ -167,16 +184,21 @@ def _refines(one: _Candidate, keys: list[_Candidate]) -> bool:
     return len(np.unique(groups + one.hashes)) > len(np.unique(groups))
 
 
-def _interleaves(one: _Candidate, steps: Floats) -> bool:
-    """Whether the labels' rows cover one span but never share a time, as in a log of changes."""
-    changes = np.diff(one.codes) != 0
+def _interleaves(one: _Candidate, moments: Floats, *, is_long: bool) -> bool:
+    """Whether the labels' rows cover one span but never share a time, as in a log of changes.
+
+    `is_long` says that the table has only one column of values.
+    """
+    steps, changes = np.diff(moments), np.diff(one.codes) != 0
     is_name = words.POINT_NAME.make_up(one.field.heading)
     if one.rank < CODE or 3 * one.count > len(one.codes) or (one.rank == CODE and not is_name):
         return False
     direction = np.sign(np.median(steps))
     if changes.sum() == one.count - 1:
         return bool(np.mean(steps[changes] * direction < -HOUR) >= 0.5)
+    if np.diff(moments // DAY)[changes].all():
+        return False  # a weekday
     is_regular = np.mean(np.abs(steps - np.median(steps)) <= 0.12 * abs(np.median(steps))) > 0.5
     if is_regular:
         return is_name and bool(changes.mean() > 0.5)
-    return is_name or (bool(changes.mean() > 0.3) and not words.STATE.occur_in(one.field.heading))
+    return is_name or (is_long and bool(changes.mean() > 0.3) and not words.STATE.occur_in(one.field.heading))

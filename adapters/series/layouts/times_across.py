@@ -15,9 +15,11 @@ from stoker.adapters.series.table import TEXT, Cells, Field, Table, TimeOfDay, s
 from stoker.controller.errors import InputError
 from stoker.controller.plant.measures import KWH_IN
 from stoker.controller.plant.series import FileOptions
-from stoker.controller.timeline import DAY
+from stoker.controller.timeline import DAY, Bools
 
 SUMMARY = words.Words("total* sum* gesamt* som* min max* mini* mean average avg mittel* peak count")
+
+_Slot = tuple[float, float, int]
 
 
 def unfolded(table: Table, options: FileOptions) -> Table | None:
@@ -25,15 +27,15 @@ def unfolded(table: Table, options: FileOptions) -> Table | None:
     if not quantities:
         return None
     quantities += _status_columns(table, quantities)
-    places = [_numbered(one) for one in quantities]
-    slots = list(dict.fromkeys(slot for one in places for slot in one))
+    slots = list(dict.fromkeys(slot for one in quantities for slot in _numbered(one)))
     in_slots = {at for one in quantities for at in one.columns}
     labels = [label for at, one in enumerate(table.fields) if at not in in_slots and (label := _label(one))]
     if len(labels) == 1 and not any(map(_is_date, sample(labels[0].cells, 5))):
         labels = [replace(labels[0], role="key")]  # the date is in the title, and each row is a series
     limits.refuse_past(limits.CELLS, len(table) * len(slots) * (len(labels) + len(quantities)), "cells")
-    values = [_stacked(table, one, own, slots) for one, own in zip(quantities, places, strict=True)]
-    filled = np.flatnonzero(np.any([one.cells != "" for one in values], axis=0))
+    values = [_stacked(table, one, slots, is_alone=len(quantities) == 1) for one in quantities]
+    is_filled = np.any([one.cells != "" for one in values], axis=0)
+    filled = np.flatnonzero(is_filled & ~np.repeat(_are_totals(table, labels), len(slots)))
     long = replace(table, fields=labels).take(filled // len(slots))
     start, length, again = np.array(slots)[filled % len(slots)].T
     is_open = any(one.is_open for one in quantities)
@@ -92,7 +94,16 @@ def _status_columns(table: Table, quantities: list[Slots]) -> list[Slots]:
     return [replace(first, name="status", columns=beside)]
 
 
-def _numbered(slots: Slots) -> list[tuple[float, float, int]]:
+def _are_totals(table: Table, labels: list[Field]) -> Bools:
+    """A row with no date takes that of the row above, unless it sums up."""
+    dated = [one.cells != "" for one in labels if any(map(_is_date, sample(one.cells, 5)))]
+    totals = np.zeros(len(table), dtype=bool)
+    for row in np.flatnonzero(~dated[0]).tolist() if dated else ():
+        totals[row] = any(SUMMARY.make_up(str(one.cells[row])) for one in labels)
+    return totals
+
+
+def _numbered(slots: Slots) -> list[_Slot]:
     """Each column's start and length, and how often they came before: the autumn's hour comes twice."""
     seen: dict[tuple[float, float], int] = defaultdict(int)
     numbered = []
@@ -113,15 +124,13 @@ def _label(field: Field) -> Field | None:
     return replace(field, role="label")
 
 
-def _stacked(
-    table: Table, quantity: Slots, own: list[tuple[float, float, int]], slots: list[tuple[float, float, int]]
-) -> Field:
+def _stacked(table: Table, quantity: Slots, slots: list[_Slot], *, is_alone: bool) -> Field:
     fields = [table.fields[at] for at in quantity.columns]
-    by_slot = dict(zip(own, fields, strict=True))
+    by_slot = dict(zip(_numbered(quantity), fields, strict=True))
     empty: Cells = np.full(len(table), "", dtype=TEXT)
     cells = np.stack([by_slot[slot].cells if slot in by_slot else empty for slot in slots], axis=1).ravel()
     unit = fields[0].unit or words.as_unit(quantity.name) if len(quantity.name) != 1 else fields[0].unit
-    name = quantity.name if len(quantity.name) > 2 or unit else ""
+    name = quantity.name if len(quantity.name) > 2 or unit or not is_alone else ""
     return Field(name or "value", cells, unit)
 
 

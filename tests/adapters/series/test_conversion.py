@@ -95,3 +95,12 @@ def test_a_region_may_be_spelled_in_any_case(country):
     assert [f"{day:%m-%d}" for day in public_holidays(country, 2026) - public_holidays("de-by", 2026)].count(
         "08-08"
     ) == 1
+
+
+def test_asking_about_the_time_of_a_wrap():
+    totals = [65510, 65520, 65530, 4, 14]
+    series = converted(
+        only("time,x\n" + "".join(f"2024-01-31T0{h}:00Z,{x}\n" for h, x in enumerate(totals))), COUNTER
+    )
+    assert values_of(series) == [10, 10, 10, 10, None] and not series.warnings
+    assert series.explain(START + 2 * 3600).startswith("line")

@@ -390,3 +390,70 @@ def test_an_unknown_status_and_many_holes_name_their_options():
     holed = text(["time", "x"], *(row[:2] for at, row in enumerate(rows) if at % 5 < 3))
     assert "--logging on-change" in only(holed).warnings[0]
     assert None not in outline(only(holed, logging="on-change"))[2]
+
+
+def test_quarters_of_numbered_hours():
+    hours = [1, 2, "3A", "3B", *range(4, 25)]
+    across = text(
+        ["Day", *(f"Hour {h} Q{q}" for h in hours for q in range(1, 5))], ["27.10.2024", *range(500, 600)]
+    )
+    parts = [(int(str(hour).strip("AB")), quarter) for hour in hours for quarter in range(1, 5)]
+    down = text(
+        ["Date", "Hour", "Interval", "x"], *(["27.10.2024", *one, 500 + at] for at, one in enumerate(parts))
+    )
+    both = text(
+        ["Data", "Ora", "Periodo", "x"], *(["27.10.2024", at // 4 + 1, at + 1, 500 + at] for at in range(100))
+    )
+    for content in (across, down, both):
+        assert outline(only(content)) == ("2024-10-26T22:00", 15, list(range(500, 600)))
+
+
+def test_a_table_for_each_day_under_its_own_title():
+    def day(number):
+        return [
+            [f"Datum: {number}.01.2024"],
+            ["Zeit", "x"],
+            *([f"{h:02}:00", number] for h in range(24)),
+            [""],
+        ]
+
+    assert outline(only(text(*day(30), *day(31)))) == ("2024-01-29T23:00", 60, [30] * 24 + [31] * 24)
+
+
+def test_standard_time_that_is_spelled_out_holds_in_summer():
+    title = [["07/14/2025"], ["All hours are Eastern Standard Time (EST)"]]
+    content = text(*title, ["Node", *(f"HE {n}" for n in range(1, 25))], ["A", *range(50, 74)])
+    assert outline(only(content))[0] == "2025-07-14T05:00"
+
+
+def test_a_row_of_totals_is_no_day():
+    content = text(["Site", "Date", *range(1, 25)], ["A", "31.01.2024", *[5] * 24], ["Total", "", *[9] * 24])
+    assert outline(only(content)) == (MIDNIGHT, 60, [5] * 24)
+
+
+def test_labels_that_were_typed_differently_are_one_series():
+    labels = ["Boiler", "BOILER", "Boiler.", "Ｂoiler"]
+    rows = [
+        [when, name, 1]
+        for when, label in zip(stamps("2024-01-31", 4), labels, strict=True)
+        for name in (label, "Engine")
+    ]
+    assert list(read(text(["time", "unit name", "x"], *rows))) == ["Boiler", "Engine"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "minutes"),
+    [("sensor", [1.5, 2, 2.5], 60), ("channel", [1, 2, 3], 60), ("Tag", ["Mo", "Di", "Mi"], 1440)],
+)
+def test_an_ordinary_table_is_not_split(heading, cells, minutes):
+    rows = [[when, cells[at % 3], at] for at, when in enumerate(stamps("2024-01-01", 30, minutes))]
+    assert len(read(text(["time", heading, "x"], *rows))["x"].values) == 30
+
+
+def test_a_few_nul_bytes_are_passed_over():
+    content = text(["time", "x"], *([when, 5] for when in stamps("2024-01-31", 24)))
+    assert outline(only(content.replace("03:00:00;5", "03:00:00;5\0\0")))[2] == [5] * 24
+
+
+def test_period_numbers_that_no_day_has():
+    assert only("date;period;x\n2024-01-31;9999;1\n2024-01-31;9999;1\n", key_column="period").values == [1]
