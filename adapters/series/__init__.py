@@ -1,7 +1,14 @@
 """Series from files, as people have them.
 
-A format's module turns bytes into a `Table` of text; `assemble` finds its times and numbers and gives
-`Column`s; `loading` applies the plant file's `series` section; `coverage` says whether that is enough.
+A file passes through these steps:
+
+    reader                    finds the format, whose module turns the bytes into cells or tables of text
+    grid, layouts             find the tables, and turn each layout into a long table with a row for each time
+    row_times, measured       read the times and the numbers
+    placement, assemble       put the rows in UTC and in order, and make a `Column` of each series
+    review                    checks that the result looks like what the file holds
+    loading, conversion       apply the plant file's `series` section
+    plausibility, coverage    say whether the series suit the plant, and cover the time that is needed
 """
 
 from stoker.adapters.series.column import Column

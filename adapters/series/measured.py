@@ -69,7 +69,13 @@ def measured_fields(
             values[np.isin(table.lines, list(table.spoilt))] = np.nan
         name, unit = words.split_unit(field.name or field.heading)
         name = name or f"column {table.fields.index(field) + 1}"
-        unit = field.unit or unit or numbers.unit_beside(field.cells) or _unit_in_legend(table, field)
+        is_fuller = "/" in (unit or "") and "/" not in (field.unit or "")  # EUR/MWh over a bare €
+        unit = (
+            (unit if is_fuller else field.unit)
+            or unit
+            or numbers.unit_beside(field.cells)
+            or _unit_in_legend(table, field)
+        )
         standing = _standing(field, values, unclear, table, is_mixed=bool(keys))
         found.append(Measured(field, name, unit, values, standing, unclear, unit_columns.get(field)))
     return _without_bad_readings(found, [one for one in beside if one not in keys], options.bad_status)

@@ -46,6 +46,11 @@ def is_number(text: str) -> bool:
     return not np.isnan(to_number(text, "."))
 
 
+def are_whole(texts: Iterable[str]) -> bool:
+    """Whether those that are numbers could be codes, however a spreadsheet has dressed them."""
+    return not any(to_number(text, ".") % 1 > 0 for text in texts)
+
+
 def unit_beside(cells: Cells) -> str | None:
     """The unit of cells such as "12.5 kWh"."""
     units = {as_unit(parts["unit"] or "") for parts in map(_parts, sample(cells, 5)) if parts}

@@ -2,6 +2,7 @@
 
 Each module recognises one layout and turns it into the long table, which has a row for each time and a column
 for each quantity. A table that a layout does not recognise passes through it unchanged.
+`stacked` and `registers` need the rows' times, so `assemble` calls them, and `reader` calls `mscons`.
 """
 
 import re

@@ -1,6 +1,5 @@
 """Several series under one another, told apart by a meter's number, a register, a unit, a field or a tag."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from unicodedata import normalize
@@ -8,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 
 from stoker.adapters.series import limits, status, words
-from stoker.adapters.series.numbers import is_gap, is_number
+from stoker.adapters.series.numbers import are_whole, is_gap, is_number
 from stoker.adapters.series.row_times import RowTimes
 from stoker.adapters.series.table import Field, Table, as_cells, codes_of, quoted, rows_by_code, sample
 from stoker.adapters.series.zones import comes_twice
@@ -113,8 +112,7 @@ def _rank(field: Field) -> int:
 
 
 def _is_whole(field: Field) -> bool:
-    texts = sample(field.cells)
-    return all(re.fullmatch(r"[=\"']*-?\d+\"?", text) for text in texts if is_number(text))
+    return are_whole(sample(field.cells))
 
 
 def _candidates(ranks: dict[Field, int], rows: Ints) -> list[_Candidate]:

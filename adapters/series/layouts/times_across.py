@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from stoker.adapters.series import limits, words
-from stoker.adapters.series.numbers import is_gap, is_number
+from stoker.adapters.series.numbers import are_whole, is_gap, is_number
 from stoker.adapters.series.row_times import has_time_of_day
 from stoker.adapters.series.slots import PERIODS_IN_DAY, Slots, day_slots
 from stoker.adapters.series.spelling import is_date, is_time
@@ -118,8 +118,11 @@ def _label(field: Field) -> Field | None:
     texts = sample(field.cells, 20)
     kinds = (words.TIME, words.YEAR, words.MONTH, words.DAY_OF_MONTH)
     is_summary = SUMMARY.occur_in(field.heading) and all(is_number(one) or is_time(one) for one in texts)
-    is_measured = any(is_number(text) and not re.fullmatch(r"[=\"']*\d+\"?", text) for text in texts)
-    if not texts or is_summary or (is_measured and not any(kind.occur_in(field.heading) for kind in kinds)):
+    if (
+        not texts
+        or is_summary
+        or not (are_whole(texts) or any(kind.occur_in(field.heading) for kind in kinds))
+    ):
         return None
     return replace(field, role="label")
 

@@ -450,6 +450,12 @@ def test_an_ordinary_table_is_not_split(heading, cells, minutes):
     assert len(read(text(["time", heading, "x"], *rows))["x"].values) == 30
 
 
+@pytest.mark.parametrize("spelling", ["{}.0", "{:,}", '="{}"'])
+def test_a_meters_number_as_a_spreadsheet_writes_it(spelling):
+    rows = [[spelling.format(10**12 + n), when, n + 0.5] for n in (1, 2) for when in stamps("2024-01-31", 3)]
+    assert [one.values[0] for one in read(text(["MPR", "time", "x"], *rows)).values()] == [1.5, 2.5]
+
+
 def test_a_few_nul_bytes_are_passed_over():
     content = text(["time", "x"], *([when, 5] for when in stamps("2024-01-31", 24)))
     assert outline(only(content.replace("03:00:00;5", "03:00:00;5\0\0")))[2] == [5] * 24
