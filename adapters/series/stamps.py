@@ -88,7 +88,7 @@ def read_numeric_stamps(cells: Cells, decimal: str | None) -> Stamps | None:
     known = numbers[np.isfinite(numbers)]
     if not len(known):
         return None
-    middle = float(np.median(known))
+    middle = float(np.quantile(known, 0.5, method="lower"))
     if (packed := _packed_digits(numbers, middle)) and np.isfinite(packed.day).sum() >= 0.98 * len(known):
         return packed
     for per_second in (1, 1e3, 1e6, 1e9):

@@ -7,6 +7,7 @@ from stoker.adapters.series.row_times import DATE_IN_TEXT
 from stoker.adapters.series.spelling import is_date
 
 MOST_ROWS = 150_000
+MOST_IN_DAY = 1700  # rows
 FEWEST_ROWS = 3  # in a section: its title, its headings and its values
 
 
@@ -20,6 +21,8 @@ def split(grid: Grid) -> list[Grid]:
                 if titles and at - titles[-1] < FEWEST_ROWS:
                     return [grid]
                 titles.append(at)
+        if not titles or first - titles[-1] > MOST_IN_DAY:
+            return [grid]
     if len(titles) < 2 or len(grid) - titles[-1] < FEWEST_ROWS:
         return [grid]
     # Where the date stands beside the day's first value, the rows are an ordinary table.

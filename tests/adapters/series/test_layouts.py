@@ -461,5 +461,11 @@ def test_a_few_nul_bytes_are_passed_over():
     assert outline(only(content.replace("03:00:00;5", "03:00:00;5\0\0")))[2] == [5] * 24
 
 
+@pytest.mark.filterwarnings("error")
+def test_two_numbers_whose_mean_would_be_a_date():
+    with pytest.raises(InputError, match="no column of dates"):
+        read("time,x\n100,1\n99999,2\n")
+
+
 def test_period_numbers_that_no_day_has():
     assert only("date;period;x\n2024-01-31;9999;1\n2024-01-31;9999;1\n", key_column="period").values == [1]
