@@ -88,7 +88,7 @@ class Orders:
             for name, targets in self._targets.items():
                 found = [self._read_back(target, samples[target]) for target in targets if target in samples]
                 if known := [reading for reading in found if reading is not None]:
-                    readings[name] = min(known, key=_worst_first)
+                    readings[name] = min(known, key=_answering_first if name == "heartbeat" else _worst_first)
         return readings
 
     def _take(self, name: str, value: float, now: float) -> list[Write]:
@@ -105,6 +105,8 @@ class Orders:
         self._orders[name], is_safe = value, isinstance(value, SafeValue)
         dependent = not is_safe and value != 0 and name not in PLANT_POINTS  # a stop tries every target
         writes = [Write(target, raw, dependent) for target, raw in zip(targets, raws, strict=True)]
+        if name == "heartbeat" and len(writes) > 1:
+            writes = [write for write in writes if not self._is_cut_off(write.target)]
         for write in writes:
             target, point = write.target, write.target.point
             self._raw[target] = write.raw
@@ -115,6 +117,14 @@ class Orders:
                 is_set = write.raw != self._end_of(target).raw
                 self._pulses[target] = _Pulse() if is_set else _Pulse(monotonic() + RETRY, is_ending=True)
         return writes
+
+    def _is_cut_off(self, heartbeat: Target) -> bool:
+        """The loop's rule for one heartbeat, kept for each of several: after a break, a controller gets its
+        next beat only once it has been read again.
+        """
+        driver = self._driver_of[heartbeat]
+        sample = driver.latest().get(heartbeat) if heartbeat in driver.write_errors() else None
+        return sample is not None and sample.quality == Quality.NO_CONTACT
 
     def _send(self, writes: Sequence[Write]) -> None:
         for driver in dict.fromkeys(self._driver_of[write.target] for write in writes):
@@ -207,6 +217,11 @@ def _difference(target: Target, read: Raw, written: Raw) -> str:
     is_near = abs(found - wanted) <= 0.25 * abs(wanted)
     cure = "if the device keeps it in steps, set 'tolerance'" if is_near else target.wire.when_changed
     return f"{point.value_of(wanted):g} was written, but it reads {point.value_of(found):g}; {cure}"
+
+
+def _answering_first(reading: Reading) -> tuple[bool, bool, bool]:
+    """One silent controller must not stop the others' heartbeats. One that is back shows by its old count."""
+    return reading.quality == Quality.NO_CONTACT, reading.quality != Quality.DIFFERS, reading.value is None
 
 
 def _worst_first(reading: Reading) -> tuple[bool, bool, float]:

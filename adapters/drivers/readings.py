@@ -11,8 +11,10 @@ from stoker.controller.plant.expression import Undefined
 from stoker.controller.plant.point import VALUE, Point, Unreadable
 from stoker.controller.plant.values import format_duration
 from stoker.controller.plant.wiring import Target, signal_order
+from stoker.controller.timeline import MINUTE
 
 SETTLING = "the counter has not yet moved enough to give a power"
+LONGEST_SETTLING = 15 * MINUTE
 
 
 class Readings:
@@ -24,6 +26,7 @@ class Readings:
         self._signals = [signals[name] for name in signal_order({n: t.point for n, t in signals.items()})]
         self._points = [target for target in read if not target.is_signal]
         self._counters = {target: _counter(target.point) for target in read if target.point.counter}
+        self._settling_since: dict[Target, float] = {}
 
     def of(self, samples: Mapping[Target, Sample], now: float) -> dict[Target, Reading]:
         """Without the targets that have not been heard yet."""
@@ -47,12 +50,21 @@ class Readings:
         if point.formula and reading.value is not None:
             reading = _calculated(point, reading, signals)
         if point.counter and reading.value is not None:
-            sign = copysign(1, point.scale) if point.formula is None else 1  # a negative scale is an export
-            power = self._counters[target].update(reading.time, sign * reading.value)
-            if power is None:
-                return Reading(None, reading.time, SETTLING, Quality.SETTLING)
-            return Reading(sign * power + 0.0, reading.time)
+            return self._power(target, reading.value, reading.time)
         return reading
+
+    def _power(self, target: Target, total: float, time: float) -> Reading:
+        point = target.point
+        sign = copysign(1, point.scale) if point.formula is None else 1  # a negative scale counts an export
+        power = self._counters[target].update(time, sign * total)
+        if power is not None:
+            self._settling_since.pop(target, None)
+            return Reading(sign * power + 0.0, time)
+        if time - self._settling_since.setdefault(target, time) > LONGEST_SETTLING:
+            return Reading(
+                None, time, "the total does not rise as a counter's does; check 'type'", Quality.BAD
+            )
+        return Reading(None, time, SETTLING, Quality.SETTLING)
 
 
 def scaled(point: Point, sample: Sample) -> Reading:

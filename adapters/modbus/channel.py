@@ -93,7 +93,8 @@ class Channel:
         self.client.close()  # type: ignore[no-untyped-call]
 
     def _ask(self, device: ModbusConnection, function: int, request: Callable[[], ModbusPDU]) -> ModbusPDU:
-        self.client.transaction.comm_params.timeout_connect = device.timeout
+        for settings in (self.client.comm_params, self.client.transaction.comm_params):
+            settings.timeout_connect = device.timeout
         self._keep_pause()
         began = monotonic()
         try:

@@ -21,7 +21,9 @@ def check_written_target(key: str, point: Point, unit: Unit | None, held_within:
     if key == "setpoint" and unit and unit.setpoint_range() is None:
         raise Mistake("this unit takes no setpoint")
     _check_raw_values(point)
-    if unit:
+    if key == "reset":
+        _check_reset(point)
+    elif unit:
         _check_safe(key, point, unit)
     if key == "heartbeat":
         point.refuse(("pulse", "refresh"), "has no meaning for a heartbeat, which changes at each poll")
@@ -75,6 +77,12 @@ def _check_raw_values(point: Point) -> None:
         if not isinstance(raw, str) and not (low <= raw <= high and not (point.wire.is_whole and raw % 1)):
             whole = "whole numbers from " if point.wire.is_whole else ""
             raise Mistake(f"{shown(raw)} does not fit: it carries {whole}{low:g} to {high:g}", "values", key)
+
+
+def _check_reset(point: Point) -> None:
+    point.refuse(("refresh",), "would reset the machine again and again")
+    if not point.pulse and point.read_back and point.is_confirmed:
+        raise Mistake("a reset needs 'pulse', or 'read_back: false' if the device clears it by itself")
 
 
 def _check_safe(key: str, point: Point, unit: Unit) -> None:

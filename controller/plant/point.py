@@ -193,6 +193,11 @@ class Point(BacnetKeys, OpcUaKeys, MqttKeys, ModbusKeys):
                 continue
         return None
 
+    @property
+    def hands_back_differently(self) -> bool:
+        """Whether handing back is more than an order: a release, or the end of a refresh."""
+        return self.safe is None or any(target.refresh for target in self.targets)
+
     @cached_property
     def limits(self) -> tuple[float, float]:
         """The lowest and highest order that every target can carry, where that is only a matter of scale."""

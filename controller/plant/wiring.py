@@ -37,7 +37,7 @@ __all__ = [
 ]
 
 PLANT_POINTS = ("heartbeat", "alarm")
-WRITTEN_POINTS = ("run", "setpoint", "mode")
+WRITTEN_POINTS = ("run", "setpoint", "mode", "reset")
 WRITING_KEYS = ("own_safe", "deadband", "min_interval", "read_back", "refresh", "pulse", "tolerance")
 ENERGY_KEYS = ("power", "output", "flow")  # the points in kW, which a counter can give
 
@@ -154,7 +154,8 @@ def _check_name(name: str, machines: Mapping[str, Unit]) -> None:
 
 
 def _keys(unit: Unit) -> tuple[str, ...]:
-    return (*unit.readable_points(), *unit.writable_points())
+    written = unit.writable_points()
+    return (*unit.readable_points(), *written, *(("reset",) if written else ()))
 
 
 def _check_connection(target: Target, connections: Connections) -> None:

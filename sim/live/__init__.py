@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from importlib import import_module
 from math import inf
-from threading import Event, RLock, Thread
+from threading import Event, Lock, RLock, Thread
 from time import monotonic
 from typing import Self
 
@@ -48,7 +48,7 @@ class LiveSimulator:
         self._link = MqttLink(broker) if broker else None
         self._mqtt = MqttDevices(self.field, self._link) if self._link else None
         self._thread = Thread(target=self._keep_time, name="sim clock", daemon=True)
-        self._stopping = False
+        self._stopping, self._showing = False, Lock()
         self._failure: Exception | None = None
 
     def __enter__(self) -> Self:
@@ -56,7 +56,7 @@ class LiveSimulator:
             if self._link:
                 self._link.subscribe(self._link.topic("sim/wait"), self._pace.hear)
                 stack.enter_context(self._link).wait_connected(2.0)
-            self._show(self.simulator.now)
+            self.advance(self.simulator.now)
             for servers in self.servers.values():
                 stack.callback(servers.stop)
                 servers.start()
@@ -79,23 +79,25 @@ class LiveSimulator:
                 now = self.simulator.now
                 target = min(self._pace.wait(now), self._end)
                 if target > now + INSTANT or monotonic() - self._shown > REPEAT:
-                    self._show(target)
+                    self.advance(target)
                 if self.simulator.now >= self._end - INSTANT:
                     self.finished.set()
         except Exception as error:  # raised again for whoever waits
             self._failure = error
             self.finished.set()
 
-    def _show(self, time: float) -> None:
-        with self.lock:
-            self.simulator.plc.watchdog = self._watchdog or self._fair_watchdog()
-            self.simulator.advance(time)
-            raws = self.field.readings()
-        for servers in self.servers.values():
-            servers.show(raws)
-        if self._mqtt:
-            self._mqtt.show(raws, self.simulator.now, self._pace.speed)
-        self._shown = monotonic()
+    def advance(self, time: float) -> None:
+        """Runs the plant up to `time`, and shows it on every protocol."""
+        with self._showing:
+            with self.lock:
+                self.simulator.plc.watchdog = self._watchdog or self._fair_watchdog()
+                self.simulator.advance(time)
+                raws = self.field.readings()
+            for servers in self.servers.values():
+                servers.show(raws)
+            if self._mqtt:
+                self._mqtt.show(raws, self.simulator.now, self._pace.speed)
+            self._shown = monotonic()
 
     def _fair_watchdog(self) -> float:
         """A fast clock must not make a healthy controller look dead."""

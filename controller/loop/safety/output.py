@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Order, UnitWrites
-from stoker.controller.loop.snapshot import Quality, Snapshot
+from stoker.controller.loop.snapshot import Quality, SafeValue, Snapshot
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.wiring import HIGHEST_HEARTBEAT, split_point
 from stoker.controller.timeline import INSTANT, MINUTE
@@ -64,7 +64,7 @@ class OutputStage:
             self.holds_orders &= not all(sent.arrived for name, sent in self._sent.items() if name != "alarm")
         stuck = {name: sent.problem for name, sent in self._sent.items() if sent.misses >= TRIES}
         unreachable = (split_point(p)[0] for p in stuck if p.endswith(".run") or self._sent[p].undelivered)
-        return WriteStatus(self._in_control, stuck, frozenset(unreachable), self._misses_heartbeat)
+        return WriteStatus(self._in_control, stuck, frozenset(unreachable), self._is_interrupted(snapshot))
 
     def _problem(self, name: str, sent: Sent, snapshot: Snapshot) -> str | None:
         """Empty if the write arrived, and None if that is not known yet."""
@@ -73,7 +73,11 @@ class OutputStage:
         reading = snapshot.readings.get(name)
         if reading is None or name == "heartbeat":  # a PLC may well clear the counter
             return ""
-        if reading.value is None or not sent.time < reading.time <= snapshot.time + MINUTE:
+        if not sent.time < reading.time <= snapshot.time + MINUTE:
+            return None
+        if reading.quality is Quality.DIFFERS:
+            return reading.problem
+        if reading.value is None:
             return None
         holds = reading.value == sent.value or self._points[name].holds(reading.value, sent.value)
         return "" if holds else f"{sent.value:g} was written, but it reads {reading.value:g}"
@@ -81,6 +85,13 @@ class OutputStage:
     @property
     def _misses_heartbeat(self) -> bool:
         return "heartbeat" in self._sent and bool(self._sent["heartbeat"].problem)
+
+    def _is_interrupted(self, snapshot: Snapshot) -> bool:
+        """Of several controllers, one that is away counts only when it is back: the others still obey."""
+        if not self._misses_heartbeat or len(self._points["heartbeat"].targets) == 1:
+            return self._misses_heartbeat
+        reading = snapshot.readings.get("heartbeat")
+        return reading is None or reading.value is None or reading.quality is not Quality.GOOD
 
     def next_heartbeat(self, snapshot: Snapshot) -> float | None:
         """None if no beat is due.
@@ -126,8 +137,10 @@ class OutputStage:
 
     def _is_news(self, now: float, name: str, value: float, tolerates: tuple[float, float]) -> bool:
         point, sent = self._points[name], self._sent[name]
-        if name == "heartbeat" or (point.safe is None and type(value) is not type(sent.value)):
-            return True  # releasing a point is not the same as writing 0 to it
+        if name == "heartbeat":
+            return True
+        if isinstance(value, SafeValue) != isinstance(sent.value, SafeValue) and point.hands_back_differently:
+            return True
         if value == sent.value or point.same_on_the_wire(value, sent.value):
             return False
         if not tolerates[0] <= sent.value <= tolerates[1]:
