@@ -1,13 +1,17 @@
 """An OPC UA server and a BACnet device for tests, each built straight on its library, on loopback."""
 
 import asyncio
+import re
+import shlex
 import socket
+import subprocess
 import time
 
 from stoker.adapters.drivers.event_loop import EventLoopThread
 from stoker.adapters.plant_io import PlantIO
 from stoker.controller.plant.plant import Plant
-from tests.support.servers import PATIENCE, unused_port
+from tests.support.command import CHECKOUT
+from tests.support.servers import PATIENCE, program, unused_port
 from tests.support.wiring import wired_document
 
 
@@ -25,6 +29,13 @@ def written(io, orders):
     io.write(orders)
     io.flush(PATIENCE)
     return io.write_errors()
+
+
+def make_certificate(folder, name):
+    """By the manual's own command."""
+    page = (CHECKOUT / "docs/connect/opcua.md").read_text(encoding="utf-8")
+    command = re.search(r"(?s)```sh\nopenssl (.*?)```", page)[1].replace("\\\n", "").replace("stoker", name)
+    subprocess.run([program("openssl"), *shlex.split(command)], cwd=folder, check=True, capture_output=True)
 
 
 class UaServer:

@@ -9,7 +9,7 @@ import pytest
 
 from stoker.adapters.plant_file import load_plant
 from stoker.controller.plant.plant import Plant
-from stoker.controller.solve.request import Planner
+from stoker.controller.solve.planner import Optimiser
 from stoker.controller.timeline import HOUR
 from stoker.sim.live import LiveSimulator
 from stoker.sim.simulator import Settings, Simulator
@@ -41,13 +41,22 @@ class Wiring:
     def __init__(self, protocol):
         self.protocol, self.key, self._used = protocol, protocol.replace("server", "modbus"), 0
         port = unused_port()
-        address = {"url": f"opc.tcp://127.0.0.1:{port}"} if protocol == "opcua" else {"host": "127.0.0.1", "port": port}
-        self.connection = {protocol: address | ({"role": "server"} if protocol == "server" else {"timeout": "10s"})}
+        address = (
+            {"url": f"opc.tcp://127.0.0.1:{port}"}
+            if protocol == "opcua"
+            else {"host": "127.0.0.1", "port": port}
+        )
+        self.connection = {
+            protocol: address | ({"role": "server"} if protocol == "server" else {"timeout": "10s"})
+        }
 
     def at(self, **keys):
         self._used += 2
         registers = {"table": "holding", "address": self._used + 100 * ("safe" in keys), "type": "float32"}
-        places = {"opcua": {"node": f"ns=3;i={self._used}"}, "bacnet": {"object": f"analog-value:{self._used}"}}
+        places = {
+            "opcua": {"node": f"ns=3;i={self._used}"},
+            "bacnet": {"object": f"analog-value:{self._used}"},
+        }
         return {self.key: self.protocol} | places.get(self.protocol, registers) | keys
 
 
@@ -83,20 +92,27 @@ def cost_over(protocol):
         "engine.run": at(values={1: 3, 0: 2}, safe=0),
         "engine.setpoint": at(safe="release" if protocol == "bacnet" else 0),
         "boiler.setpoint": at(expression="value / 20", safe=0),
-        "battery.setpoint": [at(expression="abs(value)", safe=0), at(expression="1 if value < 0 else 2", safe=0)],
+        "battery.setpoint": [
+            at(expression="abs(value)", safe=0),
+            at(expression="1 if value < 0 else 2", safe=0),
+        ],
         "heartbeat": at(safe=0),
     }
     plant = Plant.model_validate(document(UNITS, [wiring], points, signals, mode="auto", poll="5min"))
     simulator = Simulator(plant, hourly(price=PRICES), MONDAY, Settings(tick=300))
     with ExitStack() as stack:
         live = LiveSimulator(simulator, end=MONDAY, watchdog=HOUR)
-        loop = stack.enter_context(WiredLoop(plant, live.advance, plan=Planner(plant)))
+
+        def act(now):
+            live.advance(now)
+            if now == MONDAY + 1.5 * HOUR:  # just before a poll, so that no protocol loses time by it
+                assert simulator.truth()["engine.running"] == 1
+                restart(live, wiring.key)
+
+        loop = stack.enter_context(WiredLoop(plant, act, plan=Optimiser(plant)))
         loop.forecaster.offer("price", hourly(price=PRICES)["price"], MONDAY)
         stack.enter_context(live)
-        loop.polls(18)
-        assert simulator.truth()["engine.running"] == 1
-        restart(live, wiring.key)
-        loop.polls(30)
+        loop.polls(49)
         assert loop.causes() == ""
     assert simulator.starts["engine"] >= 1 and simulator.devices["battery"].energy["power"]
     return simulator.cost

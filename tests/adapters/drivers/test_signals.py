@@ -230,9 +230,13 @@ def test_a_controller_that_is_away_does_not_abort_another_machines_start(plc, co
         "engine.running": at("input", 0),
         "heartbeat": [at("holding", 0), at("holding", 0, "away")],
     }
-    plant = wired_plant(points, modbus=connect.devices | {"away": {"host": "127.0.0.1", "port": free_port()}})
+    units = {"load": {"type": "demand", "bus": "power", "power": 500}}
+    devices = connect.devices | {"away": {"host": "127.0.0.1", "port": free_port()}}
+    plant = wired_plant(points, units=units, modbus=devices)
     plant = plant.model_copy(update={"control": plant.control.model_copy(update={"mode": "auto"})})
-    with WiredLoop(plant, plan={"engine": 400}) as loop:
+    with WiredLoop(plant, plan={}) as loop:
+        loop.polls(4)
+        assert loop.send("engine", "on")["accepted"]
         loop.polls(10)
     orders = [value for function, _, value in plc.writes if function == 5]
     assert orders[orders.index(0xFF00) :] == [0xFF00]

@@ -2,9 +2,7 @@
 
 import json
 import re
-import shlex
 import socket
-import subprocess
 import time
 from contextlib import closing
 
@@ -16,9 +14,9 @@ from stoker.adapters.plant_file import parse_plant, read_document
 from stoker.adapters.probe import probe
 from stoker.controller.errors import InputError
 from stoker.controller.loop.snapshot import Quality
-from tests.support.command import CHECKOUT, stoker_here
-from tests.support.field_devices import UaServer, values, wired_io, written
-from tests.support.servers import PATIENCE, program, wait_for
+from tests.support.command import stoker_here
+from tests.support.field_devices import UaServer, make_certificate, values, wired_io, written
+from tests.support.servers import PATIENCE, wait_for
 from tests.support.wiring import Registers, TcpServer, at, wired_document, wired_plant
 
 
@@ -165,13 +163,6 @@ def test_what_browse_prints_can_be_pasted_into_a_plant_file(scada, tmp_path):
     document = wired_document({}) | read_document(tmp_path / "lines.yaml").data
     found = {one.where: one.value for one in probe(parse_plant(json.dumps(document).replace("${", "$${")))}
     assert found[f"server ns=2;s={hostile}"] == 71.5 and scada.writes == []
-
-
-def make_certificate(folder, name):
-    """By the manual's own command."""
-    page = (CHECKOUT / "docs/connect/opcua.md").read_text(encoding="utf-8")
-    command = re.search(r"(?s)```sh\nopenssl (.*?)```", page)[1].replace("\\\n", "").replace("stoker", name)
-    subprocess.run([program("openssl"), *shlex.split(command)], cwd=folder, check=True, capture_output=True)
 
 
 class Logins:
