@@ -1,7 +1,7 @@
 """The processor time of a poll of 500 points on each protocol, and the memory over 10,000 polls.
 
-The device runs in another process, and every value changes before every poll. The peer is the protocol's library,
-used plainly for the same grouped read. Run from the repository's root:
+The device runs in another process, and every value changes before every poll. The peer is the protocol's
+library, used plainly for the same grouped read. Run from the repository's root:
 
     python -m benchmarks.protocols time [PROTOCOL…]
     python -m benchmarks.protocols memory [PROTOCOL…]

@@ -194,7 +194,8 @@ class Line(Driver):
             self._note_silence(station, scan.silence)
         samples = {target: scan.sample(target, time) for target in station.device.readable}
         with self._changed:
-            self._samples |= {t: sample for t, sample in samples.items() if t not in self._overtaken}
+            # A value from before a write is no read-back of it, but a silence is news either way.
+            self._samples |= {t: s for t, s in samples.items() if t not in self._overtaken or s.raw is None}
             station.answered, station.took = turn, station.took if resting else monotonic() - began
             self._changed.notify_all()
 

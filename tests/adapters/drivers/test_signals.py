@@ -231,6 +231,7 @@ def test_a_controller_that_is_away_does_not_abort_another_machines_start(plc, co
         "heartbeat": [at("holding", 0), at("holding", 0, "away")],
     }
     units = {"load": {"type": "demand", "bus": "power", "power": 500}}
+    units["gas"] = {"type": "supply", "bus": "gas", "buy": 0.05}
     devices = connect.devices | {"away": {"host": "127.0.0.1", "port": free_port()}}
     plant = wired_plant(points, units=units, modbus=devices)
     plant = plant.model_copy(update={"control": plant.control.model_copy(update={"mode": "auto"})})

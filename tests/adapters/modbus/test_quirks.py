@@ -64,6 +64,13 @@ def test_a_silent_id_neither_ends_the_shared_connection_nor_takes_it_over(connec
     assert len(server.devices[2].requests) <= 2
 
 
+def test_a_silent_devices_heartbeat_has_no_contact_although_it_is_written_at_every_poll(connect):
+    io = connect(TcpServer({1: (device := meter())}), {"heartbeat": at("holding", 0)}, timeout="300ms")
+    assert values(io) == {"heartbeat": 0}
+    device.silent = True
+    wait_for(lambda: io.write({"heartbeat": 5}) or io.read(0)["heartbeat"].quality == Quality.NO_CONTACT)
+
+
 class DeafAtFirst(TcpServer):
     def _talk(self, connection):
         until = time.monotonic() + 0.4
