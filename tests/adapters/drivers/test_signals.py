@@ -224,7 +224,7 @@ def test_each_controller_gets_its_heartbeat_while_another_is_away(plc, connect, 
         assert (back.tables["holding"][0], loop.causes()) == (plc.tables["holding"][0], "")
 
 
-def test_a_controller_that_is_away_does_not_abort_another_machines_start(plc, connect, free_port):
+def test_a_controller_that_is_away_does_not_hide_another_machines_failed_start(plc, connect, free_port):
     points = {
         "engine.run": at("coil", 0, safe=0),
         "engine.running": at("input", 0),
@@ -238,9 +238,8 @@ def test_a_controller_that_is_away_does_not_abort_another_machines_start(plc, co
     with WiredLoop(plant, plan={}) as loop:
         loop.polls(4)
         assert loop.send("engine", "on")["accepted"]
-        loop.polls(10)
-    orders = [value for function, _, value in plc.writes if function == 5]
-    assert orders[orders.index(0xFF00) :] == [0xFF00]
+        loop.polls(70)
+    assert "failure:engine" in loop.alarms
 
 
 def test_mqtt_devices_that_speak_in_words(broker):
