@@ -102,14 +102,17 @@ class Recorder:
             self._planned = day.start, min(day.end, plan.timeline.end)
 
     def _note_peaks(self, status: LoopStatus) -> None:
-        """A peak is billed in one lump, which an estimate for a gap could not make up for."""
+        """A peak is billed in one lump, which no estimate for a gap could make up for. It never falls."""
         books = status.carried.books
         for tally in filter(None, (books.last_month, books.month) if books else ()):
             charges = {owner: items[PEAK] for owner, items in tally.bill.items() if PEAK in items}
             peaks = {"kw": tally.peaks, "bill": charges}
             if (tally.peaks or charges) and self._peaks.get(tally.start) != peaks:
-                self._peaks[tally.start] = peaks
-                self.record.keep(f"peaks {_month_of(tally, status)}", peaks)
+                self._peaks[tally.start], name = peaks, f"peaks {_month_of(tally, status)}"
+                stored = self.record.document(name) or {}
+                self.record.keep(
+                    name, {key: _highest(stored.get(key, {}), new) for key, new in peaks.items()}
+                )
 
     def _note_opening_bill(self, status: LoopStatus) -> None:
         """What the books had counted of this month before there was a record, as after an upgrade."""
@@ -119,6 +122,10 @@ class Recorder:
                 self.record.trends("plant", tally.start, tally.end).keys("bill") or self.record.document(name)
             ):
                 self.record.keep(name, {"since": tally.since, "until": status.time, "bill": tally.bill})
+
+
+def _highest(old: dict[str, float], new: dict[str, float]) -> dict[str, float]:
+    return old | {name: max(value, old.get(name, value)) for name, value in new.items()}
 
 
 def _month_of(tally: Tally, status: LoopStatus) -> str:
