@@ -6,7 +6,7 @@ from functools import cached_property
 from stoker.controller.loop.snapshot import Quality, Snapshot
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.point import Point
-from stoker.controller.plant.wiring import split_point
+from stoker.controller.plant.wiring import is_written, split_point
 from stoker.controller.timeline import MINUTE
 
 BROKER = "broker"
@@ -52,10 +52,15 @@ class CommonCauses:
             since = self._broker_since
             is_down = since is not None and all(r.value is None or r.time <= since for r in readings)
             return causes[BROKER] if is_down else ""
-        if len(points) < 2 or any(reading.quality is not Quality.NO_CONTACT for reading in readings):
+        silent = [reading for reading in readings if reading.quality is Quality.NO_CONTACT]
+        # A read-back may be left from before the fault, so only a measurement shows that it still answers.
+        measured = (snapshot.readings.get(point) for point in points if not is_written(point))
+        if len(points) < 2 or any(
+            reading and reading.quality is not Quality.NO_CONTACT for reading in measured
+        ):
             return ""
-        if readings:
-            return readings[0].problem or "it does not answer"
+        if silent:
+            return silent[0].problem or "it does not answer"
         return (
             "it does not answer"
             if all(f"write:{p}" in causes or f"reading:{p}" in causes for p in points)

@@ -49,7 +49,9 @@ def run_with_crashes(rig, hours, kills, seed=1, longest_outage=20 * MINUTE):
         time.sleep(chance.choice((0, 0.002, 0.02)))
         daemon.end(signal.SIGKILL)
         with rig.live.lock:
-            rig.simulator.advance(min(rig.simulator.now + chance.uniform(MINUTE, longest_outage), end - MINUTE))
+            rig.simulator.advance(
+                min(rig.simulator.now + chance.uniform(MINUTE, longest_outage), end - MINUTE)
+            )
     daemon = rig.run("--sim-clock")
     assert rig.live.finished.wait(PATIENCE + hours)
     assert daemon.end(signal.SIGTERM) == 0

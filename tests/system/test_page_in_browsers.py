@@ -6,10 +6,8 @@ four pairs. With SCREENSHOTS set to a folder, every view is also saved there.
 
 import json
 import os
-import threading
 import time
 from concurrent.futures import Future
-from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,19 +16,28 @@ import pytest
 
 from stoker.adapters.plant_file import load_plant
 from stoker.adapters.web.access import hash_password
-from stoker.controller.timeline import DAY, local_time
+from stoker.controller.timeline import DAY, HOUR, MINUTE, local_time
+from stoker.daemon.clocks import SystemClock
 from tests.support.browser import PHONE
 from tests.support.http import ask
+from tests.support.plants import MONDAY
 from tests.support.recording import fill_record
 from tests.support.rig import PATIENCE, Rig
 from tests.support.servers import unused_port, wait_for
 from tests.support.tabs import chromium_tab, firefox_tab
 
+START = MONDAY + 10 * HOUR + 5 * MINUTE
+TODAY = local_time(START, "Europe/Berlin").date()
 DESKTOP = {"width": 1280, "height": 800}
 MARKUP = "<img src=x onerror=alert(1)>&amp;"
 TOKEN, PASSWORD = "Schlüssel", "a long password"
 BATTERY = f'  "{MARKUP}": {{type: battery, bus: power, capacity: 200, max_charge: 100, max_discharge: 100}}\n'
-USERS = json.dumps({name: {"role": role, "password_hash": hash_password(PASSWORD)} for name, role in (("Anna", "operator"), ("Ben", "viewer"))})
+USERS = json.dumps(
+    {
+        name: {"role": role, "password_hash": hash_password(PASSWORD)}
+        for name, role in (("Anna", "operator"), ("Ben", "viewer"))
+    }
+)
 VIEWS = {
     "Now": "#live-charts figure",
     "Alarms": "#all-alarms li",
@@ -43,17 +50,26 @@ VIEWS = {
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    with Rig(tmp_path_factory.mktemp("site"), poll="1s", days=8) as rig:
-        port = unused_port()
+    with Rig(tmp_path_factory.mktemp("site"), start=START, poll="1s", days=8) as rig:
+        port, offset = unused_port(), time.time() - START
         rig.edit("connections:\n", f"connections:\n  web: {{port: {port}, token: {TOKEN}}}\n")
         rig.edit("  load:", f"{BATTERY}  load:")
-        fill_record(rig.state, load_plant(rig.path), rig.start // 900 * 900 - 33 * DAY, rig.start)
-        daemon = rig.simulate().daemon()
-        wait_for(lambda: daemon.view and daemon.view.plan and daemon.view.moment.carried.units["engine"].running, PATIENCE)
-        yield SimpleNamespace(rig=rig, daemon=daemon, address=f"http://127.0.0.1:{port}/", file=rig.path.read_text())
+        fill_record(rig.state, load_plant(rig.path), rig.start // 900 * 900 - 15 * DAY, rig.start)
+        daemon = rig.simulate().daemon(SystemClock(lambda: time.time() - offset))
+        wait_for(
+            lambda: daemon.view and daemon.view.plan and daemon.view.moment.carried.units["engine"].running,
+            PATIENCE,
+        )
+        yield SimpleNamespace(
+            rig=rig, daemon=daemon, address=f"http://127.0.0.1:{port}/", file=rig.path.read_text()
+        )
 
 
-@pytest.fixture(scope="module", params=[(chromium_tab, DESKTOP, PHONE), (firefox_tab, PHONE, DESKTOP)], ids=["chromium", "firefox"])
+@pytest.fixture(
+    scope="module",
+    params=[(chromium_tab, DESKTOP, PHONE), (firefox_tab, PHONE, DESKTOP)],
+    ids=["chromium", "firefox"],
+)
 def browser(request, site):
     opened, *sizes = request.param
     with opened() as tab:
@@ -77,7 +93,8 @@ def tab(browser, site):
 
 def visit(tab, site):
     tab.go(f"{site.address}?{time.time()}")
-    tab.js("(window.errors = [], ['error', 'unhandledrejection'].forEach((type) => addEventListener(type, (e) => errors.push(`${e.message ?? e.reason}`))))")
+    listen = "(type) => addEventListener(type, (e) => errors.push(`${e.message ?? e.reason}`))"
+    tab.js(f"(window.errors = [], ['error', 'unhandledrejection'].forEach({listen}))")
 
 
 def override(tab, unit, choice, setpoint=None, token=TOKEN):
@@ -125,9 +142,20 @@ def test_every_view_at_both_sizes(tab, site):
 
 
 def test_a_typed_number_is_read_as_it_was_meant_or_refused(tab, site):
-    cases = {"80.5": 80.5, " 80,5 kW": 80.5, "−80": -80, ",5": 0.5, "0,125": 0.125, "1 200": 1200, "1.200,5": 1200.5}
-    cases |= {"1,200.5": 1200.5, "1,200,000": 1.2e6} | dict.fromkeys(["1,200", "1.200", "8,0,5", "80 5", "1e3", "80 MW", ""])
-    read = f"import('./numbers.js').then((m) => {json.dumps(list(cases))}.map((text) => m.readKilowatts(text).value))"
+    cases = {
+        "80.5": 80.5,
+        " 80,5 kW": 80.5,
+        "−80": -80,
+        ",5": 0.5,
+        "0,125": 0.125,
+        "1 200": 1200,
+        "1.200,5": 1200.5,
+    }
+    cases |= {"1,200.5": 1200.5, "1,200,000": 1.2e6} | dict.fromkeys(
+        ["1,200", "1.200", "8,0,5", "80 5", "1e3", "80 MW", ""]
+    )
+    each = f"{json.dumps(list(cases))}.map((text) => numbers.readKilowatts(text).value)"
+    read = f"import('{site.address}numbers.js').then((numbers) => {each})"
     assert tab.js(read) == list(cases.values())
 
     override(tab, MARKUP, "Hold a setpoint", "80,5")
@@ -145,7 +173,10 @@ def test_by_keyboard_a_refusal_keeps_the_focus_and_goes_when_it_is_put_right(tab
         tab.tab_to(f"[name={field}]")
         tab.type(text)
 
-    for problem, field, better in (("could mean 2500 or 2.5 kW", "setpoint", "250"), ("token is missing or wrong", "token", TOKEN)):
+    for problem, field, better in (
+        ("could mean 2500 or 2.5 kW", "setpoint", "250"),
+        ("token is missing or wrong", "token", TOKEN),
+    ):
         tab.press("Enter")
         tab.see("#refusal", problem)
         assert tab.js("document.activeElement.name") == field
@@ -158,7 +189,9 @@ def test_by_keyboard_a_refusal_keeps_the_focus_and_goes_when_it_is_put_right(tab
     assert tab.js("document.activeElement.ariaLabel") == "Override engine"
     override(tab, "tank", "Off")
     assert tab.js("document.forms.form.lasts.value") == "4h"
-    assert "minimum run" not in tab.see("#choices") and "other machines may start or stop" in tab.see("#warning")
+    assert "minimum run" not in tab.see("#choices") and "other machines may start or stop" in tab.see(
+        "#warning"
+    )
 
 
 def test_safe_mode_warns_that_the_engine_stops_and_must_rest(tab):
@@ -212,7 +245,7 @@ def test_a_chart_gives_the_time_and_the_value_together_by_pointer_and_by_keyboar
 
 
 def test_a_service_is_costed_booked_listed_and_cancelled(tab, site):
-    day = local_time(time.time(), "Europe/Berlin").date() + timedelta(4)
+    day = TODAY + timedelta(4)
     tab.click("nav a", "Schedule")
     tab.click("#book")
     tab.click(".choice b", "Off")
@@ -221,7 +254,10 @@ def test_a_service_is_costed_booked_listed_and_cancelled(tab, site):
     tab.click("#send", "Show the cost")
 
     preview = tab.see("#preview", "All demand can still be served")
-    assert f"{day.day} {day:%b} 08:00 until" in preview and 300 < float(preview.split("about ")[1].split()[0]) < 400
+    assert (
+        f"{day.day} {day:%b} 08:00 until" in preview
+        and 300 < float(preview.split("about ")[1].split()[0]) < 400
+    )
     assert look_at(tab, "booking") == [] and ask(site.address, "/api/bookings").json == {"bookings": []}
     tab.click("#send", "Confirm the booking")
     tab.see("#bookings li", "engine off from")
@@ -233,20 +269,26 @@ def test_a_service_is_costed_booked_listed_and_cancelled(tab, site):
 
     tab.click("#look-further")
     tab.see("#schedule-note", "An outlook")
-    assert len(tab.texts("#schedule-table tbody tr")) in (23, 24, 25) and tab.see("#runs") == "engine runs 00:00 to 24:00"
+    assert (
+        len(tab.texts("#schedule-table tbody tr")) == 24 and tab.see("#runs") == "engine runs 00:00 to 24:00"
+    )
 
 
 def test_yesterday_a_month_and_its_statement_agree(tab, site):
     tab.click("nav a", "History")
     tab.click("#history-view .previous[href]")
-    yesterday = local_time(time.time(), "Europe/Berlin").date() - timedelta(1)
+    yesterday = TODAY - timedelta(1)
     tab.see("#history-title", f"{yesterday:%A %d %B}")
-    rows = ask(site.address, "/" + tab.js("document.getElementById('history-csv').getAttribute('href')")).body.decode().splitlines()
+    rows = (
+        ask(site.address, "/" + tab.js("document.getElementById('history-csv').getAttribute('href')"))
+        .body.decode()
+        .splitlines()
+    )
     paid = sum(float(row.split(",")[rows[0].split(",").index("cost [EUR]")]) for row in rows[1:])
     assert tab.see("#history-figures strong") == f"{paid:,.0f} EUR"
     assert tab.texts("#history-charts .beside .legend span")[:2] == ["happened", "planned"]
 
-    month = local_time(time.time(), "Europe/Berlin").date().replace(day=1) - timedelta(1)
+    month = TODAY.replace(day=1) - timedelta(1)
     tab.click("[data-span=month]")
     tab.see("[aria-current]", "Month")
     tab.choose("#history-date", month.isoformat())

@@ -8,7 +8,8 @@ const ZOOMED = 24; // intervals in view
 const KEYS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -12, PageUp: 12, Home: -Infinity, End: Infinity };
 
 export class Charts {
-  chosenTime = null; // null follows the present
+  chosenTime = null; // by a click, a tap or a key; null follows the present
+  hoveredTime = null;
   zoomedFrom = null; // a time
 
   constructor(root) {
@@ -34,7 +35,7 @@ export class Charts {
   }
 
   get place() {
-    const found = this.chosenTime === null ? -1 : this.placeOf(this.chosenTime);
+    const found = this.placeOf(this.hoveredTime ?? this.chosenTime ?? -Infinity);
     return found >= 0 ? found : this.data.present ?? Math.max(this.data.charts[0]?.series[0].values.findLastIndex((v) => v !== null), 0);
   }
 
@@ -71,8 +72,9 @@ export class Charts {
     figure.classList.toggle("tall", chart.series.filter((series) => series.style === "bars").length > 1);
     say(figure.querySelector("h3"), `${chart.title}, ${chart.unit}`);
     frame.setAttribute("aria-label", `${chart.title}, ${chart.unit}: time`);
-    frame.onpointermove = frame.onpointerdown = (event) => this.point(frame, event.clientX);
-    frame.onpointerleave = (event) => event.pointerType === "mouse" && document.activeElement !== frame && this.choose(null);
+    frame.onpointerdown = (event) => this.choose(this.timeAt(frame, event.clientX));
+    frame.onpointermove = (event) => (event.pointerType === "mouse" ? this.hover(this.timeAt(frame, event.clientX)) : frame.onpointerdown(event));
+    frame.onpointerleave = () => this.hover(null);
     frame.onkeydown = (event) => {
       if (event.key === "Escape") this.choose(null);
       if (event.key in KEYS) (event.preventDefault(), this.step(KEYS[event.key]));
@@ -80,10 +82,10 @@ export class Charts {
     figure.querySelectorAll(".readout button").forEach((button, side) => (button.onclick = () => this.step(side ? 1 : -1)));
   }
 
-  point(frame, clientX) {
+  timeAt(frame, clientX) {
     const [{ edges }, { first, end }] = [this.data, this.window];
     const share = (clientX - frame.getBoundingClientRect().left - MARGIN.left) / (frame.clientWidth - MARGIN.left - MARGIN.right);
-    this.choose(edges[first] + Math.min(Math.max(share, 0), 0.9999) * (edges[end] - edges[first]));
+    return edges[first] + Math.min(Math.max(share, 0), 0.9999) * (edges[end] - edges[first]);
   }
 
   step(by) {
@@ -98,6 +100,11 @@ export class Charts {
 
   choose(time) {
     this.chosenTime = time;
+    this.hover(null);
+  }
+
+  hover(time) {
+    this.hoveredTime = time;
     this.showValues();
   }
 
