@@ -8,7 +8,7 @@ from stoker.controller.explain.converters import explain_converter
 from stoker.controller.explain.marginal_prices import MarginalPrices
 from stoker.controller.explain.others import explain_other
 from stoker.controller.explain.stores import explain_store
-from stoker.controller.explain.words import Sentence, Words, doing, is_drained, way_of
+from stoker.controller.explain.words import Sentence, Words, doing, is_drained, lasting, way_of
 from stoker.controller.loop.operator.wording import limit_of_level
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.timeline import INSTANT
@@ -45,7 +45,7 @@ def _overridden(name: str, moment: LoopStatus, words: Words) -> Sentence:
         if limit and way_of(name, moment) * override.setpoint <= 0:
             return Sentence(doing(name, moment), f"it is {limit}, so it cannot follow the override")
     if order is None or None in (order.run, override.run) or order.run == override.run:
-        return Sentence(doing(name, moment) + words.until(override.until), "an operator's override")
+        return Sentence(lasting(doing(name, moment), words.until(override.until)), "an operator's override")
     if moment.time < moment.free_at.get(name, moment.time) - INSTANT and not order.run:
         why = "the override waits for its minimum rest"
         return Sentence("Off" + words.until(moment.free_at[name]), why)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import inf, isfinite, isnan
 
 from stoker.controller.explain.marginal_prices import SAME_PRICE, SLIVER, MarginalPrices, cost_of
-from stoker.controller.explain.words import Sentence, Words, doing, is_running, kw
+from stoker.controller.explain.words import Sentence, Words, doing, is_running, kw, lasting
 from stoker.controller.loop.status import LoopStatus
 from stoker.controller.plant.operating_map import OperatingPoint
 from stoker.controller.timeline import HOUR, INSTANT
@@ -20,7 +20,8 @@ def explain_converter(name: str, moment: LoopStatus, market: MarginalPrices, wor
         if moment.topology.converters[name].switches and reasons.is_about_to_follow():
             return Sentence("Stopping" if running else "Starting", "the plan has it do so now")
         return Sentence(doing(name, moment), next(reasons.against_the_plan()))
-    return Sentence(doing(name, moment) + words.until(market.change_of(planned)), next(reasons.as_planned()))
+    what, until = doing(name, moment), words.until(market.change_of(planned))
+    return Sentence(lasting(what, until), next(reasons.as_planned()))
 
 
 class _Why:

@@ -1,5 +1,6 @@
 """How times, prices and activities are put to an operator."""
 
+from math import inf
 from typing import NamedTuple
 
 from stoker.controller.loop.status import LoopStatus
@@ -79,6 +80,10 @@ def doing(name: str, moment: LoopStatus) -> str:
     if name in topology.sources:
         return f"Limited to {kw(order.setpoint or 0.0)}" if order else "Not limited"
     unit, state = topology.converters.get(name), moment.carried.units[name]
+    if unit and unit.switches and moment.carried.mode != "shadow" and is_running(name, moment):
+        is_early = moment.time - state.since < topology.control.start_timeout
+        if is_early and moment.measured.get(f"{name}.output", inf) <= NOTICEABLE:
+            return "Starting"
     if (
         unit
         and unit.switches
@@ -87,6 +92,11 @@ def doing(name: str, moment: LoopStatus) -> str:
     ):
         return "Stopping" if state.running else "Starting"
     return "Running" if is_running(name, moment) else "Off"
+
+
+def lasting(what: str, until: str) -> str:
+    """It is the run or the rest that lasts, and not the start or the stop."""
+    return what + {"Starting": ", to run", "Stopping": ", to rest"}.get(what, "") + until if until else what
 
 
 def is_running(name: str, moment: LoopStatus) -> bool:

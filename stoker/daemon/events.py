@@ -114,7 +114,7 @@ class EventLog:
             logging.WARNING if raised else logging.INFO, "%s", one_line(f"Alarm {event}: {name}: {cause}")
         )
         self._record("alarm", {"alarm": name}, {"raised": raised, "cause": cause}, self._event_time(now))
-        text = f"{priority.capitalize()} alarm: {title}. {cause}" if raised else f"Alarm over: {title}"
+        text = f"Alarm, {priority} priority: {title} ({cause})" if raised else f"Alarm over: {title}"
         details = {"name": name, "state": event, "cause": cause[:LONGEST_TEXT], "priority": priority}
         self._note(Event(now, "alarm", one_line(text), self._unit(name.partition(":")[2]), details=details))
         (self._notifier.raised if raised else self._notifier.cleared)(name, cause, since, now)

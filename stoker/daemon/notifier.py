@@ -83,7 +83,9 @@ class AlarmNotifier:
         if event == "cleared":
             heading, body = "Over", f"It ended on {local_time(now, zone):%a %d %b at %H:%M}."
         else:
-            heading = f"{priority.capitalize()} alarm" + ", still not acknowledged" * bool(repeat)
+            heading = (
+                "Urgent alarm" if priority == "urgent" else f"Alarm, {priority} priority"
+            ) + ", still not acknowledged" * bool(repeat)
             body = (
                 f"{one_line(cause)}.\nSince {local_time(since, zone):%a %d %b %H:%M}.\nWhat to do: {action}"
             )

@@ -1,17 +1,24 @@
-"""Takes the README's picture: the demo, late on its second day."""
-
-import sys
+"""Takes the manual's pictures of the page, from the demo."""
 
 from tests.support.browser import WIDE, chromium, demo
+from tests.support.first_day import walk_through
+from tests.support.pages import DOCS
+from tests.support.tabs import ChromiumTab
 
 if __name__ == "__main__":
-    options = ("--for", "7d", "--speed", "3000", "--token", "demo")
-    with demo(*options) as (_, address), chromium() as browser:
-        page = browser.new_page(viewport=WIDE)
-        page.goto(address)
-        page.locator("#clock", has_text="Tue").wait_for(timeout=600_000)
-        page.wait_for_function(
-            "() => /, 1[4-7]:/.test(document.getElementById('clock').textContent)", timeout=600_000
-        )
-        page.route("**/api/page", lambda route: None)  # hold the picture still
-        page.screenshot(path=sys.argv[1], full_page=True)
+    with chromium() as browser:
+        with demo("--for", "7d", "--speed", "6000", "--token", "demo") as (_, address):
+            page = browser.new_page(viewport=WIDE)
+            page.goto(address)
+            afternoon = "() => /, 1[4-7]:/.test(document.getElementById('clock').textContent)"
+            page.wait_for_function(afternoon, timeout=600_000)
+            page.route("**/api/page", lambda route: None)  # hold the picture still
+            page.screenshot(path=DOCS / "operate/page.png", full_page=True)
+        with demo("--speed", "240", "--token", "demo") as (_, address):
+            page = browser.new_page()
+            walk_through(
+                ChromiumTab(page),
+                address,
+                "demo",
+                lambda name: page.screenshot(path=DOCS / f"start/first-day-{name}.png"),
+            )

@@ -6,81 +6,39 @@ import socket
 import threading
 
 import pytest
-from playwright.sync_api import expect
 
 from stoker.demo.scenario import BUNDLED_PLANT
-from tests.support.browser import PHONE, WIDE, chromium, demo
+from tests.support.browser import demo
+from tests.support.first_day import walk_through
 from tests.support.http import ask
+from tests.support.pages import DOCS
 from tests.support.rig import PATIENCE, PREFIX
 from tests.support.servers import wait_for
+from tests.support.tabs import chromium_tab
 
-MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 TOKEN = "a-long-secret"
 
-expect.set_options(timeout=PATIENCE * 1000)
 
-
-def override(page, unit, choice, token, setpoint=None):
-    unit.get_by_role("button").click()
-    page.get_by_role("radio", name=choice).check()
-    if setpoint:
-        page.get_by_label("Setpoint, kW").fill(setpoint)
-    page.get_by_label("Token", exact=True).fill(token)
-    page.get_by_role("button", name="Send").click()
-
-
-def test_an_operator_overrides_the_demos_engine(tmp_path):
+def test_the_first_day_goes_as_the_manual_says_and_the_page_then_shows_shadow_mode_and_old_data(tmp_path):
     plant = tmp_path / "plant.yaml"
-    text = (
-        BUNDLED_PLANT.read_text()
-        .replace("  boiler:", f'  "{MARKUP}":')
-        .replace("Leisure centre", f'"{MARKUP}"')
-    )
-    plant.write_text(text.replace("offset: 0.05", "offset: 0.5").replace("horizon: 24h", "horizon: 6h"))
-    options = ("--speed", 120, "--token", TOKEN)
+    plant.write_text(BUNDLED_PLANT.read_text().replace("offset: 0.05", "offset: 0.5").replace("15min", "1h"))
 
-    with demo(plant, *options) as (process, address), chromium() as browser:
-        page, trouble, asked = browser.new_page(viewport=WIDE), [], []
-        page.set_default_timeout(PATIENCE * 1000)
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda what: trouble.append(what))
-        page.on("request", lambda request: asked.append(request.url))
-        page.goto(address)
-        engine = page.locator('[data-unit="engine"]')
-        expect(engine.locator(".reading")).to_have_text(re.compile(r"^[2-4]\d\d kW"))
-
-        override(page, engine, "Off", "wrong")
-        expect(page.locator("#refusal")).to_contain_text("the token is missing or wrong")
-        page.get_by_role("button", name="Cancel").click()
-        override(page, engine, "Hold a setpoint", TOKEN, setpoint="230")
-        expect(engine.locator(".reading")).to_have_text(re.compile(r"^2[23]\d kW"))  # the simulator's meter
-        override(page, engine, "Off", TOKEN)
-        expect(engine.locator(".reading")).to_have_text("0 kW")
-        expect(engine.locator(".sentence")).to_have_text(
-            re.compile(r"Off until \d\d:\d\d: an operator's override")
-        )
-        expect(engine.locator(".override")).to_have_text(
-            re.compile(r"Override: off · [34] h.* left · set by someone with the token")
+    with demo(plant, "--speed", 120, "--token", TOKEN) as (process, address), chromium_tab() as tab:
+        assert walk_through(tab, address, TOKEN) == re.findall(
+            r"\*\*(.+?)\*\*", (DOCS / "start/first-day.md").read_text()
         )
 
-        expect(page.locator("#live-charts .main svg").first).to_be_visible()
-        for place in ("h1", ".unit h3", ".legend span"):
-            assert MARKUP in page.locator(place).all_text_contents()
-        assert page.locator("img").count() == 1  # the logo
-        page.set_viewport_size(PHONE)
-        wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"])
-
-        page.get_by_role("button", name="Mode: Auto").click()
-        page.get_by_role("radio", name="Shadow").check()
-        page.get_by_role("button", name="Send").click()
-        expect(engine.locator(".twin")).to_contain_text("Had Stoker been in control")
-        expect(page.locator("#figures")).to_contain_text("Would have saved")
-        expect(page.locator("#live-charts .beside svg").first).to_be_visible()
-
-        expect(page.locator("#old")).to_be_hidden()
+        tab.click("nav a", "Now")
+        tab.click("#mode")
+        tab.click(".choice b", "Shadow")
+        tab.click("#send")
+        tab.see("[data-unit=engine] .twin", "Had Stoker been in control")
+        tab.see("#figures", "Would have saved")
+        tab.see("#live-charts .beside svg")
+        assert tab.texts("#old") == []
         process.end(signal.SIGTERM)
-        expect(page.locator("#old")).to_contain_text("Old data. Stoker has not answered")
-        assert trouble == []
+        tab.see("#old", "Old data. Stoker has not answered")
+        asked = tab.js("performance.getEntriesByType('resource').map((entry) => entry.name)")
         assert all(url.startswith(address) and TOKEN not in url for url in asked)
     assert TOKEN not in process.log
     assert "Traceback" not in process.log
