@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any, cast, get_args
 from zlib import crc32
 
+from stoker.controller.loop.adaptation.stage import LearningCommand
 from stoker.controller.loop.operator.commands import (
     AcknowledgeAlarm,
     Action,
@@ -15,6 +16,7 @@ from stoker.controller.loop.operator.commands import (
     OperatorCommand,
     Refusal,
     Reset,
+    SetLearning,
     SetMode,
     SetOverride,
     ShelveAlarm,
@@ -109,6 +111,8 @@ def _action(topic: str, payload: Payload, now: float, zone: str) -> Action:
     unit = match[2]
     if payload.word == "cancel" or "cancel" in (payload.keys or {}):
         return _cancellation(unit, payload, zone)
+    if payload.word in get_args(LearningCommand) or "learning" in (payload.keys or {}):
+        return _learning(unit, payload)
     if ending := read_ending(payload):
         return Reset(unit) if ending == "reset" else EndOverride(unit)
     keys = payload.keys if payload.keys is not None else _as_keys(payload.word)
@@ -128,6 +132,14 @@ def _alarm_action(name: str, payload: Payload, now: float, zone: str) -> Action:
     if until is not None and until > now + LONGEST_SHELF:
         raise Refusal(f"an alarm is shelved for at most {format_duration(LONGEST_SHELF)}")
     return ShelveAlarm(name, until)
+
+
+def _learning(unit: str, payload: Payload) -> SetLearning:
+    payload.check_keys(("id", "learning", "by"))
+    word = payload.word if payload.keys is None else str(payload.keys["learning"]).lower()
+    if word not in get_args(LearningCommand):
+        raise Refusal(f"'learning' must be freeze, learn or forget, not {quoted(word)}")
+    return SetLearning(unit, cast(LearningCommand, word))
 
 
 def _cancellation(unit: str, payload: Payload, zone: str) -> CancelBooking:

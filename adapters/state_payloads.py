@@ -22,6 +22,7 @@ def state_json(controller: Controller) -> dict[str, Any]:
         "setpoints": {name: _order_json(last.orders.get(name, Order())) for name in names},
         "alarms": [_alarm_json(alarm, controller) for alarm in controller.alarms],
         "cost_today": round(controller.cost_today, 2),
+        **({"learned": learned} if (learned := controller.adaptation.as_json()) else {}),
         **({"yearly": controller.yearly()} if topology.plant.yearly.rules else {}),
     }
 

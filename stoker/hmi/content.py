@@ -59,7 +59,7 @@ def content(plant: Plant, view: View, recorder: Recorder) -> Json:
     running = [name for name, state in status.carried.units.items() if state.running]
     booked = [(name, booking) for name, bookings in status.carried.bookings.items() for booking in bookings]
     return head | {
-        "units": units,
+        "units": [unit | {"learned": view.state.get("learned", {}).get(unit["name"])} for unit in units],
         "saving": _saving(status, recorder.comparison),
         "plan": _plan(status),
         "letting_go": [f"{effect}." for effect in effects_of_letting_go(status.topology, running)],

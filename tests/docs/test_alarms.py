@@ -12,7 +12,10 @@ SOURCE = "\n".join(
     for path in (*(CHECKOUT / folder).rglob("*.py"), CHECKOUT / "adapters/persistence.py")
     if path.name != "alarm_catalogue.py"
 )
-RAISED = r'f"([a-z][a-z -]*):\{[a-z]|(?:alarms|causes)\["([a-z ]+)"\]|(?:set_alarm|\.report|\.alarm)\(\s*"([a-z ]+)"'
+RAISED = (
+    r'f"([a-z][a-z -]*):\{[a-z]|(?:alarms|causes)\["([a-z ]+)"\]'
+    r'|(?:set_alarm|\.report|\.alarm)\(\s*"([a-z ]+)"'
+)
 NOT_ALARMS = {"device"}  # a BACnet object's name
 
 

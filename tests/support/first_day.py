@@ -59,12 +59,7 @@ def walk_through(tab, address, token, photograph=lambda name: None):
     tab.see("#bookings li", "engine off from")
     use("#look-further", "Plan the whole day")
     tab.see("#schedule-note", "An outlook")
-    assert (
-        tab.js(
-            "[...document.querySelectorAll('#schedule-table tbody tr')].slice(8, 12).map((r) => r.cells[1].textContent)"
-        )
-        == ["0"] * 4
-    )
+    assert tab.texts("#schedule-table td:nth-child(2)")[8:12] == ["0"] * 4
 
     use("nav a", "History")
     tab.see("#history-charts figure")

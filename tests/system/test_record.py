@@ -74,8 +74,8 @@ def promtool(*arguments, **options):
 def test_events_alarms_and_metrics_tell_of_a_pulled_cable_as_one_alarm(rig):
     rig.edit("connections:\n", "connections:\n  web: {port: 0}\n")
     rig.edit("name: Rig", "name: 'R\"i\\g'")
-    rig.edit("max_age: 30s", "max_age: 2s")
-    rig.edit("timeout: 5s", "timeout: 1s")
+    rig.edit("max_age: 30s", "max_age: 6s")
+    rig.edit("timeout: 5s", "timeout: 500ms")
     address = (daemon := rig.daemon()).page.server.address
     rig.await_write("engine.run", 1)
     wait_for(lambda: ask(address, "/api/events?kind=start").json["events"], PATIENCE)

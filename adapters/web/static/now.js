@@ -61,6 +61,12 @@ function reading({ kw, level }, isMeasured = true) {
   return level === null ? power : `${number(100 * level)} % · ${power}${kw > 0 ? " out" : kw < 0 ? " in" : ""}`;
 }
 
+function learned({ frozen, values }) {
+  const shown = (value, unit) => (unit ? `${number(value)} ${unit}` : `${number(100 * value, 1)} %`);
+  const each = ({ what, unit, filed, learned }) => `${what} ${shown(learned, unit)}${filed === null ? "" : ` (the file says ${shown(filed, unit)})`}`;
+  return `Learned${frozen ? ", and frozen" : ""}: ${values.map(each).join("; ") || "as the file says"}.`;
+}
+
 function showUnit(item, unit, page, palette) {
   const part = (selector) => item.querySelector(selector);
   const { override, under_stoker: model } = unit;
@@ -79,6 +85,7 @@ function showUnit(item, unit, page, palette) {
   say(part(".why"), `${unit.why}.`);
   say(part(".twin"), model && `Had Stoker been in control: ${reading(model)}`);
   say(part(".curtailed"), unit.curtailed && `${number(unit.curtailed.kw)} kW are ${unit.curtailed.is_flared ? "flared" : "curtailed"}.`);
+  say(part(".learned"), unit.learned && learned(unit.learned));
   say(part(".override"), override && `Override: ${override.order} · ${duration(override.seconds_left)} left · set by ${override.by}`);
   say(part(".booked"), booked.length && `Booked: ${booked[0].order} from ${booked[0].from}${booked[1] ? `, and ${booked.length - 1} more` : ""}`);
   part("button").hidden = !(mayCommand() && unit.takes_orders);

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from stoker.controller.loop.adaptation.stage import LearningCommand
 from stoker.controller.loop.saved_state import Mode
 from stoker.controller.plant.units.base import Unit
 from stoker.controller.plant.units.converter import Converter
@@ -70,6 +71,14 @@ class Reset:
 
 
 @dataclass(frozen=True, slots=True)
+class SetLearning:
+    """Freezes what has been learned of a unit, lets it be learned again, or forgets it."""
+
+    unit: str
+    word: LearningCommand
+
+
+@dataclass(frozen=True, slots=True)
 class Unreadable:
     """A message that is no command. It is refused, unless its id shows it to be one that was carried out."""
 
@@ -77,7 +86,15 @@ class Unreadable:
 
 
 Action = (
-    SetMode | SetOverride | EndOverride | Reset | CancelBooking | AcknowledgeAlarm | ShelveAlarm | Unreadable
+    SetMode
+    | SetOverride
+    | EndOverride
+    | Reset
+    | CancelBooking
+    | AcknowledgeAlarm
+    | ShelveAlarm
+    | SetLearning
+    | Unreadable
 )
 
 

@@ -14,6 +14,7 @@ from stoker.controller.loop.operator.commands import (
     OperatorCommand,
     Refusal,
     Reset,
+    SetLearning,
     SetMode,
     SetOverride,
     ShelveAlarm,
@@ -49,6 +50,7 @@ class OperatorCommands:
         self.bookings = {name: booked for name, booked in fitting.items() if booked}
         self.receipts = deque(saved.receipts, maxlen=RECEIPTS_KEPT)
         self.revision = 0  # grows with every change
+        self.learning: list[SetLearning] = []  # accepted, and not yet passed on
         self.resets: list[str] = []  # the units that have been reset since the last poll
         self._allowance, self._counted_at = float(BURST), now
 
@@ -93,24 +95,36 @@ class OperatorCommands:
         if any((old.topic, old.id) == (command.scope, command.id) for old in self.receipts):
             return Verdict(False, "a duplicate id: it was used before for a different command")
         try:
-            match command.action:
-                case SetMode(mode):
-                    reason = self._set_mode(mode, now, statuses)
-                case SetOverride() as action:
-                    reason = self._set_override(action, command, now, caveat)
-                case CancelBooking() as action:
-                    reason = self._cancel(action, now)
-                case AcknowledgeAlarm() | ShelveAlarm() as action:
-                    reason = self._answer_alarm(action, command.who, now, alarms)
-                case EndOverride() | Reset() as action:
-                    reason = self._end(action, now, statuses)
-                case Unreadable(why):
-                    raise Refusal(why)
+            reason = self._carry_out(command, now, statuses, caveat, alarms)
         except Refusal as refusal:
             return Verdict(False, str(refusal))
         self.receipts.extend([receipt] if receipt else [])
         self.revision += 1
         return Verdict(True, reason)
+
+    def _carry_out(
+        self,
+        command: OperatorCommand,
+        now: float,
+        statuses: Mapping[str, UnitStatus],
+        caveat: Caveat,
+        alarms: Alarms,
+    ) -> str:
+        match command.action:
+            case SetMode(mode):
+                return self._set_mode(mode, now, statuses)
+            case SetOverride() as action:
+                return self._set_override(action, command, now, caveat)
+            case CancelBooking() as action:
+                return self._cancel(action, now)
+            case AcknowledgeAlarm() | ShelveAlarm() as action:
+                return self._answer_alarm(action, command.who, now, alarms)
+            case EndOverride() | Reset() as action:
+                return self._end(action, now, statuses)
+            case SetLearning() as action:
+                return self._set_learning(action, now)
+            case Unreadable(why):
+                raise Refusal(why)
 
     def _set_mode(self, mode: Mode, now: float, statuses: Mapping[str, UnitStatus]) -> str:
         if self._topology.control.mode == "shadow" != mode:
@@ -206,6 +220,20 @@ class OperatorCommands:
             return f"{title} is no longer shelved"
         alarms.shelve(action.name, action.until)
         return f"{title} is shelved until {wording.time_in_words(action.until, now, self._topology.zone)}"
+
+    def _set_learning(self, action: SetLearning, now: float) -> str:
+        name, topology = self._machine(action.unit), self._topology
+        if name not in topology.converters and name not in topology.stores:
+            raise Refusal(f"nothing is learned of {name}")
+        if action.word == "learn" and name in topology.plant.learning.frozen:
+            raise Refusal(f"the plant file lists {name} under learning.frozen, which no command can lift")
+        self._count(now, exempt=False)
+        self.learning.append(action)
+        return {
+            "freeze": f"the learned values of {name} are frozen",
+            "learn": f"the values of {name} follow its meters again",
+            "forget": f"{name} is planned by the file again",
+        }[action.word]
 
     def _end(self, action: EndOverride | Reset, now: float, statuses: Mapping[str, UnitStatus]) -> str:
         name = self._machine(action.unit)
