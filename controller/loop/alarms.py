@@ -49,6 +49,7 @@ class Alarms:
         self, causes: Mapping[str, str], snapshot: Snapshot
     ) -> tuple[tuple[Alarm, ...], tuple[Alarm, ...]]:
         """Those raised and those cleared. A standing alarm keeps its start, and tells its present cause."""
+        self._common_causes.hear(snapshot)
         if not (causes or self.standing or self._earlier or self.shelved):
             return (), ()
         now, causes = snapshot.time, self._common_causes.merged(causes, snapshot)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from math import inf
 
 from stoker.controller.loop.snapshot import Quality, Snapshot
 from stoker.controller.plant.plant import Plant
@@ -20,7 +21,15 @@ class CommonCauses:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._covered_at: dict[str, float] = {}
+        self._failing_since: dict[str, float] = {}
         self._broker_since: float | None = None
+
+    def hear(self, snapshot: Snapshot) -> None:
+        """Call it at every poll."""
+        now = snapshot.time
+        self._failing_since = {
+            point: min(self._failing_since.get(point, now), now) for point in snapshot.write_errors
+        }
 
     def merged(self, causes: Mapping[str, str], snapshot: Snapshot) -> Mapping[str, str]:
         now = snapshot.time
@@ -52,20 +61,18 @@ class CommonCauses:
             since = self._broker_since
             is_down = since is not None and all(r.value is None or r.time <= since for r in readings)
             return causes[BROKER] if is_down else ""
-        silent = [reading for reading in readings if reading.quality is Quality.NO_CONTACT]
-        # A read-back may be left from before the fault, so only a measurement shows that it still answers.
-        measured = (snapshot.readings.get(point) for point in points if not is_written(point))
-        if len(points) < 2 or any(
-            reading and reading.quality is not Quality.NO_CONTACT for reading in measured
-        ):
+        # A reading from before the writes began to fail shows nothing, and neither does a read-back.
+        unwritten = [point for point in points if point in self._failing_since]
+        since = min((self._failing_since[point] for point in unwritten), default=-inf)
+        measured = [snapshot.readings[p] for p in points if p in snapshot.readings and not is_written(p)]
+        if len(points) < 2 or any(r.quality is not Quality.NO_CONTACT and r.time >= since for r in measured):
             return ""
-        if silent:
-            return silent[0].problem or "it does not answer"
-        return (
-            "it does not answer"
-            if all(f"write:{p}" in causes or f"reading:{p}" in causes for p in points)
-            else ""
-        )
+        problems = [reading.problem for reading in readings if reading.quality is Quality.NO_CONTACT]
+        if measured or all(f"write:{point}" in causes or f"reading:{point}" in causes for point in points):
+            problems += [snapshot.write_errors.get(point, "") for point in unwritten] or [
+                "it does not answer"
+            ]
+        return (problems[0] or "it does not answer") if problems else ""
 
     @cached_property
     def _points_on(self) -> dict[str, list[str]]:

@@ -73,7 +73,7 @@
     const [length, name] = end - first <= MOST_POINTS ? [1] : fitting ?? MEANS.at(-1);
     const firsts = [first];
     for (let step = first + 1; step <= end; step++) {
-      if (step === end || Math.floor(wall(edges[step]) / length) > Math.floor(wall(edges[step - 1]) / length)) firsts.push(step);
+      if (!name || step === end || Math.floor(wall(edges[step]) / length) > Math.floor(wall(edges[step - 1]) / length)) firsts.push(step);
     }
     return { firsts, name };
   }

@@ -86,7 +86,7 @@ def _savings(comparison: Comparison) -> Iterator[Part]:
     yield from _shortfalls(comparison)
     yield list(_headlines(comparison))
     remarks = dict.fromkeys(remark for record in comparison.records for remark in record.remarks)
-    for remark in remarks:
+    for remark in (remark for remark in remarks if "unserved" not in remark):  # which is said above
         yield Alert(f"{', '.join(_name(r) for r in comparison.records if remark in r.remarks)}: {remark}.")
     head = [
         "run",

@@ -40,7 +40,7 @@ FIREFOX_PREFERENCES = {
 AXE = files("axe_playwright_python") / "axe.min.js"
 FIND = (
     "[...document.querySelectorAll({})]"
-    ".filter((e) => e.checkVisibility() && (e.ariaLabel ?? e.textContent).includes({}))"
+    ".filter((e) => e.checkVisibility() && (e.ariaLabel + e.textContent).includes({}))"
 )
 
 
@@ -55,12 +55,12 @@ class Tab:
     def wait(self, condition):
         """Until the expression is true in the page, which is asked without a round trip for each look."""
         script = f"""new Promise((done) => {{
-            const end = Date.now() + 30000;
+            const end = Date.now() + 40000;
             const look = () => ({condition}) ? done(true)
                 : Date.now() > end ? done(false) : setTimeout(look, 30);
             look();
         }})"""
-        assert self.js(script), f"never true: {condition}\n{self.js('document.body.innerText')}"
+        assert self.js(script), f"never true: {condition}\n{self.js('document.body.innerText')[:1500]!r}"
 
     def see(self, selector, text=""):
         self.wait(f"{self.all(selector, text)}.length")

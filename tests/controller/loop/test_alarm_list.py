@@ -155,3 +155,15 @@ def test_a_cable_fault_is_one_alarm_from_its_first_lost_point_to_its_last(same_c
         raised += alarms.update(causes, Snapshot(MONDAY + second, readings))[0]
 
     assert sorted(alarm.name for alarm in raised) == sorted(expected) and not alarms.standing
+
+
+@pytest.mark.parametrize(
+    ("is_still_read", "expected"), [(False, "connection:plc"), (True, "write:engine.run")]
+)
+def test_writes_that_fail_are_the_cables_fault_only_if_nothing_has_been_read_since(is_still_read, expected):
+    alarms = alarms_of(wired_plant())
+    for second, causes in enumerate(({}, {}, {"write:engine.run": "it is stuck"}), start=1):
+        readings = {"tank.soc": Reading(0.5, MONDAY + second * is_still_read)}
+        alarms.update(causes, Snapshot(MONDAY + second, readings, {"engine.run": "no reply"}))
+
+    assert list(alarms.standing) == [expected]
