@@ -69,6 +69,7 @@ CANDIDATES: dict[Role, tuple[Kernel, ...]] = {
         Kernel(noise=0.03, spell=0.01, weekday=0.5),  # one whose weekdays differ
         replace(_HOMES, noise=0.12, curve=0.3, slope=0.3),
         replace(_HOMES, noise=0.02, spell=0.005, slope=3.0),
+        replace(_HOMES, noise=1.0, residual=0.1),  # one household, whose yesterday says little about today
     ),
     "price": (_MARKET, replace(_MARKET, noise=0.2), replace(_MARKET, noise=0.01, spell=0.01)),
     "generation": (
