@@ -17,7 +17,6 @@ import numpy as np
 
 from stoker.adapters.plant_file import read_document
 from stoker.adapters.series import load_series
-from stoker.controller.loop.alarms import Alarms
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.simulation import StratifiedTank
 from stoker.controller.plant.units.store import Vessel
@@ -27,6 +26,7 @@ from stoker.sim.backtest import backtest
 from stoker.sim.physics import physics_of
 from stoker.sim.physics.layers import MixedLayers
 from stoker.sim.physics.store import StoreDevice
+from tests.support.raised_alarms import raised_alarms
 
 POLL = 2 * MINUTE
 VESSEL = {"volume": 30, "usable_temperature": 50, "full_temperature": 90, "u_value": 0.8}
@@ -128,15 +128,11 @@ def closed_loop(
     sites: Path, label: str, file: dict, truth: dict, policy: str = "mpc"
 ) -> tuple[int, set[str]]:
     """A week of July. Returns the runs that ended on the engine's own limit, and the failure alarms."""
-    plant, true_plant, raised = Plant.model_validate(file), Plant.model_validate(truth), {}
+    plant, true_plant = Plant.model_validate(file), Plant.model_validate(truth)
     series = load_series(plant, sites / "hotel.yaml", [str(sites / "hotel.csv")])
-    start, update = to_seconds(datetime(2024, 7, 15), plant.zone), Alarms.update  # noqa: DTZ001
+    start = to_seconds(datetime.fromisoformat("2024-07-15"), plant.zone)
 
-    def noting(alarms, now, causes):
-        raised.update(causes)
-        return update(alarms, now, causes)
-
-    with mock.patch.object(Alarms, "update", noting):
+    with raised_alarms() as raised:
         span = start, start + 7 * DAY
         result = backtest(plant, series, *span, policy, planner=Optimiser(plant), poll=POLL, truth=true_plant)
     stops, starts = result.simulator.limit_stops.get("engine", 0), result.simulator.starts["engine"]

@@ -63,7 +63,7 @@ class Deratings:
             if name in topology.written and (name in topology.converters or name in self._batteries)
         }
         self._short: dict[tuple[str, Kind], tuple[float, float]] = {}  # since when, and at what output
-        self._now = now
+        self._now = self._last_poll = now
 
     def update(
         self,
@@ -73,7 +73,7 @@ class Deratings:
         last: LastPoll,
         statuses: Mapping[str, UnitStatus],
     ) -> None:
-        self._now, was_short, self._short = measured.time, self._short, {}
+        self._now, self._last_poll, was_short, self._short = measured.time, last.time, self._short, {}
         for name, order in last.orders.items() if last.in_control and not last.interrupted else ():
             if name not in self._topology.written or name in last.unreachable:
                 continue
@@ -108,11 +108,10 @@ class Deratings:
             full = self._power(name, kind)
             return max(min(setpoint / own[kind].gain, full), -full) if kind in own else setpoint
         unit, (low, full) = self._topology.converters[name], self._range(name, order.mode, step)
+        if setpoint >= (own["output"].limit - 1e-6) * full and self._is_asked_for_all(name):
+            return full  # a limit must never be what keeps a building cold
         if unit.ramp_down or unit.ramp_up:  # the next ramp would start from the raised setpoint
             return max(setpoint, low)
-        is_capped = setpoint >= (own["output"].limit - 1e-6) * full
-        if is_capped and name in self._topology.on_thermostat:
-            return full  # a limit must never be what keeps a building cold
         return min(max(setpoint / own["output"].gain, low), full)
 
     def alarms(self) -> dict[str, str]:
@@ -177,7 +176,8 @@ class Deratings:
         was_short: Mapping[tuple[str, Kind], tuple[float, float]],
     ) -> None:
         if reading.is_judged and -IDLE_SHARE <= reading.given < reading.asked - SHORTFALL:
-            since, start = was_short.get((name, kind), (inf, inf))
+            known = self.limits.get(name, {}).get(kind)  # a unit that stays there needs no second look
+            since, start = was_short.get((name, kind), (self._last_poll, known.reached if known else inf))
             if abs(reading.given - start) > STEADY:
                 since, start = self._now, reading.given
             self._short[name, kind] = since, start
@@ -220,10 +220,19 @@ class Deratings:
         if reached >= 1 - tolerance:
             self._put(name, kind, None)
         elif reached > one.reached + tolerance and reached >= one.limit - tolerance:
-            limit = min(max(one.limit, reached) + TRIAL, 1.0)
+            limit = min(max(one.limit, reached) + TRIAL * (not self._is_asked_for_all(name)), 1.0)
             self._put(name, kind, replace(one, limit=limit, reached=reached, wait=FIRST_TRIAL / 2))
         elif self._now >= one.retry_at and one.limit == one.reached and reached >= one.limit - tolerance:
-            self._put(name, kind, replace(one, limit=min(one.limit + TRIAL, 1.0)) if one.gain == 1 else one)
+            needs_trial = one.gain == 1 and not self._is_asked_for_all(name)
+            self._put(name, kind, replace(one, limit=min(one.limit + TRIAL * needs_trial, 1.0)))
+
+    def _is_asked_for_all(self, name: str) -> bool:
+        """Whether its setpoint is never held down to its limit, so that a recovery shows without a trial."""
+        unit = self._topology.converters.get(name)
+        is_uncapped = (
+            unit is not None and name in self._topology.on_thermostat and not (unit.ramp_down or unit.ramp_up)
+        )
+        return is_uncapped or "setpoint" not in self._topology.written[name]
 
     def _follow_level(self, name: str, estimate: PlantEstimate) -> None:
         store = self._batteries[name]
