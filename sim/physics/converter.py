@@ -29,6 +29,7 @@ class Machine(Device[Converter]):
         )
         self._drive = Drive(unit, state, self._sequencer, networks, dynamics.heat_lag)
         self._inlet = Inlet(unit, dynamics, self.site)
+        self._is_cooling = False  # it has stopped itself, and waits for its inlet and its `min_down`
         self.limit_stops = 0  # runs that ended on `max_inlet_temperature`
         self._thermostats = Thermostats(unit, self._drive, networks)
         self.flows, self._is_counted = self._drive.flows, self.running
@@ -78,9 +79,11 @@ class Machine(Device[Converter]):
     def begin(self, tick: Tick) -> None:
         drive, sequencer, faults = self._drive, self._sequencer, self.faults
         stopped = "trip" in faults or "hand_mode" in faults or ("failed_start" in faults and not self.running)
-        if self._inlet.check():
-            self.limit_stops += self.running and not stopped
-            stopped = True
+        is_cooling = self._is_cooling = self._inlet.check() or (
+            self._is_cooling and not sequencer.may_start_itself(tick)
+        )
+        self.limit_stops += is_cooling and self.running and not stopped
+        stopped = stopped or is_cooling
         if self._follows:
             drive.correct(self.profile, self._gauges())
         drive.begin(tick, able=self.profile["available"] > 0 and not stopped)

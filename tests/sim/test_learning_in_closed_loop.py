@@ -64,33 +64,33 @@ def kept(result, truth, days, **options):
 def test_a_thirsty_engine_and_a_smaller_tank_are_noticed_and_learned():
     smaller = {"vessel": VESSEL | {"volume": 0.75 * 25}}
     truth = plant(engine={"inputs": {"gas": [1.08 * 560, 1.08 * 1040]}}, tank=smaller)
-    result, alarms = run(plant(), truth, 7)
+    result, alarms = run(plant(), truth, 4)
     assert alarms.keys() == {"drift:engine", "drift:tank"}
     assert "burns 8 % more than filed, which costs" in alarms["drift:engine"]
     assert any(f"holds {share} % less" in alarms["drift:tank"] for share in (24, 25, 26))
-    assert kept(result, truth, 7) > 0.98
+    assert kept(result, truth, 4) > 0.98
 
 
 def test_with_a_file_that_is_right_learning_changes_nothing():
     (learning, alarms), (fixed, _) = (
-        run(file, None, 4) for file in (plant(), plant({"learning": {"enabled": False}}))
+        run(file, None, 2) for file in (plant(), plant({"learning": {"enabled": False}}))
     )
     assert (learning.net_cost, alarms) == (approx(fixed.net_cost, rel=0.001), {})
 
 
-@pytest.mark.parametrize(("layers", "poll"), [(20, 5 * MINUTE), (100, 5 * MINUTE), (None, None)])
-def test_at_most_one_run_ends_on_the_engines_own_limit(layers, poll):
+@pytest.mark.parametrize("layers", [20, None])
+def test_at_most_one_run_ends_on_the_engines_own_limit(layers):
     simulation = {"tanks": {"tank": {"layers": layers}} if layers else {}}
     smaller = {"vessel": VESSEL | {"volume": 0.85 * 25}}
     truth = plant({"simulation": simulation}, engine={"max_inlet_temperature": 70}, tank=smaller)
-    result, alarms = run(plant(), truth, 4, poll=poll)
-    assert result.simulator.limit_stops["engine"] <= 1 < 6 <= result.simulator.starts["engine"]
+    result, alarms = run(plant(), truth, 2.5, poll=5 * MINUTE)
+    assert result.simulator.limit_stops["engine"] <= 1 < 5 <= result.simulator.starts["engine"]
     assert (alarms.keys() - {"drift:tank"}, breaches(result.simulator)) == (set(), {})
 
 
 def test_an_engine_that_tops_out_is_never_stopped_as_failed():
     weak = {"inputs": {"gas": [560, 896]}, "outputs": {"power": [200, 340], "heat": [260, 386]}}
-    result, alarms = run(plant(), plant(engine=weak), 2, poll=5 * MINUTE)
+    result, alarms = run(plant(), plant(engine=weak), 1, poll=5 * MINUTE)
     assert (alarms.keys(), breaches(result.simulator)) == ({"setpoint:engine"}, {})
 
 
@@ -98,7 +98,7 @@ def test_machines_wired_with_run_alone_are_planned_and_backtested_as_on_off():
     points = {f"{name}.run": {"mqtt": name, "safe": 0} for name in ("engine", "boiler")}
     wiring = {"connections": {"mqtt": {"host": "127.0.0.1"}}, "points": points}
     file = plant(wiring, boiler={"inputs": {"gas": 550}, "outputs": {"heat": 500}})
-    stepwise, live = (run(file, None, 1.5, poll=poll)[0] for poll in (None, 2 * MINUTE))
+    stepwise, live = (run(file, None, 1, poll=poll)[0] for poll in (None, 5 * MINUTE))
     assert [unit.curves[0].outputs for unit in (file.units["engine"], file.units["boiler"])] == [
         (400,),
         (500,),

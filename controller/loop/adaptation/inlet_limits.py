@@ -23,8 +23,8 @@ STOP_BELOW = (
 )
 FULL_BELOW = 2.5  # K under it at which the tank counts as full, and the machine may start again
 EXPLAINS_BELOW = 10.0  # K under it from which the machine's own stop is put down to its inlet
-LEARNED_BELOW = 6.0  # K under a temperature at which it was seen to stop
-ROOM_BELOW = 8.0  # K under the full temperature at which a ceiling was set too low
+LEARNED_BELOW = 5.0  # K under a temperature at which it was seen to stop
+ROOM_BELOW = 4.0  # K under the full temperature at which a ceiling was set too low
 MARGIN = 0.04  # of the capacity, under the level at which the machine stops itself
 RAISE, RAISE_EVERY = 0.01, 15 * MINUTE
 FULL_BY_LEVEL, FULL_BY_SENSOR = 0.8, 0.65  # of `max_soc`: the least level at which a tank can be the cause
@@ -98,8 +98,9 @@ class InletLimits:
     def learn(self, name: str) -> None:
         """The machine has just stopped itself on its inlet."""
         if self._is_full(name, FULL_BY_SENSOR):  # otherwise it is the network's return that is hot
-            highest = self._peak_level(name) - MARGIN
-            ceiling = min(highest, self.limits[name].ceiling - RAISE if name in self.limits else inf)
+            peak = self._peak_level(name)
+            highest = peak - (MARGIN if self._has_inlet_sensor(name) else RAISE)  # an inlet warms suddenly
+            ceiling = min(peak - MARGIN, self.limits[name].ceiling - RAISE if name in self.limits else inf)
             self.limits[name] = InletLimit(
                 ceiling, highest, self._temperature_to_learn(name), self._estimate.time
             )
@@ -184,9 +185,10 @@ class InletLimits:
 
     def _temperature_to_learn(self, name: str) -> float | None:
         """A tank's sensor that the thermocline had already passed gives no warning."""
-        hottest = self._hottest(name)
-        if hottest is None or self._topology.control.poll > FAST_POLL:
+        before, now = self._temperatures[name]
+        if before is None or now is None or self._topology.control.poll > FAST_POLL:
             return None
+        hottest = max(before, (before + now) / 2)  # it stopped somewhere between the two polls
         if self._has_inlet_sensor(name):
             return hottest - LEARNED_BELOW
         vessel = next(iter(self._tanks[name].values())).vessel
@@ -223,7 +225,7 @@ class InletLimits:
         )
         if temperature >= full and FULL_BY_SENSOR <= level < limit.ceiling:
             return replace(limit, ceiling=level)
-        has_room = temperature < full - ROOM_BELOW and limit.ceiling - 2 * RAISE <= level
+        has_room = temperature < full - ROOM_BELOW and limit.ceiling - RAISE <= level
         is_due = self._estimate.time >= self._raised_at[name] + RAISE_EVERY
         if has_room and is_due and self._topology.control.poll <= FAST_POLL:
             self._raised_at[name] = self._estimate.time
