@@ -4,7 +4,7 @@
 
 Each plant has one fortnight for tuning and one for testing. They were fixed before the first run, and no
 constant may be chosen on the test half. Plans have hourly steps (half-hourly for the solar home), and the
-controller polls with each row of the loads. Hourly loads get seeded noise by the quarter-hour.
+controller polls with each row of the loads. Hourly loads get seeded noise by the half-hour.
 
 `--keep` stores the rules' and hindsight's results, for runs that change only the planner. Exits 1 if Stoker
 is more than 0.3 % dearer than the best rule anywhere, or serves less.
@@ -35,7 +35,7 @@ from stoker.sim.hindsight import hindsight
 ROOT = Path(__file__).parents[1]
 FORTNIGHT, HISTORY = 14 * DAY, 56 * DAY
 TOLERANCE = 0.003
-NOISE, NOISE_MEMORY = 0.1, 0.5  # a share of the load, and how much of it lasts a quarter-hour
+NOISE, NOISE_MEMORY = 0.1, 0.5  # a share of the load, and how much of it lasts half an hour
 LOADS = ("electricity", "heat", "steam", "warm", "cooling")
 HINDSIGHT_NODES = 200
 
@@ -94,9 +94,9 @@ def scaled(series: Series, factor: float = 1.0, most: float = np.inf) -> Series:
 
 
 def with_noise(series: Series, name: str) -> Series:
-    shocks = np.random.default_rng(zlib.crc32(name.encode())).normal(size=4 * len(series.values))
+    shocks = np.random.default_rng(zlib.crc32(name.encode())).normal(size=2 * len(series.values))
     lasting = np.convolve(shocks, NOISE_MEMORY ** np.arange(12))[: len(shocks)] * np.sqrt(1 - NOISE_MEMORY**2)
-    return Series.regular(series.start, HOUR / 4, np.repeat(series.values, 4) * (1 + NOISE * lasting).clip(0))
+    return Series.regular(series.start, HOUR / 2, np.repeat(series.values, 2) * (1 + NOISE * lasting).clip(0))
 
 
 def series_of(data: str, shared: Path) -> dict[str, Series]:

@@ -18,6 +18,7 @@ from stoker.controller.loop.rules.policies import Policy, Rules, candidate_order
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
 from stoker.controller.plant.prices import closing_prices, replacement_prices
+from stoker.controller.plant.units.converter import Converter
 from stoker.controller.series import Series
 from stoker.controller.solve.request import Planner
 from stoker.controller.timeline import HOUR, INSTANT, MINUTE, Timeline, step_start
@@ -36,6 +37,7 @@ SIGHTS = ("perfect", "learned")
 TICKS_A_STEP = 6
 LONGEST_TICK = 10 * MINUTE
 POLL_WITH_FAULTS = MINUTE
+POLL_WITH_INLET_LIMITS = 5 * MINUTE
 SECOND_LOOK = 5.0  # seconds: the daemon's default poll
 SCORED_EVERY = 17 * HOUR  # so that forecasts are judged from every hour of the day in turn
 
@@ -65,7 +67,8 @@ def backtest(
     `poll` is in seconds, and is shortened until it divides the step. The simulator follows `truth`, if given.
     """
     step = plant.control.step
-    poll = step / ceil(step / (poll or _default_poll(plant, series, start, end, bool(faults))) - 1e-9)
+    poll = poll or _default_poll(truth or plant, step, series, start, end, bool(faults))
+    poll = step / ceil(step / poll - 1e-9)
     wired = autowire(plant)
     wired = wired.model_copy(
         update={"control": wired.control.model_copy(update={"poll": poll, "headroom": 0.0})}
@@ -195,10 +198,14 @@ def _poll_ends(now: float, step_end: float, poll: float) -> Iterable[float]:
 
 
 def _default_poll(
-    plant: Plant, series: Mapping[str, Series], start: float, end: float, faults: bool
+    plant: Plant, step: float, series: Mapping[str, Series], start: float, end: float, faults: bool
 ) -> float:
-    """Once a step, or as often as anything can change: with each row of a finer series, or for faults."""
-    step = plant.control.step
+    """Once a step, or as often as anything can change: with each row of a finer series, or for faults.
+
+    A machine that stops on its inlet temperature does so in the middle of a step, and must be seen to.
+    """
+    if any(unit.max_inlet_temperature is not None for unit in plant.of_kind(Converter).values()):
+        step = min(step, POLL_WITH_INLET_LIMITS)
     rows = [float(np.median(np.diff(series[name].between(start, end).edges))) for name in plant.series_names]
     return POLL_WITH_FAULTS if faults else max(min([step, *rows]), MINUTE)
 

@@ -405,6 +405,8 @@ class RuleBasedControl:
         topology, fits = self._topology, True
         started = self._states[engine.name].since if engine.mode_before else now
         span = now, started + topology.converters[engine.name].min_up
+        if engine.mode_before and span[1] <= now and engine.name not in self._power_led:
+            return True
         for bus in topology.gives[engine.name] & topology.thermal:
             zone, follows_power = self._exchangers.zone(bus), engine.name in self._power_led
             if follows_power and self._exchangers.absorbers(zone):
