@@ -93,7 +93,7 @@ class Previewer:
 
     def outlook(self, status: LoopStatus, day: Period) -> Json:
         """The day's schedule by a plan that reaches past its end. It is made at most once for each plan."""
-        if self._outlook[0] != (asked := (id(status.inputs), status.present.start, day)):
+        if self._outlook[0] != (asked := (status.inputs, status.carried.bookings, day)):
             try:
                 inputs, _ = self._inputs(status, status.time, day.end + MARGIN / 2)
                 with self._planner(status) as plan:

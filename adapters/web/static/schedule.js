@@ -6,6 +6,7 @@ import { byId, link, number, repeat, say, table } from "./dom.js";
 
 const OUTLOOK_PATIENCE = 120000;
 
+let wanted = null; // { key, day, isOutlook }
 let shown = null; // what the table was made from
 
 export function showBookings(page) {
@@ -27,19 +28,19 @@ export function showBookings(page) {
   byId("book").onclick = () => askOverride(units[0], page, units);
 }
 
-// An outlook that was asked for stays until the bookings change.
+// An outlook that was asked for stays until the day or the bookings change.
 export async function loadSchedule({ day = "tomorrow" }, page) {
   const key = JSON.stringify([day, page.wall_clock.slice(0, 10), page.bookings?.map((each) => each.cancel), page.units?.map((unit) => unit.override?.until)]);
-  if (shown?.key === key && shown.isOutlook) return () => {};
-  const schedule = await get("api/schedule", { day });
-  return () => shown?.key === key && shown.isOutlook || showSchedule(schedule, { key, day, isOutlook: false });
+  if (wanted?.key !== key) wanted = { key, day, isOutlook: false };
+  const own = wanted;
+  const schedule = own.isOutlook || (await get("api/schedule", { day }));
+  return () => own.isOutlook || own !== wanted || showSchedule(schedule, own);
 }
 
 function showSchedule(schedule, source) {
-  const text = JSON.stringify(schedule);
-  const isSame = shown?.text === text && shown.key === source.key && shown.isOutlook === source.isOutlook;
-  if (isSame) return;
-  shown = { ...source, text };
+  const text = JSON.stringify([schedule, source]);
+  if (text === shown) return;
+  shown = text;
   for (const anchor of document.querySelectorAll("[data-day]")) link(anchor, anchor.hash, anchor.dataset.day === source.day);
   say(byId("schedule-title"), `Schedule for ${schedule.title}`);
   say(byId("schedule-note"), note(schedule, source.isOutlook));
@@ -61,12 +62,13 @@ function note({ made, is_whole: isWhole, times }, isOutlook) {
 
 byId("print").addEventListener("click", () => print());
 byId("look-further").addEventListener("click", async () => {
-  const { key, day } = shown;
+  const own = Object.assign(wanted, { isOutlook: true });
+  shown = null;
   say(byId("schedule-note"), "Planning to the end of the day…");
   try {
-    const outlook = await get("api/outlook", { day }, OUTLOOK_PATIENCE);
-    if (shown.key === key) (showSchedule(outlook, { key, day, isOutlook: true }), byId("print").focus());
+    const outlook = await get("api/outlook", { day: own.day }, OUTLOOK_PATIENCE);
+    if (own === wanted) (showSchedule(outlook, own), byId("print").focus());
   } catch (error) {
-    say(byId("schedule-note"), `No outlook could be made: ${error.message}`);
+    if (own === wanted) say(byId("schedule-note"), `No outlook could be made: ${error.message}`);
   }
 });
