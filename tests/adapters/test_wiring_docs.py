@@ -20,6 +20,7 @@ def snippets(page):
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     monkeypatch.setenv("MQTT_PASSWORD", "secret")
+    monkeypatch.setenv("OPCUA_PASSWORD", "secret")
 
     def load(keys):
         (tmp_path / "plant.yaml").write_text(json.dumps(wired_document({}) | keys))
@@ -45,5 +46,13 @@ def test_register_maps(load, tmp_path):
     keys["points"] |= YAML(typ="safe").load(curtailment) | {
         "engine.fault": {"modbus": "own", "entry": "fault"}
     }
-    addresses = {name: point.address for name, point in load(keys).points.items()}
-    assert addresses == {"roof.power": 40084, "grid.power": 40087, "roof.setpoint": 40205, "engine.fault": 20}
+    addresses = {
+        name: [target.address for target in point.targets] for name, point in load(keys).points.items()
+    }
+    assert list(addresses.values()) == [[40084], [40087], [40205, 40209], [20]]
+
+
+@pytest.mark.parametrize("page", ["signals.md", "modbus.md", "opcua.md", "bacnet.md"])
+def test_the_pages_of_the_protocols(load, page):
+    plants = [load(YAML(typ="safe").load(text)) for text in snippets(page)]
+    assert "heartbeat" in plants[0].points

@@ -153,7 +153,7 @@ def test_the_daemon_writes_nothing_in_shadow_mode_outlasts_restarts_and_hands_ba
             live.field.take = take
             with live.lock:  # the engines ride through; only their controllers forget
                 simulator.write = lambda point, value: None
-            for protocol in ("modbus", "opcua", "bacnet"):
+            for protocol in ("modbus", "opcua", "bacnet"):  # the first has the server's client too
                 restart(live, protocol, while_down=lambda: time.sleep(0.7))
                 wait_for(lambda: held() == [400] * 4, PATIENCE)
             assert daemon.end(signal.SIGTERM) == 0
