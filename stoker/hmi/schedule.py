@@ -72,5 +72,5 @@ def _runs(topology: Topology, plan: Plan, day: Period) -> Iterator[Json]:
             if start < day.end and end > day.start:
                 begins = time_in_words(max(start, day.start), day.start, day.zone)
                 ends = "24:00" if end >= day.end else time_in_words(end, day.start, day.zone)
-                words.append(f"{begins} to {ends}" + " at least" * (edges[-1] <= end < day.end))
+                words.append(f"{begins} to {ends}" + " at least" * (plan.timeline.end <= end < day.end))
         yield {"name": name, "spells": words}
