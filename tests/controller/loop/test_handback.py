@@ -178,3 +178,11 @@ def test_an_off_that_ends_in_safe_mode_gives_the_machine_its_safe_value():
     bench.send("engine", {"run": False, "for": "5min"})
     by_safe_mode(bench)
     bench.expect((1, {}, ENGINE_OFF), (5, {}, SAFE))
+
+
+def test_a_limit_that_the_plant_cannot_reach_caps_nothing():
+    unlimited = {"grid": {"max_import": None, "max_export": None}, "roof": ROOF, "battery": BATTERY}
+    bench = Bench(wired_plant(unlimited, more=MORE, keys=KEYS), plan={})
+    bench.run(2, {"tank.soc": 1.0, "heating.power": 10, "grid.export_limit": 1200})
+    by_a_stop(bench)
+    assert held(bench) == SAFE
