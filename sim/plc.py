@@ -71,7 +71,8 @@ class Plc:
                 1, 1 + (len(unit.curves) if key == "mode" and isinstance(unit, Converter) else 1)
             )
         low, high = _range(unit, key)
-        resolution = abs(wiring.scale) if wiring and wiring.modbus and "int" in wiring.type else 0.0
+        targets = wiring.targets if wiring else ()
+        resolution = max((abs(t.scale) for t in targets if t.wire and t.wire.is_whole), default=0.0)
         return low - resolution - ROUNDING * abs(low) <= value <= high + resolution + ROUNDING * abs(high)
 
 

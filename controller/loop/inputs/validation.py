@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from math import inf, isfinite
 
 from stoker.controller.loop.inputs.measurements import Measurements
-from stoker.controller.loop.snapshot import Reading, Snapshot
+from stoker.controller.loop.snapshot import Quality, Reading, Snapshot
 from stoker.controller.loop.topology import Topology
 from stoker.controller.plant.values import format_duration
 from stoker.controller.plant.wiring import is_written, split_point
@@ -55,7 +55,8 @@ class ReadingValidator:
                 rejected.add(point)
             if now - self._times[point] > max_age + INSTANT:
                 problem = self._problem.get(point, "nothing new was heard")
-                lost[point] = f"{point} has had no good reading for {format_duration(max_age)}: {problem}"
+                cause = f"{point} has had no good reading for {format_duration(max_age)}: {problem}"
+                lost.update({} if _is_settling(readings.get(point), now - max_age) else {point: cause})
             elif point in self._last_good:
                 (doubtful if point in distrusted else values)[point] = self._last_good[point]
         held = ((point, readings[point].value) for point in self._written if point in readings)
@@ -128,6 +129,11 @@ class ReadingValidator:
             return
         if key in RESTRICTS_WHEN or key in LIMIT_KEYS:
             self._restrictions[point] = value
+
+
+def _is_settling(reading: Reading | None, since: float) -> bool:
+    """A slow counter is unknown for its first minutes, but nothing is wrong with it."""
+    return reading is not None and reading.quality is Quality.SETTLING and reading.time >= since
 
 
 def _plausible(topology: Topology, point: str) -> tuple[float, float]:
