@@ -12,8 +12,9 @@ RUN apt-get update \
 ENV PATH=/opt/stoker/bin:/usr/local/bin:/usr/bin:/bin LANG=C.UTF-8 PYTHONUNBUFFERED=1
 
 WORKDIR /usr/src/stoker
-COPY config/deploy/requirements.txt ./
-RUN pip install --no-cache-dir --only-binary :all: --requirement requirements.txt
+# Every dependency has a wheel for amd64 and for arm64, so no compiler is needed.
+COPY config/deploy/requirements.txt scripts/slim-image ./
+RUN pip install --no-cache-dir --only-binary :all: --requirement requirements.txt && python slim-image
 
 COPY pyproject.toml README.md LICENSE ./
 COPY adapters adapters
