@@ -23,9 +23,9 @@ from tests.support.rig import Process
 from tests.support.servers import Broker, InfluxDb, unused_port
 
 START = datetime.fromisoformat("2024-04-15T06:00+02:00").timestamp()
-LENGTH = 4 * HOUR
+LENGTH = 2 * HOUR
 SPEED = 180.0  # 5 s a step: time for a thorough search
-MOST_MEGABYTES = 400
+MOST_MEGABYTES = 270
 
 
 def write_wired(source: Path, target: Path, broker: Broker, database: InfluxDb) -> None:

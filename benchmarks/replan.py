@@ -13,6 +13,7 @@ from collections import defaultdict
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import product
 from pathlib import Path
 from statistics import mean, median
 
@@ -106,22 +107,20 @@ def samples_of(plant: Plant, days: list[Day], count: int) -> list[tuple[Plant, P
     return [(simplified(plant, day.plans[step].seed.worth), day.inputs[step]) for day, step in steps]
 
 
-def time_peers(samples: list, peers: Peers, names: list[str]) -> dict[str, list[tuple[float, float]]]:
-    """Seconds and objective of each peer's cold plans."""
-    results = defaultdict(list)
-    for peer in names:
-        peers.solve(peer, describe(*samples[0]), SETTINGS["Stoker's HiGHS settings"])  # lazy imports
-        for simple, now in samples:
-            for title, options in SETTINGS.items():
-                results[f"{peer}, {title}"].append(peers.solve(peer, describe(simple, now), options))
-    return results
+def time_peers(samples: list, peers: Peers, names: list[str], results: dict) -> None:
+    """Adds the seconds and the objective of each peer's cold plans."""
+    for peer, (simple, now), (title, options) in product(names, samples, SETTINGS.items()):
+        if not any(done.startswith(peer) for done in results):
+            peers.solve(peer, describe(simple, now), SETTINGS["Stoker's HiGHS settings"])  # lazy imports
+        results[f"{peer}, {title}"].append(peers.solve(peer, describe(simple, now), options))
 
 
 def report_speed(
     plant: Plant, series: dict, starts: list[float], peers: Peers, arguments: argparse.Namespace
 ) -> None:
-    runs, objective = defaultdict(list), 0.0
-    for _ in range(arguments.runs):
+    """The peers' plans are spread between the runs, so that a busy spell of the computer slows both sides."""
+    runs, theirs, objective = defaultdict(list), defaultdict(list), 0.0
+    for run in range(arguments.runs):
         for solver in reversed(arguments.solvers):
             days = [closed_loop(plant, series, start, solver, warm=True) for start in starts]
             seconds = [each for day in days for each in day.seconds[:-1]]
@@ -131,9 +130,9 @@ def report_speed(
         cold = [timed(Optimiser(simple), PlanRequest(now, effort=Effort(gap=GAP))) for simple, now in samples]
         runs["Stoker, cold, on the peers' problem"].append(mean(seconds for seconds, _ in cold))
         objective = sum(plan.objective for _, plan in cold)
+        time_peers(samples[run :: arguments.runs], peers, arguments.against, theirs)
     times = {title: median(seconds) for title, seconds in runs.items()}
     times["floor: one hot linear program"] = floor(plant, days)
-    theirs = time_peers(samples, peers, arguments.against)
     peer_times = {title: mean(seconds for seconds, _ in results) for title, results in theirs.items()}
     for title, seconds in (times | peer_times).items():
         note = (
