@@ -1,5 +1,6 @@
 """From the loop's orders to the drivers' raw writes: several targets, safe values, `refresh` and `pulse`."""
 
+import logging
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from stoker.controller.loop.snapshot import Quality, Reading, SafeValue
 from stoker.controller.plant.order_range import toggles
 from stoker.controller.plant.point import Raw, Unwritable, as_number, comparable, shown
 from stoker.controller.plant.wiring import PLANT_POINTS, Target
+
+log = logging.getLogger(__name__)
 
 TICK = 0.05  # real seconds between two looks at the refreshes and pulses
 LEASE = (3, 10.0)  # polls and seconds; a loop that has been silent for both has its orders refreshed no more
@@ -40,7 +43,7 @@ class Orders:
         self._lock = threading.RLock()
         self._orders: dict[str, float] = {}
         self._raw: dict[Target, Raw | None] = {}
-        self._unwritable: dict[str, str] = {}
+        self._failures: dict[str, str] = {}  # that no driver knows of, or remembers
         self._refreshes: dict[Target, tuple[Write, float]] = {}  # with when it is due
         self._refresh_until = 0.0
         self._pulses: dict[Target, _Pulse] = {}
@@ -79,7 +82,8 @@ class Orders:
         causes: dict[str, str] = {}
         for target in sorted(failed, key=lambda target: target.path):
             causes.setdefault(target.name, self._at(target, failed[target]))
-        return causes | self._unwritable
+        with self._lock:
+            return causes | self._failures
 
     def read_backs(self, samples: Mapping[Target, Sample]) -> dict[str, Reading]:
         """The order itself if every target that can be read holds it, and otherwise what is wrong."""
@@ -97,11 +101,11 @@ class Orders:
         try:
             raws = [_raw(target, value) for target in targets]
         except Unwritable as error:
-            self._unwritable[name] = str(error)
+            self._failures[name] = str(error)
             for target in targets:  # the order before it no longer stands
                 self._refreshes.pop(target, None)
             return []
-        self._unwritable.pop(name, None)
+        self._failures.pop(name, None)
         self._orders[name], is_safe = value, isinstance(value, SafeValue)
         dependent = not is_safe and value != 0 and name not in PLANT_POINTS  # a stop tries every target
         writes = [Write(target, raw, dependent) for target, raw in zip(targets, raws, strict=True)]
@@ -161,6 +165,9 @@ class Orders:
                 del self._pulses[target]
             elif pulse.ends is None:
                 pulse.ends = now + (target.point.pulse or 0.0)
+                if cause := driver.write_errors().get(target):  # a good end must not hide a failed start
+                    log.warning("The pulse on %s failed: %s", target.label, cause)
+                    self._failures[target.name] = self._at(target, cause)
             elif now >= pulse.ends:
                 pulse.ends, pulse.is_ending = now + RETRY, True
                 ends.append(self._end_of(target))

@@ -10,6 +10,7 @@ from asyncua import ua
 from stoker.adapters.opcua.session import Session
 
 KEEP_ALIVE = 3  # publishing intervals after which a server with no changes must still be heard
+LONGEST_QUIET = 30.0  # seconds for which values are believed without that, whatever the server grants
 
 
 class Subscription:
@@ -44,7 +45,7 @@ class Subscription:
         with suppress(ua.UaStatusCodeError):
             given = await uaclient.create_subscription(asked, self._hear)
             period = given.RevisedPublishingInterval / 1000
-            self._patience = 2 * period * max(given.RevisedMaxKeepAliveCount, 1) + 1
+            self._patience = min(2 * period * max(given.RevisedMaxKeepAliveCount, 1) + 1, LONGEST_QUIET)
 
             def create(part: Sequence[Any]) -> Any:
                 items = ua.CreateMonitoredItemsParameters(

@@ -56,7 +56,9 @@ def _orders(key: str, point: Point, unit: Unit | None) -> Iterator[float]:
         yield from (kw for kw in (low, high) if isfinite(kw))
         yield from ((-abs(point.scale),) if low < 0 else ())  # a store must be able to charge
     elif key == "heartbeat" and not toggles(point):
-        yield from (HIGHEST_HEARTBEAT,) if point.is_plain else range(HIGHEST_HEARTBEAT + 1)
+        bounds = point.formula.bounds((0, HIGHEST_HEARTBEAT)) if point.formula else None
+        is_proven = bounds is None or (not point.values and _fits(point, bounds))
+        yield from (HIGHEST_HEARTBEAT,) if is_proven else range(HIGHEST_HEARTBEAT + 1)
     elif not key.startswith("setpoint"):
         yield from range(1, 1 + (highest_mode(unit) if key == "mode" else 1))
 
@@ -139,7 +141,7 @@ def _check_fit(point: Point, value: float, subject: str) -> None:
 
 def _fits(point: Point, span: Interval) -> bool:
     low, high = point.carried_limits
-    return low - 1e-9 <= span[0] and span[1] <= high + 1e-9
+    return all(map(isfinite, span)) and low - 1e-9 <= span[0] and span[1] <= high + 1e-9
 
 
 def _prove(point: Point, span: Interval) -> None:
@@ -159,6 +161,6 @@ def _prove(point: Point, span: Interval) -> None:
         _check_order(point, high)
         bounds = point.formula.bounds((low, high))
         is_resolved = high - low < 1e-7  # orders have six decimals
-        if not (is_resolved or (_fits(point, bounds) and all(map(isfinite, bounds)))):
+        if not (is_resolved or _fits(point, bounds)):
             waiting += [(low, (low + high) / 2), ((low + high) / 2, high)]
     raise Mistake("cannot be proven to fit its register; bound it with min() and max()", "expression")

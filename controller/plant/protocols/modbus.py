@@ -141,7 +141,7 @@ class ModbusKeys(Keys):
 
     @cached_property
     def is_float(self) -> bool:
-        return self.modbus is None or self.type.startswith("float")
+        return self.type.startswith("float")
 
     @cached_property
     def width(self) -> int:

@@ -180,6 +180,17 @@ def test_no_contact_stays_set_after_a_failed_end_or_a_close(plc, connect):
     assert plc.tables["coil"] == {0: 0, 1: 0}
 
 
+def test_a_pulse_that_never_began_stays_a_failed_write(plc, connect):
+    io = connect({"engine.run": at("coil", 0, pulse="300ms", expression="not value", safe=0)})
+    del plc.tables["coil"][0]
+    io.write({"engine.run": 0})
+    wait_for(io.write_errors)
+    plc.tables["coil"][0] = 0
+    io.finish_pulses(PATIENCE)
+    assert plc.writes[-1] == (5, 0, 0) and "engine.run" in io.write_errors()
+    assert written(io, {"engine.run": 0}) == {}
+
+
 class WriteOnlyWord(Registers):
     def answer(self, pdu):
         return b"\x83\x02" if pdu[0] == 3 else super().answer(pdu)
@@ -297,3 +308,15 @@ loaded()
         "[]",
         "['pymodbus']",
     ]
+
+
+def test_a_slow_counter_raises_no_alarm_while_it_settles_but_one_that_falls_does(plc, connect):
+    plant = wired_plant({"heating.power": at("input", 0, counter=True)}, poll="30s", modbus=connect.devices)
+    plc.tables["input"][0] = 30010
+    with WiredLoop(plant, plan={}) as loop:
+        loop.polls(8)
+        assert ("heating.power" in loop.controller.measured, loop.causes()) == (False, "")
+        for poll in range(36):
+            plc.tables["input"][0] = 30000 - 10 * poll
+            loop.polls()
+        assert "does not rise as a counter's does" in loop.causes()

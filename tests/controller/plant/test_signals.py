@@ -147,6 +147,7 @@ def test_a_bad_expression_is_refused_with_its_line_and_cause(text, words):
             "engine.run[2].adress: unknown key; did you mean 'address'",
         ),
         ("engine.run", [order(), order()], "would overwrite 'engine.run[1]'"),
+        ("heartbeat", at("holding", 0, expression="3 * value"), "set to 21846, for which"),
         ("engine.reset", at("coil", 0), "needs 'pulse'"),
         ("heartbeat", [at("coil", 0), node(data_type="Byte")], "heartbeat[2]: may be set to 32767"),
         ("engine.running", [at("coil", 0), at("coil", 1)], "only a written point takes a list"),
