@@ -86,20 +86,15 @@ class Interlock:
             unit, causes = self._checked(name, wanted, request, snapshot.time)
             passed.units[name] = unit
             passed.blocked.update({name: "; ".join(causes)} if causes else {})
-            for key in sorted(unit.values, key=lambda key: (key == "run") == bool(unit.values.get("run"))):
-                passed.values[f"{name}.{key}"] = unit.values[
-                    key
-                ]  # 8: `run` is last at a start, first at a stop
+            is_start = bool(unit.values.get("run"))  # 8: `run` is last at a start, and first at a stop
+            for key in sorted(unit.values, key=lambda key: (key == "run") == is_start):
+                passed.values[f"{name}.{key}"] = unit.values[key]
         for point in sorted(request.plant_points, key=lambda point: point == "heartbeat"):  # 8
             is_allowed = request.mode != "shadow" if point == "alarm" else not request.handing_back  # 1 and 8
             is_known = point in ("alarm", "heartbeat") or point.endswith(".reset")
-            if (
-                is_allowed
-                and is_known
-                and point in self._plant.points
-                and isfinite(request.plant_points[point])
-            ):
-                passed.values[point] = request.plant_points[point]
+            value = request.plant_points[point]
+            if is_allowed and is_known and point in self._plant.points and isfinite(value):
+                passed.values[point] = value
         return passed
 
     def _checked(
@@ -112,7 +107,7 @@ class Interlock:
             else:
                 causes.append(f"{value:g} is no value for {name}.{key}")
         if causes:
-            values = dict.fromkeys(values, 0.0) if wanted.run is False else {}  # half an order is no order
+            values = dict.fromkeys(values if wanted.run is False else (), 0.0)  # half an order is no order
         unit = replace(wanted, values=values)
         if name in request.kept_off or self._inputs.is_inhibited(name):  # 3
             causes += ["it is faulted, locked out, in hand or set off"] * any(values.values())
@@ -206,9 +201,9 @@ class Interlock:
         timers = self._timers.get(name) or Timers(running=run and seen is not False)
         is_stopping = timers.ordered and now < timers.since + self._plant.control.start_timeout
         if seen and timers.running:
-            return Timers(True, timers.since, timers.ordered, now, timers.day, timers.starts)
+            return replace(timers, seen_at=now)
         if seen and run and not is_stopping:
-            return Timers(True, LONG_AGO, False, now, timers.day, timers.starts)
+            return replace(timers, running=True, since=LONG_AGO, seen_at=now)
         if seen is False and timers.running and timers.seen_at and self._inputs.has_stopped(name, unit):
-            return Timers(False, timers.seen_at, False, None, timers.day, timers.starts)
+            return replace(timers, running=False, since=timers.seen_at, ordered=False)
         return timers

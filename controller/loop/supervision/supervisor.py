@@ -192,6 +192,12 @@ class Supervisor:
             self._is_under_way(name, state),
             self._feedback.is_fresh(name, measured, last.time),
         )
+        if seen is None and state.running and self._resumes_blind(name, measured, last):
+            self._set(
+                name, rests_until=self._now, failed_at=self._now, cause="may have been stopped by its PLC"
+            )
+            self._fire(name, Event.REST_BEGUN)
+            return False, None
         if seen is None:
             running = state.running and not status.faulted
             if not is_under_way and status.state is not State.RUNAWAY:
@@ -213,6 +219,15 @@ class Supervisor:
             self._late.add(name)
             self._set(name, obeyed_at=self._now)
         return running, seen
+
+    def _resumes_blind(self, name: str, measured: Measurements, last: LastPoll) -> bool:
+        """Whether the heartbeat is about to return to an engine whose sensors are lost.
+
+        Its old order would restart it.
+        """
+        is_lost = f"{name}.running" in measured.lost or f"{name}.output" in measured.lost
+        is_back = last.interrupted and last.in_control and "heartbeat" in measured.read_back
+        return is_lost and is_back and name not in self._topology.on_thermostat
 
     def _is_under_way(self, name: str, state: UnitState) -> bool:
         """Whether a start or a stop still has time to show."""

@@ -17,6 +17,7 @@ from tests.support.plants import MONDAY
 ON, OFF = {"engine.setpoint": 300, "engine.run": 1}, {"engine.run": 0, "engine.setpoint": 0}
 RUNS, RESTS = {"engine.running": 1, "engine.output": 300}, {"engine.running": 0, "engine.output": 0}
 PUMP = {"type": "heat_pump", "inputs": {"power": 100}, "outputs": {"heat": 300}, "min_up": "30min"}
+TANK = {"type": "tank", "bus": "heat", "capacity": 2000}
 UNITS = {
     "battery": BATTERY | {"min_soc": 0.1, "max_soc": 0.9},
     "pump": PUMP,
@@ -30,7 +31,7 @@ class Gate:
 
     def __init__(self, units=None, points=POINTS, keys=None, more="", **options):
         self.plant = wired_plant(UNITS | (units or {}), points, f"{MORE} {more}", keys, **options)
-        points = self.plant.points | {"engine.reset": self.plant.points["alarm"]}
+        points = self.plant.points | dict.fromkeys(("engine.reset", "pump.reset"), self.plant.points["alarm"])
         self.plant = self.plant.model_copy(update={"points": points})
         self.interlock, self.now = Interlock(self.plant, InterlockMemory()), MONDAY
 
@@ -127,7 +128,17 @@ def test_2_only_written_points_and_only_their_values(point, value, passes):
 
 def test_2_half_an_order_is_withheld_unless_it_is_a_stop():
     assert Gate().check(ON | {"engine.setpoint": nan}) == {}
-    assert Gate().check(OFF | {"engine.setpoint": nan}) == {"engine.run": 0}
+    gate = running()
+    assert gate.check({"engine.run": 0, "engine.setpoint": nan}, kept_off=["engine"]) == OFF
+    assert gate.why == "nan is no value for engine.setpoint"
+    gate = Gate()
+    assert gate.check(OFF | {"engine.setpoint": nan}) == {"engine.run": 0}
+    assert gate.passed.blocked == {"engine": "nan is no value for engine.setpoint"}
+    assert (gate.check(OFF), gate.passed.blocked) == (OFF, {})
+    assert gate.check({"engine.run": 0, "engine.setpoint": nan}, run=False) == {"engine.run": 0}
+    gate = running()
+    gate.check({"engine.run": 0, "engine.setpoint": nan}, RUNS)
+    assert gate.why == "nan is no value for engine.setpoint; its minimum run is not over"
     assert Gate().check({"heartbeat": nan, "tank": 1, "boiler.reset": 1, "alarm": 1}) == {"alarm": 1}
 
 
@@ -219,6 +230,14 @@ def test_4_a_run_that_a_safe_value_began_has_no_minimum_and_is_no_start():
         ({}, {"units": {"grid": {"max_daily_import": 900}}}, False),
         ({}, {"units": {"gas": {"max_daily_import": 900}}}, True),
         ({}, {"units": {"roof": {"type": "source", "bus": "power", "power": 5}}}, True),
+        ({}, {"units": {"gas": {"max_import": "limit"}}}, True),
+        ({}, {"units": {"gas": {"max_export": "limit", "sell": 0.01}}}, False),
+        ({}, {"units": {"grid": {"max_export": {"table": [{"value": 9000}]}, "sell": 0.1}}}, True),
+        ({"grid.power": 0}, {"units": {"spare": {"type": "grid", "bus": "power", "buy": 1}}}, False),
+        ({"grid.power": -0.5}, {"units": {"spare": {"type": "grid", "bus": "power", "buy": 1}}}, True),
+        ({"grid.power": 499.5, "grid.connected": 0}, {}, True),
+        ({"tank.soc": 0.95, "more.soc": 0.95}, {"units": {"more": TANK}, "more": "more.soc"}, False),
+        ({"tank.soc": 0.9}, {"units": {"tank": {"max_charge": 5000, "taper": {"charge_from": 0.5}}}}, True),
         ({}, {"units": {"waste": {"type": "source", "bus": "gas", "power": 5}}}, False),
     ],
 )
@@ -233,6 +252,28 @@ def test_4_a_stop_for_a_limit_passes_unless_the_readings_show_room(readings, opt
 def test_4_a_start_for_a_limit_likewise_and_never_for_heat(kw, starts):
     gate = resting(units={"gas": {"sell": 0.01}})
     assert gate.check(ON, RESTS | {"grid.power": kw, "tank.soc": 0.0}, limit=True) == (ON if starts else OFF)
+
+
+def test_4_the_network_operators_import_limit_counts_and_a_lack_of_cooling_does_not():
+    gate = resting(units={"gas": {"sell": 0.01}})
+    assert gate.check(ON, RESTS | {"grid.power": 300, "grid.import_limit": 799}, limit=True) == ON
+    chiller = {"type": "chiller", "inputs": {"gas": 1}, "outputs": {"cold": 0.5}, "min_down": "1h"}
+    gate = Gate({"chiller": chiller, "gas": {"sell": 0.01}}, more="chiller.setpoint")
+    kws = [gate.check({"chiller.setpoint": kw}, limit=True)["chiller.setpoint"] for kw in (0.5, 0, 0.5)]
+    assert kws == [0.5, 0, 0]
+
+
+@pytest.mark.parametrize(("lowest", "passed"), [(16, ON), (17, OFF)])
+def test_4_an_engine_that_may_idle_is_not_taken_to_have_stopped(lowest, passed):
+    gate = running(units={"engine": {"outputs": {"power": [lowest, 400], "heat": [250, 500]}}})
+    assert gate.check(ON, RESTS) == passed
+
+
+def test_4_a_run_that_was_found_is_watched_like_any_other():
+    gate = resting()
+    assert gate.check(ON, RUNS, 10) == ON
+    assert gate.check(ON, RESTS) == OFF
+    assert gate.check(ON, RUNS) == ON  # that stop was not Stoker's, so the plant may undo it at once
 
 
 def test_4_a_stop_that_the_sensors_show_begins_the_rest():
@@ -344,16 +385,24 @@ def test_6_a_full_store_may_have_its_losses_made_up(kw, passed):
         (-512, "battery.setpoint", -50, 10, False),
         (-512, "battery.setpoint", -50, -10, True),
         (-512, "battery.setpoint", 0, 0.5, False),
+        (-512, "battery.setpoint", 0.6, 0.5, True),
         (-512, "roof.setpoint", 100, 200, False),
         (818, "pump.setpoint", 100, 200, False),
         (817, "pump.setpoint", 100, 200, True),
         (818, "battery.setpoint", -10, -50, False),
         (818, "battery.setpoint", 10, 50, True),
         (818, "engine.setpoint", 300, 400, True),
+        (818, "washer.setpoint", 1, 2, False),
+        (-512, "washer.setpoint", 1, 2, True),
     ],
 )
 def test_7_no_setpoint_rises_against_a_lasting_overload(power, point, before, after, passes):
     gate = Gate({"roof": {"type": "source", "bus": "power", "power": 500}}, more="roof.setpoint")
+    if point == "washer.setpoint":  # a load with a setpoint, as a new kind of unit may be
+        load = gate.plant.machines["load"].model_copy()
+        vars(load)["setpoint_range"] = lambda: (0, 5)
+        gate.plant.machines["washer"], gate.plant.points[point] = load, gate.plant.points["roof.setpoint"]
+        gate.restart()
     gate.check({point: before}, {"grid.power": power})
     assert gate.check({point: after}, {"grid.power": power}, 5) == ({point: after} if passes else {})
     assert gate.why == ("" if passes else "its setpoint may not rise while grid is over its limit")
@@ -377,6 +426,7 @@ def test_8_run_comes_last_at_a_start_and_first_at_a_stop_and_the_heartbeat_after
     gate = Gate()
     wanted = {"heartbeat": 5, "alarm": 0, "engine.run": 1, "engine.setpoint": 300}
     assert list(gate.check(wanted)) == ["engine.setpoint", "engine.run", "alarm", "heartbeat"]
+    assert list(gate.check({"heartbeat": 6, "pump.reset": 1})) == ["pump.reset", "heartbeat"]
     assert list(gate.check({"engine.setpoint": 0, "engine.run": 0})) == ["engine.run", "engine.setpoint"]
 
 

@@ -64,6 +64,11 @@ class Site:
             Fault("late_reply", "plc", self.simulator.now + 90, self.simulator.now + 300, 60)
         )
 
+    def lose_the_sensors_too(self):
+        self.pull_the_cable()
+        for point in {"engine.running", "engine.output"} & self.plant.points.keys():
+            self.simulator.inject(Fault("absent_sensor", point, self.simulator.now, self.simulator.now + 600))
+
     def kill_the_daemon(self):
         saved = SavedState.from_json(json.loads(json.dumps(self.controller.carried().as_json())))
         self.simulator.advance(self.simulator.now + 120)
@@ -72,7 +77,8 @@ class Site:
 
 @pytest.mark.parametrize("points", [POINTS, NO_METER], ids=["contact and meter", "contact alone"])
 @pytest.mark.parametrize(
-    "mishap", [Site.pull_the_cable, Site.lose_the_replies_after_that, Site.kill_the_daemon]
+    "mishap",
+    [Site.pull_the_cable, Site.lose_the_replies_after_that, Site.lose_the_sensors_too, Site.kill_the_daemon],
 )
 def test_an_engine_that_its_plc_has_stopped_rests_for_min_down(mishap, points):
     site = Site(points)

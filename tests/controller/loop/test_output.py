@@ -3,12 +3,14 @@
 from math import copysign, inf
 
 import pytest
+from pydantic import TypeAdapter
 
 from stoker.controller.loop.orders import ANYTHING, NOTHING_ELSE, Authority, Order, UnitWrites
 from stoker.controller.loop.safety.handback import Caps, as_order, hand_back
 from stoker.controller.loop.safety.output import OutputStage, as_writes
 from stoker.controller.loop.snapshot import Quality, Reading, SafeValue, Snapshot
 from stoker.controller.loop.topology import Topology
+from stoker.controller.plant.plant import Plant
 from tests.support.bench import BATTERY, wired_plant
 
 KW = "engine.setpoint"
@@ -21,9 +23,11 @@ REGION = {
 }
 
 
-def with_point(plant, name, **keys):
-    points = plant.points | {name: type(plant.points["alarm"]).model_validate(keys)}
-    return plant.model_copy(update={"points": points})
+def with_point(plant, name, *targets, **keys):
+    point = TypeAdapter(Plant.model_fields["points"].annotation).validate_python(
+        {name: list(targets) or keys}
+    )
+    return plant.model_copy(update={"points": plant.points | point})
 
 
 def released():
@@ -320,3 +324,74 @@ def test_a_limit_that_is_lower_than_the_caps_knew_is_shared(limits, roof, duo):
     safe = {"roof__setpoint": 700, "duo__setpoint": 100, "more": "duo.setpoint"}
     units = safe_values(caps={"roof": 450}, limits=limits, earlier={"grid.export_limit": 500}, **safe)
     assert (units["roof"].values["setpoint"], units["duo"].values["setpoint"]) == (roof, duo)
+
+
+def test_a_unit_that_is_kept_off_gets_plain_zeros():
+    values = safe_values(["boiler", "engine"], engine__run=1)
+    assert [(kw, type(kw)) for name in ("boiler", "engine") for kw in values[name].values.values()] == [
+        (0, float)
+    ] * 3
+
+
+@pytest.mark.parametrize(("limit", "cap", "kw"), [(400, 900, 200), (399, 900, 0), (900, 250, 250)])
+def test_a_share_is_no_more_than_the_old_cap_and_no_less_than_the_minimum_load(limit, cap, kw):
+    units = safe_values(caps={"engine": cap}, limits={"grid.export_limit": limit}, engine__setpoint=400)
+    assert units["engine"].values["setpoint"] == kw
+
+
+def test_a_grid_may_have_a_dot_in_its_name():
+    plant = wired_plant(
+        {"grid": None, "no.1": {"type": "grid", "bus": "power", "buy": 1}}, keys={KW: {"safe": 300}}
+    )
+    assert safe_values(limits={"no.1.export_limit": 250}, plant=plant)["engine"].values["setpoint"] == 250
+
+
+def test_a_point_that_has_arrived_does_not_keep_the_next_from_being_judged():
+    output, safe = Output(holds_orders=True), {"engine.run": 0, KW: 0}
+    output.write(safe, in_control=False)
+    output.check({"engine.run": 0, KW: None})
+    output.check({"engine.run": 0, KW: 0})
+    assert not output.stage.holds_orders
+    output.write({KW: 5}, in_control=False)
+    assert output.check({KW: None}).in_control is False
+    assert not output.stage.holds_orders  # a new safe value is no order
+
+
+def test_a_heartbeat_on_a_coil_is_always_news():
+    output = Output(
+        with_point(
+            wired_plant(), "heartbeat", modbus="plc", table="coil", address=0, deadband=5, min_interval="1min"
+        )
+    )
+    assert [output.write({"heartbeat": beat}, 1) for beat in (1, 1, 2)] == [
+        {"heartbeat": 1},
+        {"heartbeat": 1},
+        {"heartbeat": 2},
+    ]
+
+
+def test_a_read_back_that_differs_gives_the_drivers_cause():
+    output = Output()
+    for _ in range(3):
+        output.write({KW: 300})
+        output.now += 5
+        status = output.stage.check(
+            Snapshot(output.now, {KW: Reading(None, output.now, "it holds 7", Quality.DIFFERS)})
+        )
+    assert status.stuck == {KW: "it holds 7"}
+
+
+@pytest.mark.parametrize(
+    ("reading", "is_interrupted"),
+    [(None, True), ((None, Quality.GOOD), True), ((1, Quality.UNCERTAIN), True), ((1, Quality.GOOD), False)],
+)
+def test_one_of_several_controllers_that_is_away_does_not_interrupt_the_others(reading, is_interrupted):
+    targets = [{"modbus": "plc", "table": "holding", "address": address} for address in (900, 901)]
+    output = Output(with_point(wired_plant(), "heartbeat", *targets))
+    output.write({"heartbeat": 1})
+    readings = {"heartbeat": Reading(reading[0], 5, "", reading[1])} if reading else {}
+    assert (
+        output.stage.check(Snapshot(5, readings, {"heartbeat": "no reply"})).misses_heartbeat
+        is is_interrupted
+    )
+    assert not output.stage.check(Snapshot(10, readings)).misses_heartbeat
