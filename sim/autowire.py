@@ -31,6 +31,7 @@ def autowire(plant: Plant, modbus_port: int = 5020, mqtt_port: int | None = None
     return plant.model_copy(
         update={
             "points": points,
+            "signals": {},
             "connections": plant.connections.model_copy(update=connections),
             "control": plant.control.model_copy(update={"mode": "auto"}),
         }

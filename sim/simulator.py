@@ -14,7 +14,7 @@ from stoker.sim.audit import FAULTED_ORDER, Audit
 from stoker.sim.billing import UtilityBilling
 from stoker.sim.conditions import Conditions
 from stoker.sim.device import Device, Surroundings, Tick
-from stoker.sim.faults import MQTT, Fault, FaultSchedule
+from stoker.sim.faults import Fault, FaultSchedule
 from stoker.sim.network import balance, downstream_first
 from stoker.sim.physics import physics_of
 from stoker.sim.physics.converter import Machine
@@ -84,7 +84,8 @@ class Simulator:
 
     def is_reachable(self, point: str) -> bool:
         wiring = self.plant.points.get(point)
-        return wiring is None or "silent_device" not in self.faults.on(wiring.modbus or MQTT)
+        devices = wiring.connections if wiring else ()
+        return not devices or any("silent_device" not in self.faults.on(device) for device in devices)
 
     def answers_in_time(self, point: str) -> bool:
         """A late device takes its writes, but nobody is still waiting for its replies."""

@@ -327,7 +327,10 @@ class Supervisor:
         self._fire(name, Event.FOUND_RUNNING)
         seconds = self._deviating_for(name, error if self._statuses[name].is_in_service else 0.0)
         if seconds >= self._control.follow_timeout - INSTANT:
-            self._fail(name, Event.DEVIATED, "did not follow its setpoint")
+            point = self._topology.plant.points.get(f"{name}.setpoint")
+            may_expire = point is not None and not any(target.refresh for target in point.targets)
+            cure = " (if it drops an order that is not repeated, set 'refresh')" * may_expire
+            self._fail(name, Event.DEVIATED, f"did not follow its setpoint{cure}")
 
     def _source(self, name: str, excess: float) -> None:
         seconds, status = self._deviating_for(name, excess), self._statuses[name]
