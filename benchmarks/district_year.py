@@ -1,4 +1,4 @@
-"""How much of hindsight's saving over heat-led control is kept on learned forecasts, at the district site.
+"""How much of hindsight's saving over the best rule is kept on learned forecasts, at the district site.
 
     python benchmarks/district_year.py [SITES_FOLDER] [--four-weeks] [--only RUN ...]
 
@@ -45,6 +45,7 @@ def with_hindsight(plant: Plant, series: Mapping[str, Series], span: Timeline) -
 
 RUNS: dict[str, Run] = {
     "heat-led": closed_loop("heat-led", "perfect"),
+    "price-led": closed_loop("price-led", "perfect"),
     "hindsight": with_hindsight,
     "perfect": closed_loop("mpc", "perfect"),
     "learned": closed_loop("mpc", "learned"),
@@ -75,7 +76,8 @@ def main() -> int:
 
 
 def is_met(outcomes: Mapping[str, Outcome]) -> bool:
-    savings = {name: outcomes["heat-led"][0] - cost for name, (cost, _) in outcomes.items()}
+    best_rule = min(outcomes[rule][0] for rule in ("heat-led", "price-led"))
+    savings = {name: best_rule - cost for name, (cost, _) in outcomes.items()}
     for name in ("hindsight", "perfect"):
         print(f"learned keeps {100 * savings['learned'] / savings[name]:.1f} % of what {name} saves")
     return savings["learned"] >= TARGET * savings["hindsight"] and outcomes["learned"][1] < 1e-3
