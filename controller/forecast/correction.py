@@ -38,7 +38,8 @@ def carry_over(hours: Ints, clock: Ints, errors: Floats, values: Floats, last: i
     # A large error is measured by the errors before it, or it would explain itself away.
     usual = usual_errors(errors[:-24], clock[:-24], values[:-24] if len(values) > 24 else values)
     # A steady hour's error is large by its own measure, and must not be blown up in an unsteady one.
-    seen_as, span = np.maximum(usual, usual.mean())[clock], np.arange(last - FITTED_HOURS, last) + 1
+    seen_as = np.maximum(usual, usual.mean())[clock]
+    span = np.arange(max(last - FITTED_HOURS, min(int(hours[0]), last) - SPANS[-1]), last) + 1
     recent = picked(hours, errors / seen_as, span)
     known, filled = np.isfinite(recent)[:-1], np.nan_to_num(recent)
     tamed = filled.clip(-LARGEST_FITTED, LARGEST_FITTED)

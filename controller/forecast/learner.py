@@ -44,7 +44,7 @@ class Learner:
             return self._estimate(_without_spikes(history), _within_reach(wanted), weather)
 
     def _estimate(self, history: SeriesHistory, wanted: Ints, weather: WeatherAt) -> Estimate:
-        unknown = np.setdiff1d(wanted, history.hours)
+        unknown = np.setdiff1d(wanted, history.hours[np.searchsorted(history.hours, wanted.min()) :])
         hours = np.concatenate([history.hours, unknown])
         clock, weekday = clock_and_weekday(hours, self._site)
         past = len(history)
@@ -90,8 +90,8 @@ class Learner:
         """An hour of the day that was never seen gets the latest value."""
         past = len(values)
         ahead, surprises = np.full(len(clock) - past, values[-1]), np.full(past, np.nan)
-        for hour in range(24):
-            rows = np.flatnonzero(clock == hour)
+        by_hour = np.split(np.argsort(clock, kind="stable"), np.cumsum(np.bincount(clock, minlength=24))[:-1])
+        for hour, rows in enumerate(by_hour):
             known, unknown = rows[rows < past][-DAYS_FITTED:], rows[rows >= past]
             if len(known):
                 fit = self._fitted(hour, days[np.concatenate([known, unknown])], values[known])

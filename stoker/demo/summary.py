@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from stoker.controller.loop.rules.policies import rival_policies
+from stoker.controller.timeline import HOUR
 from stoker.demo.runner import DemoResult
 from stoker.demo.scenario import DemoScenario
 from stoker.output import printable
@@ -24,6 +25,7 @@ class DemoSummary:
     heat_led: Result
     best_rule: Result
     synthetic: tuple[str, ...]
+    hours_out_of_control: float = 0.0  # in shadow or safe mode
 
     @classmethod
     def of(cls, scene: DemoScenario, simulator: Simulator, tally: DemoResult) -> Self:
@@ -40,7 +42,13 @@ class DemoSummary:
             replan_seconds=tally.replan_seconds,
             failed_plans=tally.failed_plans,
         )
-        return cls(stoker, heat_led, min(runs.values(), key=Result.rank), scene.synthetic)
+        return cls(
+            stoker,
+            heat_led,
+            min(runs.values(), key=Result.rank),
+            scene.synthetic,
+            tally.seconds_out_of_control / HOUR,
+        )
 
     @property
     def saving(self) -> float:
@@ -59,6 +67,7 @@ class DemoSummary:
             "best_rule": self.best_rule.policy,
             "best_rule_net_cost": round(self.best_rule.net_cost, 6),
             "saving_on_best_rule": round(self.saving_on_best_rule, 6),
+            "hours_out_of_control": round(self.hours_out_of_control, 3),
             "synthetic": list(self.synthetic),
         }
 
@@ -77,6 +86,11 @@ class DemoSummary:
         return Group(table, "", self._conclusion(currency), *self._notes())
 
     def _conclusion(self, currency: str) -> Text:
+        if self.hours_out_of_control:
+            words = (
+                f"Stoker was not in control for {self.hours_out_of_control:,.1f} h, so this is no comparison."
+            )
+            return Text(words, "bold yellow")
         baseline, saving = self.best_rule.net_cost, self.saving_on_best_rule
         share = f" ({abs(saving) / baseline:.1%})" if baseline > 0 else ""
         side, colour = ("less", "green") if saving >= 0 else ("more", "yellow")
