@@ -28,7 +28,7 @@ from stoker.sim.physics.layers import MixedLayers
 from stoker.sim.physics.store import StoreDevice
 from tests.support.raised_alarms import raised_alarms
 
-POLL = 2 * MINUTE
+POLL = 5 * MINUTE
 VESSEL = {"volume": 30, "usable_temperature": 50, "full_temperature": 90, "u_value": 0.8}
 INVERTER = 0.97
 
@@ -121,7 +121,7 @@ def hotel(sites: Path, **units: dict) -> dict:
         name: {key: value for key, value in unit.items() if value is not None}
         for name, unit in merged.items()
     }
-    return data | {"units": merged, "control": data["control"] | {"step": "30min"}}
+    return data | {"units": merged, "control": data["control"] | {"step": "1h"}}
 
 
 def closed_loop(

@@ -1,6 +1,6 @@
 """How much of its saving Stoker keeps on plants that differ from their files.
 
-    python benchmarks/true_plants.py [--sites ../shared/sites] [CASE …]
+    python benchmarks/true_plants.py [--sites ../shared/sites] [--brief] [CASE …]
 
 Each case runs two weeks, and the second is scored. "kept" is the saving with the wrong file over that with
 the true one, and "fixed" the same with `learning.enabled: false`. Both are given against the heat-led rule,
@@ -12,6 +12,7 @@ import argparse
 import sys
 from dataclasses import dataclass, field
 from datetime import datetime
+from math import nan
 from pathlib import Path
 
 from stoker.adapters.plant_file import read_document
@@ -89,7 +90,7 @@ def net_cost_after(result: Result, start: float) -> float:
     return float(history.cost[first:].sum() - gained)
 
 
-def measure(sites: Path, case: Case) -> dict[str, float]:
+def measure(sites: Path, case: Case, brief: bool) -> dict[str, float]:
     path = sites / f"{case.site}.yaml"
     data = read_document(path).data
     data |= {"control": data["control"] | {"step": "1h"}}
@@ -108,9 +109,9 @@ def measure(sites: Path, case: Case) -> dict[str, float]:
 
     costs = {
         "true": run(truth | fixed),
-        "right": run(truth),
+        "right": nan if brief else run(truth),
         "learned": run(data),
-        "fixed": run(data | fixed),
+        "fixed": nan if brief else run(data | fixed),
     }
     return costs | {policy: run(truth, policy) for policy in ("heat-led", "price-led")}
 
@@ -119,12 +120,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--sites", type=Path, default=Path(__file__).parents[2] / "shared/sites")
+    parser.add_argument("--brief", action="store_true", help="leave out 'fixed' and 'learning'")
     options, missed = parser.parse_args(), False
     columns = "  saving    kept   fixed"
     print(f"{'':23} {'against heat-led':>24} {'against the best rule':>24}")
     print(f"{'case':14} {'cost':>8} {columns} {columns}  learning")
     for name in options.cases:
-        costs = measure(options.sites, CASES[name])
+        costs = measure(options.sites, CASES[name], options.brief)
         line, overhead = f"{name:14} {costs['true']:8,.0f}", costs["right"] / costs["true"] - 1
         for rule in (costs["heat-led"], min(costs["heat-led"], costs["price-led"])):
             saving = rule - costs["true"]

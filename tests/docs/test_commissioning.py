@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ import pytest
 
 from stoker.adapters.plant_file import parse_plant
 from tests.support.command import CHECKOUT, STOKER, stoker
+from tests.support.logs import write_simulated_log
 from tests.support.servers import program, unused_port, wait_for
 
 PREFIX = "stoker/leisure-centre"
@@ -31,6 +33,8 @@ class Engineer:
         name, *words = shlex.split(line)
         if name == "mosquitto_pub":
             return self.publish(words)
+        if name == "cp":
+            return shutil.copy(*(self.folder / word for word in words))
         if words[-1] == "&":
             return self.start(words[:-1])
         ports = (
@@ -38,6 +42,8 @@ class Engineer:
         )
         result = stoker(*words, *ports, cwd=self.folder)
         assert result.returncode == 0, f"{line}\n{result.stderr}"
+        if words[0] == "init":
+            write_simulated_log(self.plant, self.folder / "trend.csv", self.folder / "prices.csv")
         self.plant.write_text(self.plant.read_text().replace("port: 8080", f"port: {unused_port()}"))
         return None
 
@@ -83,4 +89,5 @@ def test_the_guide_leads_to_a_plant_in_auto(tmp_path, broker):
         )
     assert engineer.background["run"].returncode == 0
     assert "safe" in {state["mode"] for state in engineer.messages("state")}
-    assert (tmp_path / "saving.html").exists() and (tmp_path / "points.csv").exists()
+    assert all((tmp_path / name).exists() for name in ("fit.html", "saving.html", "points.csv"))
+    assert "# Fitted by" in engineer.plant.read_text()

@@ -1,9 +1,13 @@
-"""Synthetic trend logs, from a small plant model that shares no code with the simulator."""
+"""Synthetic trend logs. `operated` is a small plant model that shares no code with the simulator."""
 
 from datetime import UTC, datetime
 
 import numpy as np
 
+from stoker.adapters.plant_file import load_plant
+from stoker.controller.timeline import DAY
+from stoker.sim.backtest import backtest
+from stoker.studies.series import gather_series
 from tests.support.plants import MONDAY
 
 PLANT = """\
@@ -96,3 +100,28 @@ def write_log(path, columns, minutes=5, leave_out=()):
         lines.append(f"{stamp}," + ",".join("" if value != value else repr(value) for value in values))
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def write_simulated_log(plant_path, log_path, prices_path, days=2):
+    """The file's plant under heat-led control, with engines that burn `FUEL` times what it says."""
+    plant = load_plant(plant_path)
+    thirsty = {
+        name: unit.model_copy(update={"inputs": {bus: _times(kw, FUEL) for bus, kw in unit.inputs.items()}})
+        for name, unit in plant.units.items()
+        if unit.type == "chp"
+    }
+    span, truth = (MONDAY, MONDAY + days * DAY), plant.model_copy(update={"units": plant.units | thirsty})
+    series = gather_series(plant, plant_path, [], *span)
+    history, columns = backtest(plant, series, *span, "heat-led", truth=truth).history, {}
+    for name, unit in plant.machines.items():
+        flow = history.flow(name, next(unit.bus_keys())[1])
+        key = "output" if "output" in unit.readable_points() else "power"
+        columns[f"{name}.{key}"] = -flow if unit.type == "demand" else flow
+        columns |= {f"{name}.soc": history.soc(name)} if "soc" in unit.readable_points() else {}
+    minutes = plant.control.step / 60
+    write_log(log_path, spoiled(columns), minutes)
+    write_log(prices_path, {"spot": series["spot"].mean_over(history.edges)}, minutes)
+
+
+def _times(kw, multiple):
+    return tuple(multiple * each for each in kw) if isinstance(kw, tuple) else multiple * kw
