@@ -291,6 +291,9 @@ class Controller:
         verdict = self._operator.command(command, now, statuses, self._caveat, self._alarms)
         for name in self._operator.resets:
             self._observer.reset(name)
+        while self._operator.learning:
+            action = self._operator.learning.pop(0)
+            self.adaptation.command(action.unit, action.word)
         return verdict
 
     def _caveat(self, name: str, override: Override) -> str:
