@@ -238,6 +238,7 @@ def test_4_a_run_that_a_safe_value_began_has_no_minimum_and_is_no_start():
         ({"grid.power": 499.5, "grid.connected": 0}, {}, True),
         ({"tank.soc": 0.95, "more.soc": 0.95}, {"units": {"more": TANK}, "more": "more.soc"}, False),
         ({"tank.soc": 0.9}, {"units": {"tank": {"max_charge": 5000, "taper": {"charge_from": 0.5}}}}, True),
+        ({}, {"units": {"grid": {"max_export": {"series": "limit", "offset": 9000}}}}, True),
         ({}, {"units": {"waste": {"type": "source", "bus": "gas", "power": 5}}}, False),
     ],
 )
@@ -367,7 +368,7 @@ def test_6_a_store_is_not_driven_past_its_levels(soc, kw, why):
     assert gate.why == (why and f"it is at its {why}")
 
 
-@pytest.mark.parametrize(("kw", "passed"), [(-3.6, -3.6), (-3.7, 0)])
+@pytest.mark.parametrize(("kw", "passed"), [(-3.62, -3.62), (-3.63, 0)])
 def test_6_a_full_store_may_have_its_losses_made_up(kw, passed):
     gate = Gate({"battery": UNITS["battery"] | {"loss_per_hour": 0.01}})
     assert gate.check({"battery.setpoint": kw}, {"battery.soc": 0.9}) == {"battery.setpoint": passed}
