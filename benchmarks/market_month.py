@@ -1,7 +1,7 @@
 """The biogas example in closed loop on real German prices, with random call-offs and trips.
 
     python benchmarks/market_month.py --data FOLDER --sites FOLDER [--runs again once price-led]
-                                      [--start 2025-05-01] [--days 31] [--seed 1]
+                                      [--start 2025-05-01] [--days 31] [--step 15] [--seed 1]
 
 `again` is the example as it stands, and `once` is the same without `redeclare`. `price-led` is the rule: it
 declares nothing, and so bears no imbalance. Loads are learned, and each day's prices are known from 13:00 the
@@ -65,11 +65,13 @@ class Outcome:
     seconds: float = 0.0
 
 
-def plant_for(run: str, has_imbalance_prices: bool) -> Plant:
+def plant_for(run: str, step: float, has_imbalance_prices: bool) -> Plant:
     left_out = ["redeclare:"] * (run != "again") + ["imbalance: {price"] * (not has_imbalance_prices)
     lines = [line for line in EXAMPLE.read_text().splitlines() if not any(key in line for key in left_out)]
     plant = autowire(parse_plant("\n".join(lines)))
-    return plant.model_copy(update={"control": plant.control.model_copy(update={"poll": GRAIN})})
+    return plant.model_copy(
+        update={"control": plant.control.model_copy(update={"poll": GRAIN, "step": step})}
+    )
 
 
 def real_series(plant: Plant, data: Path, sites: Path, start: float) -> dict[str, Series]:
@@ -178,10 +180,11 @@ def main() -> int:
     parser.add_argument("--runs", nargs="+", default=["again", "once", "price-led"])
     parser.add_argument("--start", default="2025-05-01")
     parser.add_argument("--days", type=int, default=31)
+    parser.add_argument("--step", type=int, default=15, help="of plans, in minutes; the market keeps its 15")
     parser.add_argument("--seed", type=int, default=1)
     options, has_failed = parser.parse_args(), False
     for run in options.runs:
-        plant = plant_for(run, options.start.startswith("2025-05"))
+        plant = plant_for(run, options.step * MINUTE, options.start.startswith("2025-05"))
         start = to_seconds(datetime.fromisoformat(options.start), plant.zone)
         end, series = start + options.days * DAY, real_series(plant, options.data, options.sites, start)
         events = random_events(plant, series, start, end, options.seed)
