@@ -82,12 +82,17 @@ class Connection(Device[Grid]):
             "power": self.flows[bus] - jump if self.connected else 0.0,
             "connected": float(self.connected),
             **{point: self.faults.get(point, self._contract(key)) for key, point in LIMITS.values()},
-            **{key: self._signal(key) for key in self._market_points},
+            **self._signals(),
         }
 
-    def _signal(self, key: str) -> float:
-        """A market's call-off, which a scenario gives as it gives a limit."""
-        return float(TRADER_SETPOINT in self.faults) if key == TRADER_ACTIVE else self.faults.get(key, 0.0)
+    def _signals(self) -> dict[str, float]:
+        """A market's call-offs, which a scenario gives as it gives a limit."""
+        signals = {key: self.faults.get(key, 0.0) for key in self._market_points}
+        if TRADER_ACTIVE in signals:
+            signals[TRADER_ACTIVE] = float(TRADER_SETPOINT in self.faults)
+            if not (signals[TRADER_ACTIVE] or f"{self.name}.{TRADER_ACTIVE}" in self.site.plant.points):
+                del signals[TRADER_SETPOINT]  # with no switch, only silence says that there is no setpoint
+        return signals
 
     def at_limit(self, direction: int, kw: float = 0.0) -> bool:
         margin = 0.05 * max(self._network.highest_load, 1.0)
