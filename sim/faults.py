@@ -54,8 +54,10 @@ def targets(kind: str, plant: Plant) -> list[str]:
     if kind.endswith("_sensor"):
         return [name for name in plant.points if not is_written(name)]
     if kind in ("silent_device", "late_reply"):
-        over_mqtt = kind == "silent_device" and any(point.mqtt for point in plant.points.values())
-        return [*plant.connections.modbus, *[MQTT] * over_mqtt]
+        wired = (*plant.points.values(), *plant.signals.values()) if kind == "silent_device" else ()
+        return list(
+            dict.fromkeys([*plant.connections.modbus, *(c for one in wired for c in one.connections)])
+        )
     if kind == "ignored_setpoint":
         return [name for name, unit in plant.machines.items() if unit.writable_points()]
     if kind == "trip":
