@@ -22,11 +22,11 @@ from tests.support.servers import Broker
 FEBRUARY = Period.holding("month", date(2026, 2, 1), "Europe/Berlin")
 
 
-def main(days: int = 28, kills: int = 12, seed: int = 1) -> None:
+def main(days: int = 28, kills: int = 8, seed: int = 1) -> None:
     with (
         TemporaryDirectory() as name,
         closing(Broker(Path(name, "broker"))) as broker,
-        Rig(Path(name), broker.start(), start=FEBRUARY.start, poll="5s") as rig,
+        Rig(Path(name), broker.start(), start=FEBRUARY.start, poll="5s", step="2h") as rig,
     ):
         answered = run_with_crashes(rig, 24 * days, kills, seed)
         record, bill = RecordReader(rig.state), rig.simulator.cost

@@ -73,7 +73,7 @@ class Recorder:
             self.record.commit()
 
     def _add_row(self, status: LoopStatus) -> None:
-        before = self._counted or status
+        before, control = self._counted or status, status.topology.control
         seconds = status.time - before.time
         if abs(seconds) <= 4 * INSTANT:  # what such a poll bills goes into the next row
             self._counted = replace(
@@ -81,7 +81,7 @@ class Recorder:
             )
             return
         self._counted = status
-        if 0 < seconds <= max(LONGEST_SILENCE, 3 * status.topology.control.poll):
+        if 0 < seconds <= max(LONGEST_SILENCE, 3 * control.poll, control.step / 5):
             amounts = billed_between(before, status) | self._starts
             values = dict(plant_values(before, status)) | {k: x * HOUR / seconds for k, x in amounts.items()}
             source = "plan" if before.source == "previous_plan" else before.source
