@@ -72,10 +72,6 @@ class MqttApi:
     def bill(self, bill: Mapping[str, Any]) -> None:
         self._publish("bill", bill, retain=True)
 
-    def market(self, declared: Mapping[str, Any] | None, accepted: list[dict[str, Any]]) -> None:
-        self._publish("declared", declared, retain=True)
-        self._publish("request", {"accepted": accepted}, retain=True)
-
     def of_the_market(self, topic: str, payload: Mapping[str, Any] | None, retain: bool = True) -> None:
         self._publish(topic, payload, retain)
 
