@@ -22,7 +22,7 @@ TABLE_5 = {
     "max_discharge: 408": "max_discharge: 1920",
 }
 HEAT_PRICE = 0.04 / 0.8  # of what is left in the tank at the very end
-GAP = 0.0005
+GAP = 0.001
 
 
 def horizons(options: Options) -> None:

@@ -16,9 +16,10 @@ units:
   engine:
     # At a share L of the full fuel, its efficiencies are 38.5 % · (1.126 L − 0.126) for power and
     # 34.4 % · (0.8253 L + 0.1747) for heat. Assumed: the minimum is half the power, where L is 0.725.
+    # The straight line between these two points gives up to 3 % more power than that curve.
     type: chp
-    inputs: {gas: [752.8, 895.9, 1039]}
-    outputs: {power: [200, 291.4, 400], heat: [200.1, 273.2, 357.4]}
+    inputs: {gas: [752.8, 1039]}
+    outputs: {power: [200, 400], heat: [200.1, 357.4]}
   boiler: {type: boiler, inputs: {gas: 1250}, outputs: {heat: 1000}}
   tank:
     type: tank
