@@ -2,7 +2,7 @@
 
 from papers.common import Options, read_table, sample_weeks, show_designs, sized
 
-STEP = "3h"
+STEP = "4h"
 PEAKS = {"electricity": 863.5, "heat": 1785.0}  # kW, the paper's
 ISLAND_PEAK = 690.0  # kW: what its two engines can give
 

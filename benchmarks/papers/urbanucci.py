@@ -22,7 +22,7 @@ TABLE_5 = {
     "max_discharge: 408": "max_discharge: 1920",
 }
 HEAT_PRICE = 0.04 / 0.8  # of what is left in the tank at the very end
-GAP = 0.001
+GAP = 0.005
 
 
 def horizons(options: Options) -> None:
@@ -52,7 +52,7 @@ def _rolled(plant: Plant, series: Mapping[str, Series], ahead: int, kept: int) -
         inputs = PlanInputs.from_series(
             plant, Timeline(edges[first : first + ahead + 1], HOUR, plant.zone), series, state
         )
-        plan = optimiser.plan(PlanRequest(inputs, effort=Effort(gap=GAP)))
+        plan = optimiser.plan(PlanRequest(inputs, effort=Effort(gap=GAP, time_limit=2.0, most_nodes=1)))
         cost += sum(money[:kept].sum() for money in plan.bill.values())
         unserved += np.sum((inputs.profiles["heating"]["power"] + plan.units["heating"].flows["heat"])[:kept])
         state = dict(

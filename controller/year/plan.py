@@ -163,15 +163,11 @@ def plan_year(
     weeks: list[Timeline],
     planner: Planner,
     progress: Progress = lambda stage, done, total: None,
-    explain: bool = True,
 ) -> YearPlan:
-    """The weeks lie within one calendar year, whose rules are settled at their end.
-
-    To `explain` what each rule costs takes a further plan for each.
-    """
+    """The weeks lie within one calendar year, whose rules are settled at their end."""
     week_planner, state = WeekPlanner(plant, planner), plant.initial_state(weeks[0].start)
     if plant.metered:
-        year, proven = _SteeredYear(week_planner, series, weeks, progress).plan(explain)
+        year, proven = _SteeredYear(week_planner, series, weeks, progress).plan()
     else:
         planned: list[PlannedWeek] = []
         for week in roll(week_planner, series, weeks, lambda now: {}, state):
@@ -197,17 +193,15 @@ class _SteeredYear:
         )
         self._guide = YearGuide(planner, self._steering)
 
-    def plan(self, explain: bool) -> tuple[YearPlan, float]:
+    def plan(self) -> tuple[YearPlan, float]:
         """Also returns the bound that the solver has proven, if the whole span was one plan."""
         earlier = self._earlier_weeks()
         year, references = self._with_the_rest(earlier)
         if references and not earlier:
             best, _ = references.best()
-            costs = {
-                name: _cost_of_keeping(references, best, name) for name in self._keepable(year) if explain
-            }
+            costs = {name: _cost_of_keeping(references, best, name) for name in self._keepable(year)}
             return replace(year, cost_of_keeping=costs, is_whole=True), _proven(best.plan, year.net_cost)
-        return self._estimated(year) if explain else year, -inf
+        return self._estimated(year), -inf
 
     def _with_the_rest(self, earlier: list[PlannedWeek]) -> tuple[YearPlan, ReferencePlanner | None]:
         """The planner is None unless the rest is one plan of its making."""
