@@ -76,14 +76,20 @@ def _planned(
 
 
 def _plant(has_tank: bool) -> Plant:
-    """With the paper's rules alone."""
+    """With the paper's rules alone, and boilers that turn down to nothing, as a summer night needs."""
     plant = parse_plant(
         (PLANTS / "hospital.yaml").read_text() + (PLANTS.parent / "yearly" / "hospital.yaml").read_text()
     )
     certificates = {name: rule for name, rule in plant.yearly.cogeneration.items() if rule.credit}
     units = {name: unit for name, unit in plant.units.items() if name != "tank"}
+    for name in ("steam_boiler", "water_boiler"):
+        full = {
+            side: {b: kw[-1] for b, kw in getattr(units[name], side).items()}
+            for side in ("inputs", "outputs")
+        }
+        units[name] = units[name].model_copy(update={**full, "start_energy": {}})
     if has_tank:
         units["tank"] = plant.units["tank"].model_copy(update={"end_value": HEAT_PRICE})
     yearly = plant.yearly.model_copy(update={"cogeneration": certificates, "budgets": {}})
-    control = plant.control.model_copy(update={"step": STEP, "time_limit": 8.0})
+    control = plant.control.model_copy(update={"step": STEP, "time_limit": 30.0})
     return plant.model_copy(update={"units": units, "yearly": yearly, "control": control})

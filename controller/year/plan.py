@@ -1,6 +1,7 @@
 """`plan_year`: typical weeks, then a rolling horizon, then the last weeks whole, then a bound."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -199,8 +200,9 @@ class _SteeredYear:
         year, references = self._with_the_rest(earlier)
         if references and not earlier:
             best, _ = references.best()
-            costs = {name: _cost_of_keeping(references, best, name) for name in self._keepable(year)}
-            return replace(year, cost_of_keeping=costs, is_whole=True), _proven(best.plan, year.net_cost)
+            with suppress(PlanningError):
+                costs = {name: _cost_of_keeping(references, best, name) for name in self._keepable(year)}
+                return replace(year, cost_of_keeping=costs, is_whole=True), _proven(best.plan, year.net_cost)
         return self._estimated(year), -inf
 
     def _with_the_rest(self, earlier: list[PlannedWeek]) -> tuple[YearPlan, ReferencePlanner | None]:

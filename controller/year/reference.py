@@ -13,6 +13,7 @@ from math import ceil, inf
 import numpy as np
 
 from stoker.controller.billing.books import Books, open_books
+from stoker.controller.errors import PlanningError
 from stoker.controller.plan import Plan
 from stoker.controller.plan_billing import books_after
 from stoker.controller.plan_inputs import PlanInputs
@@ -96,6 +97,8 @@ class ReferencePlanner:
             Effort.of(plant.control), gap=max(plant.control.gap, TIGHTEST_GAP), most_nodes=MOST_NODES
         )
         plan = self._planner.planner.plan(PlanRequest(inputs, effort=effort))
+        if plan.shortfalls and plan.gap is None:  # a search that ran out of time must not lose a rule
+            raise PlanningError("the rest of the year could not be planned whole in time")
         missed = missed_rules(plant, books_after(plant, inputs, plan).year.amounts)
         forfeited, earlier = plant.yearly.credits_of(missed), earned_so_far(plant, self._books.year)
         items = {(plant.tariffs[name].owner(plant), name) for name in forfeited}

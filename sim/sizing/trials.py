@@ -22,7 +22,7 @@ Progress = Callable[[str, int, int], None]  # the stage, its jobs done, its jobs
 METHOD = 2  # in each job's name, so that a journal's outcomes by an earlier method are worked out anew
 
 # A job is sent to other computers, so it holds no connection and no secret.
-NOT_FOR_OPERATION = ("connections", "points", "series", "forecast", "sizing")
+NOT_FOR_OPERATION = ("connections", "points", "signals", "series", "forecast", "sizing")
 
 
 def for_operation(data: Mapping[str, Any]) -> dict[str, Any]:
