@@ -232,8 +232,11 @@ def audit_store(unit: Store, name: str, schedule: Schedule, now: PlanInputs) -> 
     before = np.concatenate([[unit.present_soc(now.state[name]) * unit.capacity], level[:-1]])
     least, most = unit.setpoint_range()
     flows = Flows(net, charge, discharge, -least, most)
-    ambient = now.profiles[name].get("ambient", unit.ambient_soc)
-    after = _level_after(rating, before, flows, now.timeline.hours, ambient)
+    # The balance is written again here, so that a slip in the model's own is caught.
+    hours = now.timeline.hours
+    ambient = now.profiles[name].get("ambient", unit.ambient_soc) * unit.capacity
+    lost = (before - ambient) * (1 - (1 - unit.loss_per_hour) ** hours)
+    after = before - lost + hours * (charge * unit.charge_efficiency - discharge / unit.discharge_efficiency)
     yield from apart(level, after, "does not follow its flows")
     yield from above(charge, -least, "charges too fast")
     yield from above(discharge, most, "discharges too fast")
