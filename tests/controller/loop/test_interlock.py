@@ -184,6 +184,12 @@ def test_4_minimum_times_hold_to_the_second_and_across_a_restart():
     assert gate.check(ON, RESTS, 1 / 60) == ON
 
 
+def test_4_the_run_point_decides_whatever_the_order_calls_itself():
+    gate = running()
+    assert gate.check(OFF, RUNS, run=True) == {}
+    assert gate.why == "its minimum run is not over"
+
+
 def test_4_a_machine_with_no_run_point_is_switched_by_its_setpoint():
     gate = Gate()
     gate.check({"pump.setpoint": 0})
