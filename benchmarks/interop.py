@@ -4,11 +4,14 @@ npm install --prefix PEERS node-opcua @bacnet-js/client
 NODE_PATH=PEERS/node_modules python -m pytest benchmarks/interop.py
 """
 
+import gc
 import json
 import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
 
 from stoker.adapters.probe import probe
@@ -100,3 +103,36 @@ def test_bacnet_js():
         heard = [next(lines) for _ in range(3)]
         assert heard == ["Setpoint 12 REAL 300.5", "Run 12 ENUMERATED 1", "Setpoint 12 NULL null"]
         assert listed(f"bacnet://127.0.0.1:{port}") == ["supply", "broken", "state", "setpoint", "run"]
+
+
+def assert_flat_memory(io, order):
+    """Over 10,000 polls with a write in every tenth, after 1,000 to warm up. Run with -s for the figures."""
+    marks = []
+    for count in range(1, 11_001):
+        assert None not in values(io).values()
+        io.write({order: count % 400} if count % 10 == 0 else {})
+        if count % 1000 == 0:
+            gc.collect()
+            marks.append((psutil.Process().memory_info().rss / 1e6, sys.getallocatedblocks()))
+            print(f"{count} polls: {marks[-1][0]:.1f} MB, {marks[-1][1]} Python blocks", flush=True)
+    assert marks[-1][0] < marks[0][0] + 2 and marks[-1][1] < marks[0][1] + 1000
+
+
+def test_memory_over_opcua(node_opcua):
+    points = {
+        "engine.output": {"opcua": "scada", "node": "nsu=urn:peer;s=Output"},
+        "engine.setpoint": {"opcua": "scada", "node": "nsu=urn:peer;s=Setpoint", "safe": 0},
+    }
+    with wired_io(points, poll="200ms", opcua={"scada": {"url": node_opcua[0], "timeout": "20s"}}) as io:
+        assert_flat_memory(io, "engine.setpoint")
+
+
+def test_memory_over_bacnet():
+    points = {
+        "series.supply": {"bacnet": "bms", "object": "analog-input:1"},
+        "boiler.setpoint": {"bacnet": "bms", "object": "analog-value:1", "priority": 12, "safe": "release"},
+    }
+    with peer("bacnet_device.cjs", port := unused_port()) as lines:
+        assert next(lines) == "ready"
+        with wired_io(points, bacnet={"bms": {"host": "127.0.0.1", "port": port, "timeout": "20s"}}) as io:
+            assert_flat_memory(io, "boiler.setpoint")
