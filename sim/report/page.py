@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
+
+from stoker.adapters.web.assets import chart_library
 
 NOTHING = "–"
 
@@ -76,13 +76,6 @@ def page(
         if clock is None
         else [chart_library().read_text("utf-8"), own.joinpath("charts.js").read_text("utf-8")],
     )
-
-
-def chart_library() -> Path:
-    """plotly.js. Its Python package is never imported, which would cost time and memory."""
-    spec = find_spec("plotly")
-    assert spec and spec.origin, "plotly is a dependency"
-    return Path(spec.origin).with_name("package_data") / "plotly.min.js"
 
 
 def number(value: float | None, digits: int = 0) -> str:

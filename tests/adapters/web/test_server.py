@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from stoker.adapters.web import routes
-from stoker.adapters.web.assets import STATIC
+from stoker.adapters.web.assets import STATIC, chart_library
 from stoker.adapters.web.rate_limit import RateLimiter
 from stoker.adapters.web.server import MOST_CONNECTIONS, WebServer
 from stoker.controller.plant.services import WebConnection
@@ -60,13 +60,14 @@ def test_it_listens_on_loopback_and_answers_each_route(address):
     assert ask(address, "/api/state", b"x", TOKEN).status == 405
 
 
-def test_a_file_is_compressed_and_sent_once(address):
-    zipped = ask(address, "/page.css", headers={"Accept-Encoding": "gzip"})
+@pytest.mark.parametrize(
+    ("route", "file"), [("/page.css", STATIC / "page.css"), ("/plotly.js", chart_library())]
+)
+def test_a_file_is_compressed_and_sent_once(address, route, file):
+    zipped = ask(address, route, headers={"Accept-Encoding": "gzip"})
 
-    assert (
-        gzip.decompress(zipped.body) == ask(address, "/page.css").body == (STATIC / "page.css").read_bytes()
-    )
-    assert ask(address, "/page.css", headers={"If-None-Match": zipped.headers["ETag"]}).status == 304
+    assert gzip.decompress(zipped.body) == ask(address, route).body == file.read_bytes()
+    assert ask(address, route, headers={"If-None-Match": zipped.headers["ETag"]}).status == 304
 
 
 def test_a_stopped_loop_fails_the_health_check_and_gets_no_command(address, backend):
@@ -136,7 +137,7 @@ def test_clients_that_say_nothing_or_read_nothing_keep_nobody_out(address):
     with ExitStack() as stack:
         crowd = [stack.enter_context(connect(address)) for _ in range(2 * MOST_CONNECTIONS)]
         for client in crowd[-20:-10]:
-            client.sendall(b"GET /page.css HTTP/1.1\r\nHost: x\r\n\r\n" * 5)
+            client.sendall(b"GET /plotly.js HTTP/1.1\r\nHost: x\r\n\r\n" * 5)
         for client in crowd[-10:]:
             client.sendall(b"GET / HT")
 
