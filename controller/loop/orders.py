@@ -25,6 +25,7 @@ class ExpectedResponse:
     has_room: bool  # nothing gives it cause to back off
     is_missed: bool  # its bus is known to have nothing else to draw on
     may_exceed: bool  # its own controls have cause to raise it: an island, or a bus that runs short
+    load_is_assumed: bool = False  # its load's meter reads nothing, so there may be no demand
 
 
 @dataclass(frozen=True, slots=True)

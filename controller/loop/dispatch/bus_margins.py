@@ -72,6 +72,7 @@ class BusMargin:
     give: float = 0.0  # grids and free stores together
     take: float = 0.0
     take_briefly: float = 0.0
+    load_is_assumed: bool = False  # a meter reads nothing, and the forecast stands in for it
     planned_import: float | None = None
     response: StoreResponse | None = None  # how the stores answer a departure from the plan
     store_room: float = 0.0  # more that the commanded stores could be told to take at the next poll
@@ -136,6 +137,7 @@ class BusMargins:
         margin = BusMargin(
             bus, bus in topology.thermal, load, forecast, metered, net, imports, exports, stores, sources
         )
+        margin.load_is_assumed = any(map(self._reads_nothing, topology.demands_on[bus]))
         margin.add_up()
         return margin
 
@@ -145,9 +147,12 @@ class BusMargins:
         bus = self._topology.demands[name].bus
         if measured is None:
             return max(forecast, self._guess(bus)) if self.is_unknown(name) else forecast
-        if measured < DEAD_SHARE * forecast and self._could_be_dead(bus, DEAD_SHARE * forecast):
-            return forecast
-        return max(measured, 0.0)
+        return forecast if self._reads_nothing(name) else max(measured, 0.0)
+
+    def _reads_nothing(self, name: str) -> bool:
+        least = DEAD_SHARE * self._step.values[name]["power"]
+        measured = self._measured.values.get(f"{name}.power", inf)
+        return measured < least and self._could_be_dead(self._topology.demands[name].bus, least)
 
     def is_unknown(self, name: str) -> bool:
         is_metered = f"{name}.power" in self._measured.values

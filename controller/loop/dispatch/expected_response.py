@@ -43,7 +43,8 @@ def expect(
                 margin.exports > 0 or (level < NEARLY_FULL and margin.net < margin.take - MARGIN * kw)
             )
             is_missed, may_exceed = is_missed or is_dry, may_exceed or is_dry
-    return ExpectedResponse(has_room, is_missed and has_room, may_exceed)
+    is_assumed = any(trial.buses[bus].load_is_assumed for bus in topology.gives[machine.name])
+    return ExpectedResponse(has_room, is_missed and has_room, may_exceed, is_assumed)
 
 
 def _helpers(topology: Topology, machine: UnitDispatch, bus: str) -> list[str]:

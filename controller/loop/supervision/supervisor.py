@@ -27,6 +27,7 @@ SAME_TRIP = 2 * MINUTE  # a fault that returns this soon is the same failure
 ANSWER_TIME = MINUTE  # for a source to show that it has obeyed
 SHORTEST_PAUSE = 5 * MINUTE
 HOT_INLET = "waits for its inlet water to cool"  # the cause of a rest that is no failure
+NO_DEMAND = "gives nothing, and its load reads nothing: either there is no demand, or it did not start"
 LONGEST_UNSEEN = 2 * HOUR  # a stop that nobody saw is dated at most this long after the last reading
 
 
@@ -66,6 +67,8 @@ class Supervisor:
             is_commanded = (last.in_control or last.resumes) and name in topology.written
             if name in inlets.must_stop and is_commanded:
                 self._pause(name)
+            if self._statuses[name].cause == NO_DEMAND:
+                self._look_for_demand(name, measured)
             self._follow_contacts(name, measured, is_commanded)
             state, order = estimate.states[name], last.orders.get(name)
             if name in topology.converters:
@@ -145,6 +148,25 @@ class Supervisor:
         self._set(name, locked_out=failures > self._control.retries, stop_ordered_at=now)
         self._fire(name, event)
         self._stops_deviating(name)
+
+    def _rest_unproven(self, name: str) -> None:
+        """Its rest lets another machine try. It counts no failure, or a holiday would lock them all out."""
+        now = self._now
+        self._set(name, failed_at=now, cause=NO_DEMAND, rests_until=now + self._control.retry_after)
+        self._set(name, stop_ordered_at=now)
+        self._fire(name, Event.DEVIATED)
+        self._stops_deviating(name)
+
+    def _look_for_demand(self, name: str, measured: Measurements) -> None:
+        """A load that shows while the machine rests was there all along, so the failure counts after all."""
+        topology, status = self._topology, self._statuses[name]
+        demands = (demand for bus in topology.gives[name] for demand in topology.demands_on[bus])
+        load = sum(measured.values.get(f"{demand}.power", 0.0) for demand in demands)
+        if status.state is State.RETRY_WAIT and load > IDLE_SHARE * topology.full_load[name]:
+            failures = status.failures + 1
+            self._set(
+                name, failures=failures, locked_out=failures > self._control.retries, cause="did not start"
+            )
 
     def _pause(self, name: str) -> None:
         """A rest for a hot inlet. It counts as no failure, and raises no alarm."""
@@ -303,7 +325,10 @@ class Supervisor:
         elif name in self._topology.on_thermostat:
             self._underperforming.update([name] if now > since else [])
             if not seen and now - since >= self._control.start_timeout - INSTANT:
-                self._fail(name, Event.DEVIATED, "did not start")
+                if order.expected and order.expected.load_is_assumed:
+                    self._rest_unproven(name)
+                else:
+                    self._fail(name, Event.DEVIATED, "did not start")
         elif now - since >= self._control.follow_timeout - INSTANT:
             self._underperforming.add(name)
             is_harmless = kw < order.need or (order.expected is not None and order.expected.has_room)

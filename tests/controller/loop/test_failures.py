@@ -102,6 +102,32 @@ def test_a_boiler_at_rest_on_its_thermostat_is_no_failure_until_heat_is_missed()
     assert "failure:boiler" in bench.alarms
 
 
+def boiler_whose_load_reads_nothing(**control):
+    plant = wired_plant({"engine": None, "tank": None}, more="boiler.output", **control)
+    bench = Bench(plant, plan={"boiler": 400})
+    bench.run(8, {"boiler.output": 0, "heating.power": 0})
+    assert bench.alarms >= {"failure:boiler"}
+    assert any("no demand" in alarm.cause for alarm in bench.controller.alarms)
+    return bench
+
+
+def test_a_holiday_that_was_not_forecast_locks_nothing_out():
+    bench = boiler_whose_load_reads_nothing()
+    for _ in range(180):
+        bench.poll()
+        assert "lockout:boiler" not in bench.alarms
+    bench.run(20, {"boiler.output": None, "heating.power": None})
+    assert bench.registers["boiler.setpoint"] >= 400
+    assert "failure:boiler" not in bench.alarms
+
+
+def test_a_load_that_shows_while_the_boiler_rests_proves_that_it_failed():
+    bench = boiler_whose_load_reads_nothing(retries=0)
+    assert "lockout:boiler" not in bench.alarms
+    bench.poll(1, {"heating.power": 400})
+    assert "lockout:boiler" in bench.alarms
+
+
 def test_a_battery_that_ignores_its_setpoint_is_planned_around():
     plant = wired_plant({"battery": BATTERY}, more="battery.setpoint battery.soc battery.power")
     bench = Bench(plant, plan={"battery": 80, "grid": 220})
