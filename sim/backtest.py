@@ -17,7 +17,7 @@ from stoker.controller.loop.rules.policies import POLICIES as RULE_POLICIES
 from stoker.controller.loop.rules.policies import Policy, Rules, candidate_orders
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.prices import closing_prices, replacement_prices
+from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.units.converter import Converter
 from stoker.controller.series import Series
 from stoker.controller.solve.request import Planner
@@ -156,7 +156,7 @@ class _Trial:
         inspector.close_run(controller.trajectory)
         true = simulator.plant
         profiles = PlanInputs.from_series(true, self.steps, self.series).profiles
-        prices, surplus_prices = closing_prices(true, profiles), replacement_prices(true, profiles)
+        prices = replacement_prices(true, profiles)
         said = (policy, self.forecast, sight.note)
         result = Result(simulator, history, *said, prices, loop.replan_seconds, len(loop.failures), order)
         return replace(
@@ -164,7 +164,6 @@ class _Trial:
             yearly=inspector.years,
             forfeited=inspector.forfeited,
             coverage=sight.coverage,
-            surplus_prices=surplus_prices,
         )
 
     def _pricer(self, planner: Planner) -> AnnualPricer:
@@ -187,8 +186,14 @@ def _hides_an_offer(simulator: Simulator) -> bool:
     """Whether a source is at its limit, so that the controller has to try a guess at its offer.
 
     The daemon sees the result within seconds. Without a second look, a backtest would hold it for a poll.
+    Gas and heat are left out: so soon, they would show only the ramps of the machines around them.
     """
-    sources = (device for device in simulator.devices.values() if isinstance(device, SourceDevice))
+    buses = simulator.plant.buses
+    sources = (
+        device
+        for device in simulator.devices.values()
+        if isinstance(device, SourceDevice) and buses[device.unit.bus].carrier == "electricity"
+    )
     return any(s.readings()["power"] >= 0.95 * s.orders.get("setpoint", inf) for s in sources)
 
 

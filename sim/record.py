@@ -11,7 +11,7 @@ from stoker.controller.billing.books import itemised
 from stoker.controller.plan import Plan, Schedule
 from stoker.controller.plan_inputs import PlanInputs
 from stoker.controller.plant.plant import Plant
-from stoker.controller.plant.prices import closing_prices
+from stoker.controller.plant.prices import replacement_prices
 from stoker.controller.plant.units.base import Profiles
 from stoker.controller.plant.units.demand import Demand
 from stoker.controller.plant.units.source import AnySource
@@ -129,7 +129,7 @@ class Record:
 
 def worth_of_stored(plant: Plant, profiles: Mapping[str, Profiles]) -> dict[str, float]:
     """Of a kWh in each store, as a backtest's net cost counts it."""
-    prices = closing_prices(plant, profiles)
+    prices = replacement_prices(plant, profiles)
     return {name: store.worth(prices[store.bus]) for name, store in plant.of_kind(Store).items()}
 
 

@@ -112,7 +112,6 @@ class Result:
     forfeited: Mapping[tuple[str, str], float] = field(default_factory=dict)  # credits of missed rules
     seasonal_orders: tuple[tuple[str, ...], ...] = ()  # of `priority`, as the seasons first come
     coverage: Mapping[str, float] = field(default_factory=dict)  # by series, the share inside the 90 % band
-    surplus_prices: Mapping[str, float] = field(default_factory=dict)  # by bus, to charge forced surplus at
 
     @property
     def cost(self) -> float:
@@ -140,9 +139,7 @@ class Result:
 
     def rank(self) -> tuple[int, float]:
         """Lower is better. Serving the demand comes before money, and overheating a bus wins nothing."""
-        surplus = sum(
-            kwh * self.surplus_prices.get(bus, 0.0) for bus, kwh in forced_surplus(self.simulator).items()
-        )
+        surplus = sum(kwh * self.prices.get(bus, 0.0) for bus, kwh in forced_surplus(self.simulator).items())
         return round(self.unserved_kwh), self.net_cost + surplus
 
     def as_json(self) -> dict[str, Any]:

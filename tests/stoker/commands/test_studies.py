@@ -45,7 +45,8 @@ def test_a_threshold_that_is_behind_is_made_good_on_the_days_that_can_win():
 
 def test_it_says_what_keeping_a_rule_costs_and_what_its_bound_is_on():
     text = run("year", "small_credit")
-    assert "No plan that keeps 'rule' can cost less than 3,035.70" in text
+    bound = text.split("No plan that keeps 'rule' can cost less than ")[1].split(":")[0]
+    assert 3_036 * (1 - 0.0022) <= float(bound.replace(",", "")) <= 3_036  # the search ends at a gap of 0.2 %
     assert "costs 724.00 EUR more than it earns. Giving it up would bring the net cost to 2,312.00" in text
 
 

@@ -54,7 +54,8 @@ def await_more(runs, count, meanwhile=lambda: None):
 def test_a_run_that_is_seconds_late_still_happens(polling, system_clock):
     runs = []
     polls = polling(lambda: runs.append(1), 3600)
-    wait_for(lambda: runs)
+    # A run that falls due while the first is still ending would rightly be skipped.
+    wait_for(lambda: runs and "poll" not in {thread.name for thread in threading.enumerate()})
 
     system_clock.ahead = timedelta(seconds=3630)
     await_more(runs, 1, polls._scheduler.wakeup)
