@@ -81,6 +81,7 @@ def browser(request, site):
 @pytest.fixture
 def tab(browser, site):
     """A fresh page. It must raise no error, and leaves the plant as it found it."""
+    wait_for(lambda: has_planned(site.daemon), PATIENCE)
     visit(browser, site)
     yield browser
     assert browser.js("window.errors") == [] and browser.js("document.images.length") == 1  # the logo
@@ -89,6 +90,12 @@ def tab(browser, site):
     if site.rig.path.read_text() != site.file:
         site.rig.path.write_text(site.file)
         site.daemon.reload()
+
+
+def has_planned(daemon):
+    """A reload drops the plan, and the next one takes a while on a busy machine."""
+    moment = daemon.view.moment
+    return moment and moment.topology.plant is daemon.plant and moment.inputs
 
 
 def visit(tab, site):
